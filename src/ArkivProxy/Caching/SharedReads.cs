@@ -1,0 +1,66 @@
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing.Queries;
+
+namespace ArkivProxy.Caching;
+
+/// <summary>Answers a query from memory, from an equal read in flight, from Redis, or at last from a node.</summary>
+internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights flights, Services services)
+{
+    public ValueTask<Reply> ReadAsync(Query query)
+    {
+        // Without hashes, nothing tells when an answer stops being true.
+        if (query.Lifetime == Lifetime.None || query.IsSigned || (query.Lifetime != Lifetime.Fixed && query.Chain is not { KnowsHashes: true }))
+        {
+            return query.FetchAsync();
+        }
+
+        var key = new ReadKey(query.Group.CacheScope, query.Body);
+        if (memory.Config is not null && memory.Find(key, query.Chain, query.Call.Exchange.Start) is { } hit)
+        {
+            services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
+            return new(hit);
+        }
+
+        var flight = new Flight(key, query.Chain);
+        return flights.JoinOrStart(flight, query.Call.Exchange) is { } answer ? FollowAsync(query, answer) : LeadAsync(query, flight);
+    }
+
+    private async ValueTask<Reply> FollowAsync(Query query, Task<Reply> answer)
+    {
+        services.Metrics.Coalesced.Add(new(query.Call.Method.Label));
+        var reply = await answer;
+        return ReferenceEquals(reply, RpcErrors.Canceled) ? await ReadAsync(query) : reply;
+    }
+
+    private async ValueTask<Reply> LeadAsync(Query query, Flight flight)
+    {
+        var reply = RpcErrors.Internal;
+        try
+        {
+            var caches = memory.Config is not null;
+            if (caches && redis is not null && query.MayBeFixed && await redis.FindAsync(query) is { } stored)
+            {
+                services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
+                memory.Store(flight.Key, stored.Value, Validity.Of(query, stored.Block));
+                return reply = new(stored.Value) { Origin = Origin.Cache };
+            }
+
+            reply = await query.FetchAsync();
+            if (caches)
+            {
+                services.Metrics.CacheMisses.Add(new(query.Call.Method.Label));
+                if (query.Lifetime != Lifetime.None && reply is { IsError: false, IsNull: false, IsDeclined: false })
+                {
+                    memory.Store(flight.Key, reply.Value, Validity.Of(query, query.Block));
+                    redis?.Store(query, reply.Value, memory.Config?.Ttl);
+                }
+            }
+
+            return reply;
+        }
+        finally
+        {
+            flights.Land(flight, reply);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+namespace ArkivProxy.Consensus;
+
+/// <summary>
+/// The only writer of chain views. After each change it chooses one head for each chain, from the group that leads it,
+/// and has every group publish a new view. Its lock is taken by pollers, never by calls.
+/// </summary>
+internal sealed class Coordinator(Services services)
+{
+    private readonly Lock _lock = new();
+    private readonly Dictionary<object, (Head Head, ChainView View)> _chains = [];
+    private volatile GroupTracker[] _trackers = [];
+
+    /// <summary>Raised for each new block that a node shows, before any view has it.</summary>
+    public event Action<Header>? BlockSeen;
+
+    /// <summary>Raised under the lock, for each new view of a chain.</summary>
+    public event Action<ChainView>? ChainMoved;
+
+    /// <summary>Group names; of the groups on one chain, the earliest here chooses the head.</summary>
+    public IReadOnlyList<string> Precedence { get; set; } = [];
+
+    public void Add(GroupTracker tracker) => _trackers = [.. _trackers.Union([tracker])];
+
+    public void Remove(GroupTracker tracker) => _trackers = [.. _trackers.Except([tracker])];
+
+    public void Saw(Header header) => BlockSeen?.Invoke(header);
+
+    /// <summary>The nodes of all groups that share this one's chain.</summary>
+    public IEnumerable<NodeWatcher> Neighbours(GroupTracker tracker) =>
+        _trackers.Where(other => ChainOf(other).Equals(ChainOf(tracker))).SelectMany(other => other.Watchers);
+
+    /// <summary>Makes a change to what is known, and publishes what follows from it.</summary>
+    public void Update(Action change)
+    {
+        lock (_lock)
+        {
+            change();
+            var trackers = _trackers.OrderBy(tracker => Precedence.TakeWhile(name => name != tracker.Config.Name).Count()).ToList();
+            trackers.ForEach(tracker => tracker.SettleChainId());
+            var chains = trackers.GroupBy(ChainOf).ToList();
+            foreach (var gone in _chains.Keys.OfType<GroupTracker>().Except(chains.Select(chain => chain.Key)).ToList())
+            {
+                _chains.Remove(gone);
+            }
+
+            foreach (var groups in chains)
+            {
+                // Until the first group has been polled its chain id is unknown, and any other group might turn out to follow it.
+                var mayStart = groups.First().IsSettled && groups.All(group => group.Sharing?.HasListened ?? true) && (groups.Key is not long || trackers[0].IsSettled);
+                var chain = _chains.ContainsKey(groups.Key) || mayStart ? Advance(groups.Key, [.. groups]) : null;
+                foreach (var group in groups)
+                {
+                    group.Show(chain, groups.First());
+                }
+            }
+        }
+    }
+
+    /// <summary>A group that has no chain id, or only follows the chain for subscribers, stands alone.</summary>
+    private static object ChainOf(GroupTracker tracker) => tracker is { ChainId: { } id, IsOpNodes: false, Config.HasConsensus: true } ? id : tracker;
+
+    private ChainView? Advance(object key, List<GroupTracker> groups)
+    {
+        var leader = groups[0];
+        var (last, view) = _chains.GetValueOrDefault(key);
+        var peers = groups.SelectMany(group => group.Sharing?.Heads ?? []).Where(peer => view?.IsOrphan(peer.Branch.Tip.Hash) != true || !view.KnowsHashes).ToList();
+        if ((leader.IsHalted ? last : HeadRule.Choose(last, leader.Ballots(), peers, leader.Electorate, services.Clock.Now)) is not { } head)
+        {
+            return null;
+        }
+
+        if (last is null || (head.Branch.Tip, head.Safe, head.Finalized) != (last.Branch.Tip, last.Safe, last.Finalized))
+        {
+            var next = new ChainView(head, view, leader.ChainId, knowsHashes: !leader.IsOpNodes);
+            if (view is not null && next.Epoch != view.Epoch)
+            {
+                services.Events.Reorg(leader.Config.Name, view.Head, next.Head);
+            }
+
+            view = next;
+            ChainMoved?.Invoke(view);
+        }
+
+        _chains[key] = (head, view);
+        return view;
+    }
+}

@@ -1,0 +1,63 @@
+using ArkivProxy.Configuration;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Consensus;
+
+/// <param name="Block">The node's JSON of it.</param>
+internal sealed record Header(BlockRef Ref, Hash32 Parent, Json Block)
+{
+    /// <summary>Far above any chain, and far enough below the limit of a long that no sum of heights overflows.</summary>
+    public const long HighestNumber = 1L << 48;
+
+    public static Header? Read(Json block) => block["number"u8].Quantity is <= HighestNumber and var number && block["hash"u8].Hash is { } hash
+        && (block["parentHash"u8].Hash ?? (number == 0 ? default(Hash32) : null)) is { } parent ? new(new(number, hash), parent, block) : null;
+}
+
+/// <summary>What one poll found. Null is for what the node does not tell.</summary>
+internal sealed record NodeReport(Header Tip, long? Safe, long? Finalized, bool Syncing, long? Peers, long? ChainId, OpNodeStatus? OpNode = null);
+
+/// <summary>A poll failed; the message says why, in words for the status page.</summary>
+internal sealed class PollException(string message) : Exception(message);
+
+/// <summary>How one kind of node is asked about its chain.</summary>
+internal interface INodeReader
+{
+    Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group);
+
+    /// <summary>A cheaper poll, for a look between two.</summary>
+    Task<NodeReport> LookAsync(NodeReport last, GroupConfig group);
+
+    /// <summary>Null if the node does not keep that block.</summary>
+    Task<Header?> HeaderAtAsync(long number);
+}
+
+/// <summary>Reads an execution client.</summary>
+internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
+{
+    /// <summary>The result of a call that a node need not support.</summary>
+    public static Json Optional(Reply reply) => reply.Fault == Fault.None ? reply.Success : throw new PollException(reply.ErrorMessage);
+
+    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group)
+    {
+        var replies = await Task.WhenAll(
+            Block("latest"), Block("safe"), Block("finalized"), rpc.CallAsync("eth_chainId"),
+            backend.SkipSyncingCheck ? Task.FromResult(Reply.Null) : rpc.CallAsync("eth_syncing"),
+            backend.SkipPeerCount ? Task.FromResult(Reply.Null) : rpc.CallAsync("net_peerCount"));
+        var syncing = Optional(replies[4]);
+        return new(
+            Tip(replies[0]), Header.Read(Optional(replies[1]))?.Ref.Number, Header.Read(Optional(replies[2]))?.Ref.Number,
+            !(syncing.IsNullOrAbsent || syncing.IsFalse || syncing.Text == "false"), Optional(replies[5]).Natural, Optional(replies[3]).Natural);
+    }
+
+    public async Task<NodeReport> LookAsync(NodeReport last, GroupConfig group) => last with { Tip = Tip(await Block("latest")) };
+
+    public async Task<Header?> HeaderAtAsync(long number) => Optional(await Block(Hex.Quantity(number))) is { IsNullOrAbsent: false } block
+        ? Header.Read(block) is { } header && header.Ref.Number == number ? header : throw new PollException($"it gave something else for block {number}")
+        : null;
+
+    private static Header Tip(Reply reply) => Header.Read(Optional(reply))
+        ?? throw new PollException(reply.IsError ? $"it gave error {reply.ErrorCode} for its latest block" : "its latest block is not a block");
+
+    private Task<Reply> Block(string tag) => rpc.CallAsync("eth_getBlockByNumber", tag, false);
+}

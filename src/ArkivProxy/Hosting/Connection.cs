@@ -1,0 +1,43 @@
+using System.IO.Pipelines;
+using System.Net;
+using ArkivProxy.RateLimiting;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace ArkivProxy.Hosting;
+
+/// <summary>One client connection. Kestrel keeps the same feature objects for all of its requests, so they are looked up once.</summary>
+internal sealed class Connection(IFeatureCollection features)
+{
+    private readonly IHttpResponseBodyFeature _responseBody = features.GetRequiredFeature<IHttpResponseBodyFeature>();
+    private readonly IRequestBodyPipeFeature _requestBody = features.GetRequiredFeature<IRequestBodyPipeFeature>();
+
+    public IFeatureCollection Features => features;
+
+    public IHttpRequestFeature Request { get; } = features.GetRequiredFeature<IHttpRequestFeature>();
+
+    public IHttpResponseFeature Response { get; } = features.GetRequiredFeature<IHttpResponseFeature>();
+
+    public IHttpRequestLifetimeFeature Lifetime { get; } = features.GetRequiredFeature<IHttpRequestLifetimeFeature>();
+
+    public Peer Peer { get; } = new(features.GetRequiredFeature<IHttpConnectionFeature>().RemoteIpAddress ?? IPAddress.None);
+
+    public PipeReader Reader => _requestBody.Reader;
+
+    public PipeWriter Writer => _responseBody.Writer;
+
+    public Task StartResponseAsync() => _responseBody.StartAsync();
+
+    public async Task WriteAsync(int status, string contentType, ReadOnlyMemory<byte> body)
+    {
+        (Response.StatusCode, Response.Headers.ContentType, Response.Headers.ContentLength) = (status, contentType, body.Length);
+        await Writer.WriteAsync(body);
+    }
+
+    public Task WriteTextAsync(int status, string text) => WriteAsync(status, "text/plain; charset=utf-8", System.Text.Encoding.UTF8.GetBytes(text));
+
+    public Task WriteStatusAsync(int status)
+    {
+        Response.StatusCode = status;
+        return Task.CompletedTask;
+    }
+}

@@ -1,0 +1,107 @@
+namespace ArkivProxy.JsonRpc;
+
+/// <summary>Collects a body of unknown length, within a size limit and the budget for large bodies.</summary>
+/// <param name="tooLarge">The error for a body above <paramref name="limit"/>.</param>
+internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
+{
+    private const int FirstSize = 2048;
+
+    private byte[] _array = [];
+
+    public int Length { get; private set; }
+
+    /// <summary>Set once the body is large. The owner releases it, or hands it on.</summary>
+    public LargeBuffer? Large { get; private set; }
+
+    public readonly ReadOnlyMemory<byte> Body => _array.AsMemory(0, Length);
+
+    public readonly Memory<byte> Free => _array.AsMemory(Length);
+
+    /// <summary>Makes room for <paramref name="count"/> more bytes; gives the error if there is none.</summary>
+    public Reply? Reserve(long count)
+    {
+        var needed = Length + count;
+        if (needed > limit)
+        {
+            return tooLarge;
+        }
+
+        if (needed <= _array.Length)
+        {
+            return null;
+        }
+
+        var size = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
+        var large = size < LargeBuffer.Threshold ? null : LargeBuffer.TryRent(budget, size);
+        if (size >= LargeBuffer.Threshold && large is null)
+        {
+            return RpcErrors.Overloaded;
+        }
+
+        var array = large?.Array ?? GC.AllocateUninitializedArray<byte>(size);
+        Body.CopyTo(array);
+        Large?.Release();
+        (_array, Large) = (array, large);
+        return null;
+    }
+
+    /// <summary>Makes <see cref="Free"/> ready for a read, or leaves it empty if the body has just reached its limit.</summary>
+    public Reply? ReserveMore() => Free.IsEmpty ? Reserve(Math.Min(FirstSize, limit - Length)) : null;
+
+    public Reply? Advance(int count)
+    {
+        Length += count;
+        return Length > limit ? tooLarge : null;
+    }
+
+    public Reply? Append(ReadOnlySpan<byte> bytes)
+    {
+        if (Reserve(bytes.Length) is { } error)
+        {
+            return error;
+        }
+
+        bytes.CopyTo(Free.Span);
+        return Advance(bytes.Length);
+    }
+
+    /// <summary>Reads a stream to its end. On an error, or an exception, nothing stays held.</summary>
+    public static async ValueTask<(BodyBuffer Buffer, Reply? Error)> ReadAsync(Stream stream, BodyBuffer buffer, CancellationToken cancel)
+    {
+        var complete = false;
+        try
+        {
+            while (true)
+            {
+                if (buffer.ReserveMore() is { } full)
+                {
+                    return (default, full);
+                }
+
+                var count = await stream.ReadAsync(buffer.Free.IsEmpty ? new byte[1] : buffer.Free, cancel);
+                if (buffer.Advance(count) is { } tooLarge)
+                {
+                    return (default, tooLarge);
+                }
+
+                if (count == 0)
+                {
+                    complete = true;
+                    return (buffer, null);
+                }
+
+                if (buffer.Length > Offload.ScanBytes)
+                {
+                    await Offload.ToThreadPool();
+                }
+            }
+        }
+        finally
+        {
+            if (!complete)
+            {
+                buffer.Large?.Release();
+            }
+        }
+    }
+}

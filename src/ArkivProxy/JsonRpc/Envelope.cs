@@ -1,0 +1,148 @@
+namespace ArkivProxy.JsonRpc;
+
+/// <summary>The members of one JSON-RPC message, request or answer, read in one pass as go-ethereum reads them.</summary>
+internal struct Envelope
+{
+    /// <summary>A node's answer above this size is only checked for balance, as a full check would cost more than passing it on.</summary>
+    private const int FullyCheckedAnswerBytes = 32 << 10;
+
+    /// <summary>Call traces nest two levels for each of the EVM's 1024.</summary>
+    private const int AnswerDepth = 2200;
+
+    public bool IsObject;
+    public Json Version;
+    public Json Id;
+    public Json Method;
+    public Json Params;
+    public Json Result;
+    public Json Error;
+
+    /// <summary>Reads a client's body into <paramref name="messages"/>, stopping after one more than <paramref name="most"/>.</summary>
+    public static bool TryReadRequest(ReadOnlyMemory<byte> body, int most, List<Envelope> messages, out bool isBatch) =>
+        TryRead(body, JsonScanner.MaxDepth, most, messages, out isBatch);
+
+    public static bool TryReadAnswer(ReadOnlyMemory<byte> body, int most, List<Envelope> messages, out bool isBatch) =>
+        TryRead(body, body.Length > FullyCheckedAnswerBytes ? null : AnswerDepth, most, messages, out isBatch);
+
+    /// <summary>What is wrong with this as a request, in proxyd's order.</summary>
+    public readonly Reply? Refusal()
+    {
+        if (!IsObject || !(Version.IsString || Version.IsNullOrAbsent) || !(Method.IsString || Method.IsNullOrAbsent))
+        {
+            return RpcErrors.Parse;
+        }
+
+        if (!Version.Utf8.SequenceEqual("2.0"u8))
+        {
+            return RpcErrors.InvalidVersion;
+        }
+
+        if (Method.Utf8.IsEmpty)
+        {
+            return RpcErrors.NoMethod;
+        }
+
+        return Id.Span is [] or [(byte)'{' or (byte)'[', ..] or [(byte)'"', (byte)'"'] ? RpcErrors.InvalidId : null;
+    }
+
+    private static bool TryRead(ReadOnlyMemory<byte> body, int? depth, int most, List<Envelope> messages, out bool isBatch)
+    {
+        messages.Clear();
+        var text = body.Span;
+        var at = JsonScanner.SkipBlanks(text, 0);
+        isBatch = JsonScanner.Peek(text, at) == '[';
+        if (!isBatch)
+        {
+            return JsonScanner.SkipBlanks(text, ReadOne(body, at, depth, messages)) == text.Length;
+        }
+
+        at = JsonScanner.SkipBlanks(text, at + 1);
+        for (var more = JsonScanner.Peek(text, at) != ']'; more;)
+        {
+            at = JsonScanner.SkipBlanks(text, ReadOne(body, at, depth - 1, messages));
+            if (at != JsonScanner.Invalid && messages.Count > most)
+            {
+                return true;
+            }
+
+            more = JsonScanner.Peek(text, at) == ',';
+            at = more ? JsonScanner.SkipBlanks(text, at + 1) : at;
+        }
+
+        return JsonScanner.Peek(text, at) == ']' && JsonScanner.SkipBlanks(text, at + 1) == text.Length;
+    }
+
+    private static int ReadOne(ReadOnlyMemory<byte> body, int at, int? depth, List<Envelope> messages)
+    {
+        var text = body.Span;
+        var message = new Envelope { IsObject = JsonScanner.Peek(text, at) == '{' };
+        if (!message.IsObject)
+        {
+            messages.Add(message);
+            return SkipValue(text, at, depth);
+        }
+
+        at = JsonScanner.SkipBlanks(text, at + 1);
+        for (var more = JsonScanner.Peek(text, at) != '}'; more;)
+        {
+            var nameEnd = JsonScanner.SkipString(text, at);
+            var start = JsonScanner.SkipColon(text, nameEnd);
+            var end = SkipValue(text, start, depth - 1);
+            if (end == JsonScanner.Invalid)
+            {
+                return end;
+            }
+
+            message.Take(text[(at + 1)..(nameEnd - 1)], new Json(body[start..end]));
+            at = JsonScanner.SkipBlanks(text, end);
+            more = JsonScanner.Peek(text, at) == ',';
+            at = more ? JsonScanner.SkipBlanks(text, at + 1) : at;
+        }
+
+        messages.Add(message);
+        return JsonScanner.Peek(text, at) == '}' ? at + 1 : JsonScanner.Invalid;
+    }
+
+    private static int SkipValue(ReadOnlySpan<byte> text, int at, int? depth) =>
+        depth is { } left ? JsonScanner.Validate(text, at, left) : JsonScanner.Skip(text, at);
+
+    private void Take(ReadOnlySpan<byte> name, Json value)
+    {
+        if (name.SequenceEqual("id"u8))
+        {
+            Id = value;
+        }
+        else if (name.SequenceEqual("jsonrpc"u8))
+        {
+            Version = value;
+        }
+        else if (name.SequenceEqual("method"u8))
+        {
+            Method = value;
+        }
+        else if (name.SequenceEqual("params"u8))
+        {
+            Params = value;
+        }
+        else if (name.SequenceEqual("result"u8))
+        {
+            Result = value;
+        }
+        else if (name.SequenceEqual("error"u8))
+        {
+            Error = value;
+        }
+        else
+        {
+            TakeOtherSpelling(name, value);
+        }
+    }
+
+    private void TakeOtherSpelling(ReadOnlySpan<byte> name, Json value)
+    {
+        Id = Json.IsName(name, "id"u8) ? value : Id;
+        Version = Json.IsName(name, "jsonrpc"u8) ? value : Version;
+        Method = Json.IsName(name, "method"u8) ? value : Method;
+        Params = Json.IsName(name, "params"u8) ? value : Params;
+    }
+}

@@ -1,0 +1,45 @@
+using System.Net.WebSockets;
+
+namespace ArkivProxy.JsonRpc;
+
+internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessageType Type)
+{
+    /// <summary>Reads one whole message. An idle socket holds no buffer; after an error or an exception nothing stays held.</summary>
+    /// <param name="started">Runs if a message has begun but is not complete.</param>
+    public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(WebSocket socket, BodyBuffer buffer, CancellationToken cancel, Action? started = null)
+    {
+        var complete = false;
+        try
+        {
+            var part = await socket.ReceiveAsync(Memory<byte>.Empty, cancel);
+            if (!part.EndOfMessage)
+            {
+                started?.Invoke();
+            }
+
+            while (!part.EndOfMessage)
+            {
+                if (buffer.ReserveMore() is { } full)
+                {
+                    return (default, full);
+                }
+
+                part = await socket.ReceiveAsync(buffer.Free.IsEmpty ? new byte[1] : buffer.Free, cancel);
+                if (buffer.Advance(part.Count) is { } tooLarge)
+                {
+                    return (default, tooLarge);
+                }
+            }
+
+            complete = true;
+            return (new(buffer, part.MessageType), null);
+        }
+        finally
+        {
+            if (!complete)
+            {
+                buffer.Large?.Release();
+            }
+        }
+    }
+}

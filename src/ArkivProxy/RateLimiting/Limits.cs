@@ -1,0 +1,89 @@
+using System.Collections.Frozen;
+using ArkivProxy.Configuration;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing;
+using ArkivProxy.Telemetry;
+
+namespace ArkivProxy.RateLimiting;
+
+/// <summary>The limits of one config: which of them a call counts against, and who is exempt.</summary>
+internal sealed class Limits
+{
+    private readonly RateLimitConfig _config;
+    private readonly Counters _counters;
+    private readonly QuotaStore? _store;
+    private readonly Reply _overLimit;
+    private readonly Rules _default;
+    private readonly FrozenDictionary<Label, Rules> _byAlias;
+    private readonly FrozenDictionary<Label, (Rule Rule, bool Global)> _byMethod;
+    private readonly bool _any;
+
+    public Limits(RateLimitConfig config, Counters counters, QuotaStore? store)
+    {
+        (_config, _counters, _store, _overLimit) = (config, counters, store, RpcErrors.OverLimit(config.ErrorMessage));
+        _default = Rules.Of(config.Default);
+        _byAlias = config.ByAlias.ToFrozenDictionary(entry => Label.Of(entry.Key), entry => Rules.Of(entry.Value));
+        _byMethod = config.ByMethod.ToFrozenDictionary(entry => Label.Of(entry.Key), entry => (new Rule(Label.Of($"method:{entry.Key}"), entry.Value.Quota), entry.Value.Global));
+        _any = _default != new Rules(null, null, null) || _byAlias.Count + _byMethod.Count > 0;
+    }
+
+    /// <summary>Counts a call; gives the refusal, or null.</summary>
+    public ValueTask<Reply?> TakeAsync(Exchange exchange, RpcMethod method) => !_any || exchange.Client.IsUnlimited ? default : TakeEachAsync(exchange, method);
+
+    /// <summary>Counts one against a limit that is not a client's, such as a sender's.</summary>
+    public ValueTask<Allowance> TakeAsync(Rule rule, string subject) => _counters.TakeAsync(new(rule, default, subject), _store);
+
+    private async ValueTask<Reply?> TakeEachAsync(Exchange exchange, RpcMethod method)
+    {
+        var client = exchange.Client;
+        var isExempt = IsExempt(client);
+        var plan = client.Alias is null ? _default : _byAlias.GetValueOrDefault(client.Alias, _default);
+        for (var step = 0; step < 3; step++)
+        {
+            var rule = step switch
+            {
+                0 when !isExempt => plan.Calls,
+                1 when !isExempt => method.Tier switch { Tier.Write => plan.Writes, Tier.Logs => plan.Logs, _ => null },
+                2 when _byMethod.TryGetValue(method.Label, out var own) && (own.Global || !isExempt) => own.Rule,
+                _ => null,
+            };
+            if (rule is null)
+            {
+                continue;
+            }
+
+            var allowance = await _counters.TakeAsync(new(rule, client.Id, null), _store);
+            if (exchange.Allowance is not { } tightest || (tightest.IsGranted && (!allowance.IsGranted || allowance.Remaining <= tightest.Remaining)))
+            {
+                exchange.Allowance = allowance;
+            }
+
+            if (!allowance.IsGranted)
+            {
+                return _overLimit;
+            }
+        }
+
+        return null;
+    }
+
+    private bool IsExempt(Client client)
+    {
+        for (var i = 0; i < _config.ExemptNetworks.Count; i++)
+        {
+            if (_config.ExemptNetworks[i].Contains(client.Address))
+            {
+                return true;
+            }
+        }
+
+        return client.HasExemptHeaders || (client.Alias is { } alias && _config.ExemptAliases.Contains(alias.Text));
+    }
+
+    private sealed record Rules(Rule? Calls, Rule? Writes, Rule? Logs)
+    {
+        public static Rules Of(Plan plan) => new(Named("calls", plan.Calls), Named("writes", plan.Writes), Named("logs", plan.Logs));
+
+        private static Rule? Named(string name, Quota? quota) => quota is null ? null : new(Label.Of(name), quota);
+    }
+}

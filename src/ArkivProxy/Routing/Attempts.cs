@@ -1,0 +1,99 @@
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing.Queries;
+using ArkivProxy.Telemetry;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Routing;
+
+/// <summary>The attempts of one query that brought no answer, and what is left to try once every candidate has had a turn.</summary>
+internal sealed class Attempts(Query query)
+{
+    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(2);
+    private static readonly Label[] Causes = [.. Enum.GetNames<VerdictKind>().Select(name => Label.Of(name.ToLowerInvariant()))];
+
+    private readonly List<(Member Member, Verdict Verdict)> _tried = [];
+    private readonly List<Member> _repeated = [];
+    private int _round;
+    private TimeSpan? _waitEnds;
+    private bool _staleWereRetried;
+
+    /// <summary>Has an attempt out that is being hedged.</summary>
+    public Member? Busy { get; set; }
+
+    private Exchange Exchange => query.Call.Exchange;
+
+    public static TimeSpan PauseBefore(int retry) => Clock.Min(FirstPause * Math.Pow(2, Math.Min(retry, 8)), LongestPause);
+
+    public bool Excludes(Member member) => member == Busy || Exchange.TimeLeft <= TimeSpan.Zero || _tried.Exists(attempt => attempt.Member == member);
+
+    /// <returns>Whether the same node should be asked again at once.</returns>
+    public bool Note(Member member, Verdict verdict)
+    {
+        if ((verdict.Kind == VerdictKind.Again || verdict.Reply?.Fault == Fault.Merged) && _repeated.Count(other => other == member) < 2)
+        {
+            _repeated.Add(member);
+            return true;
+        }
+
+        _tried.Add((member, verdict));
+        Exchange.Runtime.Services.Metrics.Failovers.Add(new(member.Label, Causes[(int)verdict.Kind]));
+        if (verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
+        {
+            query.Group.Consensus?.Look();
+        }
+
+        return false;
+    }
+
+    /// <summary>Gives true once it is worth picking again.</summary>
+    public async ValueTask<bool> WaitForAnotherAsync()
+    {
+        var clock = Exchange.Runtime.Services.Clock;
+        var pause = PauseBefore(_round);
+        if (pause < Exchange.TimeLeft && _tried.RemoveAll(attempt => attempt.Verdict.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _round) > 0)
+        {
+            _round++;
+            return await clock.SleepAsync(pause);
+        }
+
+        // Nodes that are merely unable stay so. Otherwise the view may be about to change: a node catches up, a fallback wakes, a reorg lands.
+        if (query.Group.Consensus is not { } tracker || (_tried.Count > 0 && _tried.TrueForAll(attempt => attempt.Verdict.Kind == VerdictKind.Unable)))
+        {
+            return false;
+        }
+
+        var asked = clock.Now;
+        var anyStale = _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Stale);
+        if (Array.TrueForAll(tracker.View.Standings, standing => standing.Report is null))
+        {
+            await tracker.WaitAsync(view => view.IsSettled, Exchange.Deadline, looking: false);
+        }
+
+        tracker.Leader.Look();
+        var view = await tracker.WaitAsync(view => HasNews() || (anyStale && view.LookedAt >= asked && StillHeldByTheTried()), _waitEnds ??= HeadWait.Until(tracker, Exchange), looking: true);
+        if (HasNews())
+        {
+            return true;
+        }
+
+        var retry = anyStale && !_staleWereRetried && view.LookedAt >= asked && StillHeldByTheTried();
+        _staleWereRetried = true;
+        return retry && _tried.RemoveAll(attempt => attempt.Verdict.Kind == VerdictKind.Stale) > 0;
+    }
+
+    /// <summary>A node's own refusal, if nothing else went wrong and the node still stands where the view says; else -32011.</summary>
+    public Reply LastWord()
+    {
+        var refusal = _tried.FindLast(attempt => attempt.Verdict.Reply is not null && (attempt.Verdict.Kind != VerdictKind.Stale || Holds(attempt.Member)));
+        return refusal.Member is null || _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Failed)
+            ? query.WhenNobodyCan
+            : refusal.Verdict.Reply! with { IsDeclined = true };
+    }
+
+    private bool HasNews() => query.HasLostItsBlock || Picker.Pick(query, this) is not null;
+
+    private bool StillHeldByTheTried() => _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Stale && Holds(attempt.Member));
+
+    private bool Holds(Member member) => Array.Exists(query.Group.View.Standings, standing => standing.Member == member && standing.Holds >= query.Need);
+}

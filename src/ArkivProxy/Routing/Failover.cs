@@ -1,0 +1,135 @@
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing.Queries;
+using ArkivProxy.Telemetry;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Routing;
+
+/// <summary>Asks one node after another until a query accepts an answer.</summary>
+internal static class Failover
+{
+    /// <summary>The query's block has left the chain, so the call must be planned again. Compared by reference.</summary>
+    public static readonly Reply ChainMoved = RpcErrors.NoBackend with { };
+
+    public static readonly Reply NobodyCan = RpcErrors.NoBackend with { IsDeclined = true };
+
+    public static async ValueTask<Reply> RunAsync(Query query)
+    {
+        Attempts? past = null;
+        Member? again = null;
+        while (!query.HasLostItsBlock)
+        {
+            var collector = past is null && query.Call.Exchange.IsBatch && query.Call.Groups.Length > 0 ? BatchCollector.OpenFor(query.Call.Exchange) : null;
+            var merges = past is null && collector is null && MayMerge(query);
+            if (Picker.Pick(query, past, again ?? collector?.Filling(query.Group) ?? (merges ? query.Group.Merger.Filling : null)) is not { } member)
+            {
+                if (await (past ??= new(query)).WaitForAnotherAsync())
+                {
+                    continue;
+                }
+
+                return past.LastWord();
+            }
+
+            Verdict verdict;
+            if (query.RefusalFor(member) is { } refusal)
+            {
+                verdict = Verdict.Unable(refusal);
+            }
+            else
+            {
+                Reply reply;
+                if (query.Group.Config.HedgeAfter is { } delay && query.Call.Method.IsRead)
+                {
+                    var first = SendAsync(query, member, collector, merges).AsTask();
+                    (member, reply) = await HedgeAsync(query, member, first, delay, past ??= new(query));
+                }
+                else
+                {
+                    reply = await SendAsync(query, member, collector, merges);
+                }
+
+                verdict = reply.Fault != Fault.None ? Verdict.Failed(reply) : reply.Origin == Origin.Proxy ? reply : await query.JudgeAsync(member, reply);
+            }
+
+            if (verdict.Kind == VerdictKind.Accepted)
+            {
+                return verdict.Reply!;
+            }
+
+            if (!query.MayGoOnAfter(verdict))
+            {
+                return verdict.Reply ?? RpcErrors.NoBackend;
+            }
+
+            again = (past ??= new(query)).Note(member, verdict) ? member : null;
+        }
+
+        return ChainMoved;
+    }
+
+    /// <summary>One attempt, by itself.</summary>
+    public static ValueTask<Reply> SendAsync(Query query, Member member) => SendAsync(query, member, collector: null, merges: false);
+
+    private static bool MayMerge(Query query) =>
+        query.Group.Config.MergeCalls && query.Call.Method is { IsRead: true, IsBulky: false } && query.Body.Length <= CallMerger.LargestCallBytes && !query.IsSigned;
+
+    private static ValueTask<Reply> SendAsync(Query query, Member member, BatchCollector? collector, bool merges)
+    {
+        var (call, exchange) = (query.Call, query.Call.Exchange);
+        var runtime = exchange.Runtime;
+        var span = call.Span is null ? null : runtime.Services.Tracing!.StartAttempt(call.Span, member);
+        var body = query.BodyFor(member);
+
+        // A signature covers the body, so its id must not change.
+        var post = new Post(member, query.IsSigned ? [.. CallBody.BeforeId(body), .. call.Id.Span, (byte)'}'] : body, call.Method.Label)
+        {
+            For = exchange,
+            Id = query.IsSigned ? call.Id : default,
+            Deadline = query.OutlivesItsCaller ? null : exchange.Deadline,
+            AcceptsGzip = call.Method.IsBulky,
+            TraceParent = span?.Id,
+        };
+        runtime.Services.Metrics.Forwards.Add(new(exchange.Client.Auth, member.Label, call.Method.Label, exchange.Transport));
+        var sent = collector is not null ? collector.Add(post) : merges ? query.Group.Merger.Add(post, runtime.Config.Server.MaxUpstreamBatchSize) : runtime.Nodes.SendAsync(post);
+        return span is null ? sent : TraceAsync(sent, span);
+
+        static async ValueTask<Reply> TraceAsync(ValueTask<Reply> sent, System.Diagnostics.Activity span)
+        {
+            var reply = await sent;
+            Tracing.End(span, reply);
+            return reply;
+        }
+    }
+
+    /// <summary>Gives the first real answer of up to two nodes. The other attempt runs on, unheard.</summary>
+    private static async ValueTask<(Member, Reply)> HedgeAsync(Query query, Member member, Task<Reply> first, TimeSpan delay, Attempts past)
+    {
+        var (group, services) = (query.Group, query.Call.Exchange.Runtime.Services);
+        group.Hedges.Earn();
+        if (await services.Clock.WaitAsync(first, delay))
+        {
+            return (member, await first);
+        }
+
+        past.Busy = member;
+        var other = Picker.Pick(query, past);
+        past.Busy = null;
+        if (other is null || query.RefusalFor(other) is not null || !group.Hedges.TrySpend())
+        {
+            return (member, await first);
+        }
+
+        services.Metrics.Hedges.Add(new(group.Label));
+        var second = SendAsync(query, other).AsTask();
+        var (quicker, slower) = await Task.WhenAny(first, second) == first ? ((Member: member, Answer: first), (Member: other, Answer: second)) : ((Member: other, Answer: second), (Member: member, Answer: first));
+        var reply = await quicker.Answer;
+        if (reply.Fault == Fault.None)
+        {
+            return (quicker.Member, reply);
+        }
+
+        past.Note(quicker.Member, Verdict.Failed(reply));
+        return (slower.Member, await slower.Answer);
+    }
+}

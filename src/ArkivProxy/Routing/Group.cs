@@ -1,0 +1,167 @@
+using ArkivProxy.Configuration;
+using ArkivProxy.Consensus;
+using ArkivProxy.Telemetry;
+using ArkivProxy.Upstream;
+using Yarp.ReverseProxy.LoadBalancing;
+using Yarp.ReverseProxy.Model;
+
+namespace ArkivProxy.Routing;
+
+/// <summary>A named set of backends. It lives through reloads, and with it its head, its subscribers and its filters.</summary>
+internal sealed class Group : IDisposable
+{
+    private readonly Services _services;
+    private readonly Clusters _clusters;
+    private readonly Coordinator _coordinator;
+    private readonly NodeClient _client;
+    private readonly Lock _lock = new();
+    private readonly Lifespan _life = new();
+    private readonly TrafficHealth _trafficHealth = new();
+    private volatile GroupView _view = new(null, []) { IsSettled = false };
+    private volatile GroupTracker? _consensus;
+    private GroupTracker? _follower;
+    private Standing[] _announced = [];
+
+    public Group(GroupConfig config, Services services, Clusters clusters, Coordinator coordinator, NodeClient client)
+    {
+        (Config, _services, _clusters, _coordinator, _client) = (config, services, clusters, coordinator, client);
+        Label = Label.Of(config.Name);
+        Merger = new(client, services.Clock);
+        services.Every(TimeSpan.FromMilliseconds(250), "health", JudgeByTraffic, _life.Token);
+    }
+
+    public string Name => Config.Name;
+
+    public Label Label { get; }
+
+    public GroupConfig Config { get; private set; }
+
+    public Member[] Members { get; private set; } = [];
+
+    public ClusterState? Cluster { get; private set; }
+
+    /// <summary>Null if the members are tried in order.</summary>
+    public ILoadBalancingPolicy? Policy { get; private set; }
+
+    public CallMerger Merger { get; }
+
+    public HedgeBudget Hedges { get; } = new();
+
+    /// <summary>Cached answers belong to this. Without consensus nothing would notice that new backends are on another chain.</summary>
+    public object CacheScope { get; private set; } = new();
+
+    public CancellationToken Removed => _life.Token;
+
+    public GroupView View => _view;
+
+    /// <summary>Null in a group without consensus.</summary>
+    public GroupTracker? Consensus => _consensus;
+
+    /// <summary>Read from the leading group, so that no group shows a head that is older than another's.</summary>
+    public ChainView? Chain => _consensus?.Leader.View.Chain;
+
+    public void Configure(GroupConfig config, IEnumerable<Backend> backends)
+    {
+        lock (_lock)
+        {
+            Member[] members = [.. backends.Select(backend => _clusters.MemberOf(config.Name, backend, Array.Find(Members, known => known.Name == backend.Name)))];
+            CacheScope = config.Strategy == Config.Strategy && (config.HasConsensus || members.SequenceEqual(Members)) ? CacheScope : new();
+            if (config.Strategy != Config.Strategy)
+            {
+                StopTracking();
+            }
+
+            (Config, Members, Cluster, Policy) = (config, members, members.FirstOrDefault()?.Cluster, members.Length == 0 ? null : _clusters.PolicyOf(members[0]));
+            _follower?.Configure(config, members);
+            if (config.HasConsensus)
+            {
+                var tracker = _consensus ?? new(config, _coordinator, _client, _services, Publish);
+                if (tracker.Sharing?.Config != config.Ha)
+                {
+                    tracker.Sharing?.Dispose();
+                    tracker.Sharing = config.Ha is null ? null : new(config.Ha, tracker, _services);
+                }
+
+                tracker.Configure(config, members);
+                _consensus = tracker;
+            }
+        }
+
+        JudgeByTraffic();
+    }
+
+    /// <summary>The tracker for subscriptions and filters. A group without consensus has one only until <see cref="StopFollowing"/>.</summary>
+    public GroupTracker Follow()
+    {
+        if (_consensus is { } consensus)
+        {
+            return consensus;
+        }
+
+        lock (_lock)
+        {
+            if (_follower is null)
+            {
+                _follower = new(Config, _coordinator, _client, _services, publish: null);
+                _follower.Configure(Config, _life.Token.IsCancellationRequested ? [] : Members);
+            }
+
+            return _follower;
+        }
+    }
+
+    public void StopFollowing()
+    {
+        lock (_lock)
+        {
+            _follower?.Dispose();
+            _follower = null;
+        }
+    }
+
+    public void Dispose()
+    {
+        _life.Dispose();
+        StopTracking();
+    }
+
+    private void StopTracking()
+    {
+        _consensus?.Dispose();
+        _consensus = null;
+        StopFollowing();
+    }
+
+    private void JudgeByTraffic()
+    {
+        lock (_lock)
+        {
+            if (!Config.HasConsensus)
+            {
+                Publish(_trafficHealth.Judge(Members, Config, _services.Clock.Now));
+            }
+        }
+    }
+
+    private void Publish(GroupView view)
+    {
+        // Load goes to the best class that has anyone: primaries before fallbacks, and within each the quick before the degraded.
+        (bool, bool) ClassOf(Standing standing) => (Config.Fallbacks.Contains(standing.Member.Name), Config.HasConsensus && standing.IsDegraded);
+        var best = view.Standings.Where(standing => standing.InPool).Select(ClassOf).DefaultIfEmpty().Min();
+        foreach (var standing in view.Standings)
+        {
+            _clusters.SetPreferred(standing.Member, standing.InPool && ClassOf(standing) == best);
+        }
+
+        _view = view;
+        if (view.IsSettled)
+        {
+            foreach (var standing in view.Standings.Where(standing => Array.Find(_announced, old => old.Member == standing.Member)?.InPool != standing.InPool))
+            {
+                _services.Events.Moved(Name, standing.Member.Name, standing.Reason);
+            }
+
+            _announced = view.Standings;
+        }
+    }
+}

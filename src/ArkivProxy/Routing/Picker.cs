@@ -1,0 +1,70 @@
+using ArkivProxy.Consensus;
+using ArkivProxy.Routing.Queries;
+using ArkivProxy.Upstream;
+using Yarp.ReverseProxy.Model;
+
+namespace ArkivProxy.Routing;
+
+/// <summary>Chooses a node for a query: of those that hold its block, the best placed, by the cluster's balancing policy.</summary>
+internal static class Picker
+{
+    [ThreadStatic]
+    private static List<DestinationState>? t_candidates;
+
+    /// <param name="favourite">Taken if it is as good as any, so that calls fill one upstream batch.</param>
+    public static Member? Pick(Query query, Attempts? past, Member? favourite = null)
+    {
+        var (group, view) = (query.Group, query.Group.View);
+
+        // For a moment after a reorg, a following group's view is still of the old branch.
+        if (query.Chain is { } chain && view.Chain?.Epoch != chain.Epoch && view.Chain?.Keeps(chain.Epoch, query.Need) != true)
+        {
+            return null;
+        }
+
+        var candidates = t_candidates ??= [];
+        candidates.Clear();
+        var (bestRank, favouriteRank) = (int.MaxValue, -1);
+        foreach (var standing in view.Standings)
+        {
+            if (standing.Holds < query.Need || past?.Excludes(standing.Member) == true || query.Rank(standing) is not { } own)
+            {
+                continue;
+            }
+
+            var rank = 4 * own + (standing.Member.IsPreferred ? 0 : standing.InPool ? 1 : 2);
+            favouriteRank = standing.Member == favourite ? rank : favouriteRank;
+            if (rank < bestRank)
+            {
+                bestRank = rank;
+                candidates.Clear();
+            }
+
+            if (rank == bestRank)
+            {
+                candidates.Add(standing.Member.Destination);
+            }
+        }
+
+        if (candidates.Count == 0 || favouriteRank == bestRank)
+        {
+            return candidates.Count == 0 ? null : favourite;
+        }
+
+        // None of the policies in use looks at the request.
+        return MemberAt(view, group is { Policy: { } policy, Cluster: { } cluster } ? policy.PickDestination(null!, cluster, candidates) : candidates[0]);
+    }
+
+    private static Member? MemberAt(GroupView view, DestinationState? destination)
+    {
+        foreach (var standing in view.Standings)
+        {
+            if (standing.Member.Destination == destination)
+            {
+                return standing.Member;
+            }
+        }
+
+        return null;
+    }
+}

@@ -1,0 +1,81 @@
+using ArkivProxy.Caching;
+using ArkivProxy.Consensus;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Routing.Queries;
+
+/// <summary>A read at one block of the head's chain. Recent state is asked for by hash, which a node cannot answer from another branch.</summary>
+internal sealed class BlockQuery : Query
+{
+    private readonly bool _byHash;
+
+    /// <summary>The node that is being asked by number, to see whether the hash was what it refused.</summary>
+    private Member? _onTrial;
+
+    private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
+        : base(call, group, chain, tag.Into(call, asObject: true)) =>
+        (Need, Block, Lifetime, _byHash) = (number, number, Lifetime.WhileCanonical, tag.Kind == TagKind.Hash);
+
+    public static BlockQuery At(long number, Call call, Group group, ChainView chain) => new(number, call, group, chain,
+        call.Method.Kind == MethodKind.State && !(number < chain.Finalized) && chain.HashAt(number) is { } hash ? new(TagKind.Hash, Hash: hash) : BlockTag.Of(number));
+
+    public override byte[] BodyFor(Member member) => _byHash && !AsksByHash(member) ? BlockTag.Of(Block).Into(Call, asObject: false) : Body;
+
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    {
+        var (method, quirks) = (Call.Method, member.Backend.Quirks);
+        if (_byHash && AsksByHash(member))
+        {
+            if (reply.IsError)
+            {
+                _onTrial = MayHaveRefusedTheHash(reply, quirks) ? member : null;
+                return new(_onTrial is null ? JudgeError(reply) : Verdict.Again(reply));
+            }
+
+            if (!quirks.TakesBlockHash.ContainsKey(method.Label))
+            {
+                quirks.TakesBlockHash[method.Label] = true;
+            }
+
+            return new(reply);
+        }
+
+        if (member == _onTrial && (!reply.IsError || reply.ErrorCode == 3))
+        {
+            quirks.TakesBlockHash[method.Label] = false;
+        }
+
+        if (reply.IsError)
+        {
+            // A revert is as much an answer from a block as a result is.
+            return reply.ErrorCode == 3 ? ConfirmAsync(member, reply, Block) : new(JudgeError(reply));
+        }
+
+        if (reply.IsNull && Placement.NullMeansMissing(method.Shape))
+        {
+            return new(Lacking(reply));
+        }
+
+        Lifetime = Placement.MayBeIncomplete(reply, method) ? Lifetime.None : Lifetime.WhileCanonical;
+        return Placement.Of(reply.Value, method.Shape) switch
+        {
+            { } named when named.Number != Block || (Chain!.HashAt(Block) ?? named.Hash) != named.Hash => new(Verdict.Stale()),
+            not null when Chain!.HashAt(Block) is not null => new(reply),
+            null when method.Shape == AnswerShape.Block => new(Verdict.Stale()),
+            _ => ConfirmAsync(member, reply, Block),
+        };
+    }
+
+    private bool AsksByHash(Member member) => member != _onTrial && (!member.Backend.Quirks.TakesBlockHash.TryGetValue(Call.Method.Label, out var takes) || takes);
+
+    /// <summary>The caller's own bad arguments get the same code, so a node that has taken a hash before is believed unless it names one.</summary>
+    private bool MayHaveRefusedTheHash(Reply error, Quirks quirks)
+    {
+        var message = error.ErrorMessage;
+        var aboutArguments = error.ErrorCode is -32600 or -32700 or RpcErrors.InvalidParamsCode || (error.ErrorCode != 3 && NodeErrors.Says(message, "unmarshal"));
+        return aboutArguments && !message.StartsWith("invalid argument 0", StringComparison.Ordinal)
+            && NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.Callers
+            && (!quirks.TakesBlockHash.ContainsKey(Call.Method.Label) || NodeErrors.Says(message, "hex number > 64 bits"));
+    }
+}

@@ -1,0 +1,114 @@
+using ArkivProxy.Caching;
+using ArkivProxy.Consensus;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Routing.Queries;
+
+/// <summary>
+/// A call as it is put to one group's nodes: its bytes, the block that a node must hold, and how an answer is judged.
+/// By itself it needs the head, takes any answer and is not stored; subclasses know more.
+/// </summary>
+internal class Query(Call call, Group group, ChainView? chain, byte[]? body = null)
+{
+    /// <summary>The <see cref="Need"/> of a query that any node on the head's chain can serve.</summary>
+    public const long NoBlock = -1;
+
+    public Call Call => call;
+
+    public Group Group => group;
+
+    /// <summary>Null in a group without consensus.</summary>
+    public ChainView? Chain { get; protected set; } = chain;
+
+    /// <summary>The pinned call. It is also what equal reads have in common.</summary>
+    public byte[] Body { get; } = body ?? CallBody.Of(call.Method.Opening, call.Params);
+
+    public long Need { get; set; } = chain?.Head ?? NoBlock;
+
+    /// <summary>How long the answer holds. Judging it may shorten this.</summary>
+    public Lifetime Lifetime { get; set; }
+
+    /// <summary>The block that the answer belongs to, if that is known.</summary>
+    public long Block { get; protected set; } = NoBlock;
+
+    public bool IsSigned => call.Exchange.Client.Signature is not null && !call.Id.IsAbsent;
+
+    public bool HasLostItsBlock => Chain is { } own && group.Chain is { } now && now.Epoch != own.Epoch && Need != NoBlock && !now.Keeps(own.Epoch, Need);
+
+    public virtual bool OutlivesItsCaller => false;
+
+    /// <summary>Whether the answer may turn out to be fixed, and so be in Redis.</summary>
+    public virtual bool MayBeFixed => Lifetime == Lifetime.WhileCanonical && Chain!.IsFinal(Block);
+
+    public virtual Reply WhenNobodyCan => Failover.NobodyCan;
+
+    public virtual ValueTask<Reply> FetchAsync() => Failover.RunAsync(this);
+
+    /// <summary>Nodes of a lower rank are asked first; one without a rank is not asked.</summary>
+    public virtual int? Rank(Standing standing) => 0;
+
+    /// <summary>What this node would say, where asking it is pointless or harmful.</summary>
+    public virtual Reply? RefusalFor(Member member) => null;
+
+    public virtual byte[] BodyFor(Member member) => Body;
+
+    public virtual ValueTask<Verdict> JudgeAsync(Member member, Reply reply) => new(reply.IsError ? JudgeError(reply) : reply);
+
+    public virtual bool MayGoOnAfter(Verdict verdict) => call.Method.IsSafeToRepeat || verdict.Reply?.Fault == Fault.Unreached;
+
+    protected Verdict JudgeError(Reply error) => NodeErrors.Classify(error, call.Method.Kind == MethodKind.Logs) switch
+    {
+        ErrorKind.UnknownBlock => Lacking(error),
+        ErrorKind.Unable => Verdict.Unable(error),
+
+        // A fleet may enable a namespace on some nodes only. A made-up name is not passed around.
+        _ when error.ErrorCode == RpcErrors.MethodNotFoundCode && call.Method.IsRead => Verdict.Unable(error),
+        _ => error,
+    };
+
+    /// <summary>A node lacks the block: if that is recent it has just moved, and if it is old it has been pruned.</summary>
+    protected Verdict Lacking(Reply reply) => Block >= Chain?.Branch.Floor ? Verdict.Stale(reply) : Verdict.Unable(reply);
+
+    /// <summary>
+    /// For an answer that does not name its block by hash: it counts only if the same node then shows the view's hash at
+    /// that height, or at the oldest height that the view knows. A finalized block is taken on trust.
+    /// </summary>
+    protected ValueTask<Verdict> ConfirmAsync(Member member, Reply reply, long number, bool evenIfFinal = false)
+    {
+        if (Chain is not { KnowsHashes: true } view || (view.IsFinal(number) && !evenIfFinal))
+        {
+            return new(reply);
+        }
+
+        var witness = Math.Max(number, view.Branch.Floor);
+        return witness > number && !Array.Exists(group.View.Standings, standing => standing.Member == member && standing.Holds >= witness)
+            ? new(reply)
+            : ShowsAsync(member, new(witness, view.HashAt(witness)!.Value), reply, Verdict.Stale());
+    }
+
+    /// <summary>Accepts the reply if the node's own chain has this block.</summary>
+    protected async ValueTask<Verdict> ShowsAsync(Member member, BlockRef block, Reply reply, Verdict otherwise)
+    {
+        var (exchange, method) = (call.Exchange, MethodTable.GetBlockByNumber);
+        var body = CallBody.Of(method.Opening, Json.From($"[\"{Hex.Quantity(block.Number)}\",false]"));
+        var shown = await exchange.Runtime.Nodes.SendAsync(new(member, body, method.Label) { For = exchange, Deadline = exchange.Deadline });
+        return shown.Fault != Fault.None ? Verdict.Failed(shown) : shown.Origin == Origin.Proxy ? shown : shown.Success["hash"u8].Hash == block.Hash ? reply : otherwise;
+    }
+
+    /// <summary>Asks a group that is sure to hold the head first, as this one may lag; then this one, which may keep more history.</summary>
+    protected async ValueTask<Reply> LookUpAsync(RpcMethod method, string parameters)
+    {
+        var exchange = call.Exchange;
+        var leader = exchange.Runtime.Groups.GetValueOrDefault(group.Consensus?.Leader.Config.Name ?? group.Name, group);
+        var reply = await Dispatcher.AskAsync(exchange, leader, Chain, method, parameters);
+        return leader != group && (reply.IsError || reply.IsNull) && await Dispatcher.AskAsync(exchange, group, Chain, method, parameters) is { IsError: false } own ? own : reply;
+    }
+
+    /// <summary>Takes up the current view, after an answer or a wait has moved the head.</summary>
+    protected bool AdvanceTo(BlockRef block)
+    {
+        Chain = block.Number > Chain!.Head ? group.Chain ?? Chain : Chain;
+        return block.Number <= Chain.Head && !Chain.Branch.Contradicts(block);
+    }
+}

@@ -1,0 +1,41 @@
+using ArkivProxy.Caching;
+using ArkivProxy.Consensus;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Routing.Queries;
+
+/// <summary>A transaction's trace. It does not name its block, so the receipt is looked up first.</summary>
+internal sealed class ReplayQuery : Query
+{
+    private readonly Hash32 _hash;
+
+    public ReplayQuery(Call call, Group group, ChainView chain, Hash32 hash)
+        : base(call, group, chain) => (_hash, Lifetime) = (hash, Lifetime.WhileCanonical);
+
+    public override bool MayBeFixed => true;
+
+    public override async ValueTask<Reply> FetchAsync()
+    {
+        var receipt = await LookUpAsync(MethodTable.GetTransactionReceipt, $"[\"{_hash}\"]");
+        if (Placement.Of(receipt.Success, AnswerShape.Placed) is { } block && AdvanceTo(block))
+        {
+            Need = Block = block.Number;
+        }
+        else
+        {
+            Lifetime = Lifetime.None;
+        }
+
+        return await base.FetchAsync();
+    }
+
+    /// <summary>For a transaction that the head's chain lacks, a node that is no further than the head has the right words.</summary>
+    public override int? Rank(Standing standing) => Block == NoBlock && standing.Report?.Tip.Ref.Number > Chain!.Head ? 1 : 0;
+
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
+        Block == NoBlock ? base.JudgeAsync(member, reply)
+        : reply.IsNull || NodeErrors.Says(reply.ErrorMessage, "transaction not found") ? new(Verdict.Unable(reply))
+        : reply.IsError ? new(JudgeError(reply))
+        : ConfirmAsync(member, reply, Block);
+}

@@ -1,0 +1,99 @@
+using ArkivProxy.Consensus;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing;
+
+namespace ArkivProxy.Subscriptions;
+
+/// <summary>All the streams of one group.</summary>
+internal sealed class Feed
+{
+    private const int MostRelays = 64;
+
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(15);
+    private static readonly Reply TooManyKinds = RpcErrors.Server("too many different subscriptions of this kind");
+
+    private readonly Group _group;
+    private readonly Func<Runtime> _runtime;
+    private readonly Services _services;
+    private readonly Lock _lock = new();
+    private readonly Dictionary<string, Relay> _relays = [];
+    private TimeSpan _neededAt;
+
+    public Feed(Group group, Func<Runtime> runtime, Services services)
+    {
+        (_group, _runtime, _services, Blocks) = (group, runtime, services, new(group, runtime));
+        Follower = new(group, Blocks, services);
+        services.Every(Linger / 3, "feed", StopIfUnneeded, group.Removed);
+    }
+
+    public BlockStream Blocks { get; }
+
+    public Follower Follower { get; }
+
+    /// <summary>Keeps a group without consensus following the chain for a while longer.</summary>
+    public void KeepFollowing() => _neededAt = _services.Clock.Now;
+
+    /// <summary>Null if the nodes agree on no head.</summary>
+    public ValueTask<ChainView?> ChainAsync(Exchange exchange)
+    {
+        KeepFollowing();
+        return HeadWait.FirstHeadAsync(_group.Follow(), exchange);
+    }
+
+    /// <summary>Joins the relay for these parameters. Gives what ends that, or the refusal.</summary>
+    public async ValueTask<(Action? Leave, Reply? Refusal)> ListenAsync(Json parameters, IListener listener, Exchange exchange)
+    {
+        var json = new JsonBuilder(new byte[parameters.Bytes.Length]);
+        json.Compact(parameters);
+        var compact = json.ToJson();
+        var key = compact.ToString();
+        Relay? relay;
+        lock (_lock)
+        {
+            if (!_relays.TryGetValue(key, out relay))
+            {
+                if (_relays.Count >= MostRelays)
+                {
+                    return (null, TooManyKinds);
+                }
+
+                _relays[key] = relay = new(_group, compact, _runtime().Nodes, _services);
+            }
+
+            relay.Listeners = relay.Listeners.Add(listener);
+        }
+
+        if ((await _services.Clock.WaitAsync(relay.Started, exchange.TimeLeft) ? await relay.Started : RpcErrors.NoBackend) is not { } refusal)
+        {
+            return (Leave, null);
+        }
+
+        Leave();
+        return (null, refusal);
+
+        void Leave()
+        {
+            lock (_lock)
+            {
+                relay.Listeners = relay.Listeners.Remove(listener);
+                if (relay.Listeners.IsEmpty && _relays.GetValueOrDefault(key) == relay)
+                {
+                    _relays.Remove(key);
+                    relay.Dispose();
+                }
+            }
+        }
+    }
+
+    private void StopIfUnneeded()
+    {
+        if (!Follower.IsIdle)
+        {
+            KeepFollowing();
+        }
+        else if (_services.Clock.Now - _neededAt > Linger)
+        {
+            _group.StopFollowing();
+        }
+    }
+}

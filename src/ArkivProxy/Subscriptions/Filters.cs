@@ -1,0 +1,205 @@
+using System.Collections.Concurrent;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing;
+
+namespace ArkivProxy.Subscriptions;
+
+/// <summary>The filter methods. A filter is a cursor into its group's block stream, kept here and, with Redis, there too.</summary>
+internal sealed class Filters(Clock clock)
+{
+    public static readonly TimeSpan Life = TimeSpan.FromMinutes(5);
+
+    private static readonly Reply NotFound = RpcErrors.Server("filter not found");
+    private static readonly Reply NoBlocks = Reply.Error(RpcErrors.MethodNotFoundCode, "the method does not exist on op-nodes");
+
+    private readonly ConcurrentDictionary<string, Filter> _filters = new();
+    private readonly Holdings _holdings = new();
+
+    public int Count => _holdings.Total;
+
+    public async ValueTask<Reply> ServeAsync(Call call)
+    {
+        if (call.Method.Name.StartsWith("eth_new", StringComparison.Ordinal))
+        {
+            return call.Groups[0].Consensus?.IsOpNodes == true ? NoBlocks : await CreateAsync(call);
+        }
+
+        if (!call.Params[0].IsString)
+        {
+            return RpcErrors.InvalidArgument(0, "expected a filter id");
+        }
+
+        var (runtime, uninstalls) = (call.Exchange.Runtime, call.Method.Name == "eth_uninstallFilter");
+        var (filter, refusal) = await FindAsync(call.Params[0], call.Exchange);
+        if (filter is null || !runtime.Groups.TryGetValue(filter.State.Group, out var group))
+        {
+            return refusal ?? (uninstalls ? Reply.False : NotFound);
+        }
+
+        if (call.Method.Name == "eth_getFilterLogs")
+        {
+            // They are read where eth_getLogs would read them, which may be an archive.
+            var logs = new Call(call.Exchange, MethodTable.GetLogs, Json.From($"[{filter.State.Criteria}]"))
+            {
+                Groups = runtime.Router[MethodTable.GetLogs.Name].Groups is { Length: > 0 } mapped ? mapped : [group],
+            };
+            logs.Chain = logs.Groups[0].Consensus?.Leader == call.Groups[0].Consensus?.Leader ? call.Chain : null;
+            return filter.Logs is null ? NotFound : await Dispatcher.ServeAsync(logs);
+        }
+
+        if (!uninstalls && await FilterChanges.PollAsync(filter, runtime.Feeds[group], call.Exchange) is { } changes)
+        {
+            return changes;
+        }
+
+        Drop(filter);
+        await (runtime.FilterStore?.EndAsync(filter.Id) ?? default);
+        return uninstalls ? Reply.True : NotFound;
+    }
+
+    /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
+    public async Task TendAsync(Runtime runtime)
+    {
+        var sharing = new List<Task>();
+        foreach (var (_, filter) in _filters)
+        {
+            if (HasExpired(filter) || !runtime.Groups.TryGetValue(filter.State.Group, out var group))
+            {
+                Drop(filter);
+            }
+            else if (filter.State.Kind == FilterKind.Pending)
+            {
+                sharing.Add(FilterChanges.SharePendingAsync(filter, runtime.FilterStore, take: false).AsTask());
+            }
+            else
+            {
+                runtime.Feeds[group].KeepFollowing();
+            }
+        }
+
+        await Task.WhenAll(sharing);
+    }
+
+    private bool HasExpired(Filter filter) => clock.Now - filter.PolledAt >= Life || filter.IsAbandoned;
+
+    private async ValueTask<Reply> CreateAsync(Call call)
+    {
+        var (exchange, group) = (call.Exchange, call.Groups[0]);
+        var state = new FilterState(group.Name, FilterKind.Blocks, Json.Null, default, Revision: 0);
+        if (call.Method.Name == "eth_newPendingTransactionFilter")
+        {
+            state = state with { Kind = FilterKind.Pending, Criteria = Json.From(call.Params[0].IsTrue ? """["newPendingTransactions",true]""" : """["newPendingTransactions"]""") };
+        }
+        else if (await exchange.Runtime.Feeds[group].ChainAsync(exchange) is not { } chain)
+        {
+            return RpcErrors.NoBackend;
+        }
+        else if (call.Method.Name == "eth_newBlockFilter")
+        {
+            state = state with { Cursor = chain.Branch.Tip };
+        }
+        else if ((LogMatcher.Read(call.Params[0], 0, out var logs) ?? Routing.Queries.LogPlanner.RefuseWidth(logs.Range, group.Config.MaxBlockRange, chain)) is { } refused)
+        {
+            return refused;
+        }
+        else
+        {
+            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip };
+        }
+
+        var (filter, refusal) = await AdoptAsync(Subscriber.NewId(), state, exchange, exchange.Runtime.Config.Server.MaxFilters);
+        await (filter is null ? default : exchange.Runtime.FilterStore?.SaveAsync(filter.Id, state) ?? default);
+        return refusal ?? Reply.Result($"\"{filter!.Id}\"");
+    }
+
+    private async ValueTask<(Filter? Filter, Reply? Refusal)> FindAsync(Json name, Exchange exchange)
+    {
+        // Only what could be one of our ids becomes part of a Redis key.
+        if (name.Utf8.Length != 34 || !Hex.HasPrefix(name.Utf8) || !Hex.IsDigits(name.Utf8[2..]))
+        {
+            return default;
+        }
+
+        var (id, store) = (name.Text!.ToLowerInvariant(), exchange.Runtime.FilterStore);
+        var (stored, hasEnded) = store is null ? default : await store.LoadAsync(id, isPoll: true);
+        if (_filters.TryGetValue(id, out var own) && (hasEnded || HasExpired(own)))
+        {
+            Drop(own);
+            own = null;
+        }
+
+        if (own is null)
+        {
+            // It counted against its client where it was made, so no cap of that client's keeps it from being served here.
+            return stored is null || !exchange.Runtime.Groups.ContainsKey(stored.Group) ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
+        }
+
+        own.PolledAt = clock.Now;
+        if (own.State is var state && stored?.Revision > state.Revision)
+        {
+            own.TryMove(state, stored);
+        }
+        else if (store is not null && stored?.Revision != state.Revision)
+        {
+            // Redis was away, or has been flushed.
+            await store.SaveAsync(id, state);
+        }
+
+        return (own, null);
+    }
+
+    private async ValueTask<(Filter? Filter, Reply? Refusal)> AdoptAsync(string id, FilterState state, Exchange exchange, int most)
+    {
+        var (runtime, client, size) = (exchange.Runtime, exchange.Client.Id, state.Criteria.Bytes.Length);
+        LogMatcher? logs = null;
+        if (state.Kind == FilterKind.Logs && LogMatcher.Read(state.Criteria, 0, out logs) is not null)
+        {
+            return default;
+        }
+
+        if ((_holdings.TryTake(client, most, size) ?? (await DropEndedAsync(exchange) ? _holdings.TryTake(client, most, size) : null)) is not { } giveBack)
+        {
+            return (null, Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many filters: a client may have {runtime.Config.Server.MaxFilters}", 429));
+        }
+
+        var filter = new Filter(id, state, logs, client, giveBack) { PolledAt = clock.Now };
+        Reply? refusal = null;
+        if (state.Kind == FilterKind.Pending)
+        {
+            (filter.Leave, refusal) = await runtime.Feeds[runtime.Groups[state.Group]].ListenAsync(state.Criteria, filter, exchange);
+        }
+
+        var kept = refusal is null ? _filters.GetOrAdd(id, filter) : null;
+        if (kept != filter)
+        {
+            filter.Dispose();
+        }
+
+        return (kept, refusal);
+    }
+
+    /// <summary>A client at its cap may have uninstalled some filters at another replica.</summary>
+    private async ValueTask<bool> DropEndedAsync(Exchange exchange)
+    {
+        if (exchange.Runtime.FilterStore is not { } store)
+        {
+            return false;
+        }
+
+        await Offload.ToThreadPool();
+        var client = exchange.Client.Id;
+        var own = _filters.Select(entry => entry.Value).Where(filter => filter.Holder == client).ToList();
+        var stored = await Task.WhenAll(own.Select(filter => store.LoadAsync(filter.Id, isPoll: false).AsTask()));
+        var ended = own.Where((_, index) => stored[index].HasEnded).ToList();
+        ended.ForEach(Drop);
+        return ended.Count > 0;
+    }
+
+    private void Drop(Filter filter)
+    {
+        if (_filters.TryRemove(new(filter.Id, filter)))
+        {
+            filter.Dispose();
+        }
+    }
+}

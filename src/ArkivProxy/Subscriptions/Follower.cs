@@ -1,0 +1,164 @@
+using System.Collections.Immutable;
+using ArkivProxy.Consensus;
+using ArkivProxy.Routing;
+
+namespace ArkivProxy.Subscriptions;
+
+/// <summary>Walks one group's block stream for as long as anyone subscribes, and hands each block to all of them.</summary>
+internal sealed class Follower(Group group, BlockStream blocks, Services services)
+{
+    private static readonly TimeSpan RetryPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan IdleCheck = TimeSpan.FromSeconds(1);
+
+    private readonly Lock _lock = new();
+    private volatile ImmutableHashSet<Subscription> _subscriptions = [];
+
+    /// <summary>The last block that was handed out; null while nobody subscribes.</summary>
+    private BlockRef? _cursor;
+
+    public bool IsIdle => _subscriptions.IsEmpty;
+
+    /// <summary>The subscription gets every block after the head of <paramref name="chain"/>.</summary>
+    public void Add(Subscription subscription, ChainView chain)
+    {
+        lock (_lock)
+        {
+            subscription.Since = (chain.Epoch, chain.Head);
+            _subscriptions = _subscriptions.Add(subscription);
+            if (_cursor is null)
+            {
+                _cursor = chain.Branch.Tip;
+                services.Run("follower", FollowAsync, CancellationToken.None);
+            }
+        }
+    }
+
+    public void Remove(Subscription subscription)
+    {
+        lock (_lock)
+        {
+            _subscriptions = _subscriptions.Remove(subscription);
+        }
+    }
+
+    private async Task FollowAsync(CancellationToken stop)
+    {
+        TimeSpan? stuckSince = null;
+        while (KeepsGoing())
+        {
+            var tracker = group.Follow();
+            var (changed, view, from) = (tracker.Changed, tracker.View, _cursor);
+            try
+            {
+                if (group.Removed.IsCancellationRequested)
+                {
+                    throw new GapException(isFinal: true);
+                }
+
+                if (view.Chain is not { } chain || chain.Branch.Tip == from || !await AdvanceAsync(chain))
+                {
+                    await services.Clock.WaitAsync(changed, IdleCheck, stop);
+                }
+
+                stuckSince = null;
+            }
+            catch (GapException gap)
+            {
+                // An outage is no gap: what counts is the time for which nodes serve the head, yet not the blocks before it.
+                stuckSince = view.ServesHead && _cursor == from ? stuckSince ?? services.Clock.Now : null;
+                if (gap.IsFinal || services.Clock.Now - stuckSince >= GiveUpAfter)
+                {
+                    DropAll();
+                }
+
+                await services.Clock.SleepAsync(RetryPause, stop);
+            }
+        }
+    }
+
+    private bool KeepsGoing()
+    {
+        lock (_lock)
+        {
+            _cursor = IsIdle ? null : _cursor;
+            return _cursor is not null;
+        }
+    }
+
+    private void DropAll()
+    {
+        ImmutableHashSet<Subscription> dropped;
+        lock (_lock)
+        {
+            (dropped, _subscriptions, _cursor) = (_subscriptions, [], group.Follow().View.Chain?.Branch.Tip ?? _cursor);
+        }
+
+        foreach (var subscription in dropped)
+        {
+            subscription.Abandon();
+        }
+    }
+
+    private async Task<bool> AdvanceAsync(ChainView chain)
+    {
+        var (fork, changes) = await blocks.PathAsync(_cursor!.Value, chain);
+
+        // What is left goes out whole or not at all, as the cursor cannot stand in the middle of it.
+        var left = changes.FindAll(change => change.IsRemoved);
+        foreach (var step in changes[left.Count..].Chunk(BlockStream.FetchedTogether).Prepend([.. left]).Where(step => step.Length > 0))
+        {
+            var audience = _subscriptions;
+            var (wantsHeads, wantsLogs) = (audience.Any(member => member.Logs is null), audience.Any(member => member.Logs is not null));
+            var headers = Task.WhenAll(step.Where(change => wantsHeads && !change.IsRemoved).Select(change => blocks.HeaderAsync(change.Block)));
+            var logs = Task.WhenAll(step.Where(_ => wantsLogs).Select(change => blocks.LogsAsync(change.Block)));
+            await Task.WhenAll(headers, logs);
+
+            // Start again if calls can no longer see these blocks, or a newcomer wants what was not fetched.
+            audience = _subscriptions;
+            if (group.Follow().View.Chain?.Epoch != chain.Epoch || audience.Any(member => member.Logs is null ? !wantsHeads : !wantsLogs))
+            {
+                return true;
+            }
+
+            foreach (var subscription in audience)
+            {
+                Hand(subscription, step, chain, await headers, await logs);
+            }
+
+            _cursor = step[0].IsRemoved ? fork : step[^1].Block;
+        }
+
+        return changes.Count > 0;
+    }
+
+    private static void Hand(Subscription subscription, BlockChange[] step, ChainView chain, Header[] headers, BlockLog[][] logs)
+    {
+        for (var i = 0; i < step.Length; i++)
+        {
+            var (block, isRemoved) = step[i];
+            if (!isRemoved && chain.Epoch == subscription.Since.Epoch && block.Number <= subscription.Since.Head)
+            {
+                continue;
+            }
+
+            if (subscription.Logs is not { } matcher)
+            {
+                if (!isRemoved)
+                {
+                    subscription.Send(headers[i].Block);
+                }
+
+                continue;
+            }
+
+            foreach (var log in matcher.Covers(block.Number) ? logs[i] : [])
+            {
+                if (matcher.Matches(log))
+                {
+                    subscription.Send(isRemoved ? log.Removed : log.Text);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+using System.Security.Cryptography;
+using System.Text;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Routing;
+
+namespace ArkivProxy.Subscriptions;
+
+/// <summary>The subscriptions of one socket.</summary>
+internal sealed class Subscriber(Outbox outbox) : IDisposable
+{
+    private const int LargestRelayedParams = 64 << 10;
+
+    private static readonly Reply NotFound = RpcErrors.Server("subscription not found");
+
+    private readonly Lock _lock = new();
+    private readonly Dictionary<string, Subscription> _subscriptions = [];
+    private bool _isClosed;
+
+    public bool HasAny => _subscriptions.Count > 0;
+
+    public static string NewId() => Hex.Data(RandomNumberGenerator.GetBytes(16));
+
+    public async ValueTask<Reply> ServeAsync(Call call)
+    {
+        if (call.Params[0].Text is not { } subject)
+        {
+            return RpcErrors.InvalidArgument(0, "expected a string") with { HttpStatus = 200 };
+        }
+
+        if (call.Method.Name == "eth_unsubscribe")
+        {
+            Subscription? ended;
+            lock (_lock)
+            {
+                _subscriptions.Remove(subject, out ended);
+            }
+
+            ended?.Dispose();
+            return ended is null ? NotFound : Reply.True;
+        }
+
+        LogMatcher? logs = null;
+        if (subject == "logs" && LogMatcher.Read(call.Params[1].IsNullOrAbsent ? Json.From("{}") : call.Params[1], 1, out logs) is { } malformed)
+        {
+            return malformed;
+        }
+
+        var (exchange, most) = (call.Exchange, call.Exchange.Runtime.Config.Server.MaxSubscriptions);
+        if (exchange.Runtime.Subscriptions.TryTake(exchange.Client.Id, most, logs?.Range.Filter.Bytes.Length ?? 0) is not { } giveBack)
+        {
+            return Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many subscriptions: a client may have {most}", 429);
+        }
+
+        var subscription = new Subscription(outbox, logs, exchange, giveBack);
+        var refusal = await StartAsync(subscription, call, fromChain: subject is "logs" or "newHeads" && call.Groups[0].Consensus?.IsOpNodes != true);
+        lock (_lock)
+        {
+            if (refusal is null && !_isClosed)
+            {
+                _subscriptions[subscription.Id] = subscription;
+                return Reply.Result($"\"{subscription.Id}\"");
+            }
+        }
+
+        subscription.Dispose();
+        return refusal ?? RpcErrors.Canceled;
+    }
+
+    /// <summary>Call it once an exchange's answer is in the outbox: events may now follow it.</summary>
+    public void Answered(Exchange exchange)
+    {
+        if (Array.Exists(exchange.Calls, call => call.Kind == MethodKind.Subscription))
+        {
+            lock (_lock)
+            {
+                foreach (var subscription in _subscriptions.Values)
+                {
+                    subscription.OpenIfMadeBy(exchange);
+                }
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        Subscription[] all;
+        lock (_lock)
+        {
+            (all, _isClosed) = ([.. _subscriptions.Values], true);
+            _subscriptions.Clear();
+        }
+
+        Array.ForEach(all, subscription => subscription.Dispose());
+    }
+
+    private static async ValueTask<Reply?> StartAsync(Subscription subscription, Call call, bool fromChain)
+    {
+        var feed = call.Exchange.Runtime.Feeds[call.Groups[0]];
+        if (!fromChain)
+        {
+            (subscription.Leave, var refusal) = call.Params.Bytes.Length > LargestRelayedParams ? (null, RpcErrors.BodyTooLarge) : await feed.ListenAsync(call.Params, subscription, call.Exchange);
+            return refusal;
+        }
+
+        if (await feed.ChainAsync(call.Exchange) is not { } chain)
+        {
+            return RpcErrors.NoBackend;
+        }
+
+        feed.Follower.Add(subscription, chain);
+        subscription.Leave = () => feed.Follower.Remove(subscription);
+        return null;
+    }
+}
+
+/// <summary>One subscription. Its events wait until the client has been told its id.</summary>
+internal sealed class Subscription : IListener, IDisposable
+{
+    private readonly Outbox _outbox;
+    private readonly Action _giveBack;
+    private readonly byte[] _opening;
+    private readonly Lock _lock = new();
+    private Exchange? _madeBy;
+    private List<Json>? _early;
+    private bool _hasEnded;
+
+    public Subscription(Outbox outbox, LogMatcher? logs, Exchange madeBy, Action giveBack)
+    {
+        (_outbox, Logs, _madeBy, _giveBack) = (outbox, logs, madeBy, giveBack);
+        _opening = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","method":"eth_subscription","params":{"subscription":"{{Id}}","result":""");
+    }
+
+    public string Id { get; } = Subscriber.NewId();
+
+    /// <summary>Null unless it is for logs.</summary>
+    public LogMatcher? Logs { get; }
+
+    /// <summary>The head when it began; it gets only later blocks.</summary>
+    public (long Epoch, long Head) Since { get; set; }
+
+    public Action? Leave { get; set; }
+
+    public void Send(Json result)
+    {
+        lock (_lock)
+        {
+            if (_madeBy is not null)
+            {
+                (_early ??= []).Add(result);
+            }
+            else if (!_hasEnded)
+            {
+                _outbox.AddEvent(_opening, result);
+            }
+        }
+    }
+
+    public void Abandon() => _outbox.Close(System.Net.WebSockets.WebSocketCloseStatus.InternalServerError, "events were lost; subscribe again");
+
+    public void OpenIfMadeBy(Exchange exchange)
+    {
+        lock (_lock)
+        {
+            if (_madeBy == exchange)
+            {
+                _early?.ForEach(result => _outbox.AddEvent(_opening, result));
+                (_madeBy, _early) = (null, null);
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_lock)
+        {
+            _hasEnded = true;
+        }
+
+        Leave?.Invoke();
+        _giveBack();
+    }
+}

@@ -1,0 +1,61 @@
+using ArkivProxy.Arkiv;
+using ArkivProxy.Configuration;
+using ArkivProxy.Telemetry;
+
+namespace ArkivProxy.Upstream;
+
+/// <summary>One node, shared by the groups that name it. It lives through reloads for as long as its name and URL do.</summary>
+internal sealed class Backend : IDisposable
+{
+    private readonly Services _services;
+    private Probe? _probe;
+    private volatile Quirks _quirks = new();
+
+    public Backend(BackendConfig config, Services services)
+    {
+        _services = services;
+        Label = Label.Of(config.Name);
+        Socket = new(this, services);
+        Configure(config);
+    }
+
+    public BackendConfig Config { get; private set; } = null!;
+
+    public KeyValuePair<string, string>[] Headers { get; private set; } = [];
+
+    public string Name => Config.Name;
+
+    public Label Label { get; }
+
+    public Traffic Traffic { get; } = new();
+
+    public NodeSocket Socket { get; }
+
+    public Quirks Quirks => _quirks;
+
+    public EntityIndex Index { get; } = new();
+
+    public bool ProbeFails => _probe?.Fails ?? false;
+
+    public void Configure(BackendConfig config)
+    {
+        if (Config?.Probe != config.Probe || Config?.Tls != config.Tls)
+        {
+            _probe?.Dispose();
+            _probe = config.Probe is null ? null : new(config, _services);
+        }
+
+        // Connections are pooled by the identity of their TLS settings.
+        Config = Config is { } old && old.Tls == config.Tls ? config with { Tls = old.Tls } : config;
+        Headers = [.. config.Headers];
+    }
+
+    /// <summary>The connection broke. The node may come back as another version, so what was learned of it is dropped.</summary>
+    public void Disconnected() => _quirks = new();
+
+    public void Dispose()
+    {
+        _probe?.Dispose();
+        Socket.Dispose();
+    }
+}

@@ -1,0 +1,87 @@
+using ArkivProxy.JsonRpc;
+
+namespace ArkivProxy.Upstream;
+
+internal enum ErrorKind
+{
+    /// <summary>Any node would say the same.</summary>
+    Callers,
+
+    /// <summary>This node lacks the block: it is behind, or on another branch.</summary>
+    UnknownBlock,
+
+    /// <summary>This node has pruned the data, is still indexing it, or is turning calls away.</summary>
+    Unable,
+    RangeTooWide,
+    TooManyResults,
+}
+
+/// <summary>Reads nodes' errors by their words, as clients share no codes for these. Wordings are geth's, reth's, erigon's, anvil's and the large providers'.</summary>
+internal static class NodeErrors
+{
+    private static readonly string[] UnknownBlock =
+    [
+        "header not found", "header for hash not found", "unknown block", "block not found", "beyond head block", "beyond current head",
+        "beyond the latest block", "blockoutofrange", "block is out of range", "not currently canonical", "could not find block", "no block found",
+        "greater than latest block", "cannot query unfinalized data",
+    ];
+
+    private static readonly string[] Unable =
+    [
+        "missing trie node", "historical state", "pruned", "pruning", "state is not available", "state not available", "state unavailable", "no state available",
+        "no state found", "indexing is in progress", "indexing in progress", "exceeds maximum proof window", "history is not available",
+        "history has been", "state histories haven't been fully indexed", "rate limit", "too many requests", "request rate exceeded", "quota exceeded",
+    ];
+
+    private static readonly string[] TooManyResults =
+    [
+        "returned more than", "exceeds max results", "too many results", "too many logs", "response size", "response too large", "response is too big",
+        "logs matched by query exceeds", "max logs", "result limit", "log limit", "exceeds limit of", "query timeout exceeded",
+    ];
+
+    private static readonly string[] RangeTooWide =
+    [
+        "max block range", "maximum block range", "range too large", "range is too large", "range too wide", "range is too wide", "range limit", "limited to",
+        "range exceeds", "range exceeded", "range greater than", "ranges over", "too many blocks", "blocks are not supported", "maximum allowed range",
+        "block range should work", "up to a", "range is bigger than", "maximum is set to",
+    ];
+
+    private static readonly string[] AlreadyKnown = ["already known", "alreadyknown", "known transaction", "already imported", "already exists", "already in mempool"];
+
+    public static ErrorKind Classify(Reply error, bool isLogQuery)
+    {
+        var (code, message) = (error.ErrorCode, error.ErrorMessage);
+
+        // A contract chooses its revert text, which may be any of the above.
+        if (code == 3 || Says(message, "revert"))
+        {
+            return ErrorKind.Callers;
+        }
+
+        if (isLogQuery && (SaysAny(message, TooManyResults) || (SaysAny(message, RangeTooWide) && !Says(message, "rate") && !SaysAny(message, UnknownBlock))))
+        {
+            return SaysAny(message, TooManyResults) ? ErrorKind.TooManyResults : ErrorKind.RangeTooWide;
+        }
+
+        if (code == 4444 || SaysAny(message, Unable) || IsBatchLimit(error))
+        {
+            return ErrorKind.Unable;
+        }
+
+        // op-geth gives the words of an inverted range for one that ends above its head; the proxy sends no inverted range.
+        var namesBlock = message.StartsWith("block ", StringComparison.OrdinalIgnoreCase) && Says(message, "not found");
+        return namesBlock || SaysAny(message, UnknownBlock) || (isLogQuery && Says(message, "invalid block range")) ? ErrorKind.UnknownBlock : ErrorKind.Callers;
+    }
+
+    /// <summary>go-ethereum's answer to the calls of a batch that came after its time or size ran out.</summary>
+    public static bool IsBatchLimit(Reply reply) =>
+        reply.IsError && (reply.ErrorCode, reply.ErrorMessage) is (-32003, "response too large") or (-32002, "request timed out");
+
+    public static bool IsAlreadyKnown(Reply error) => SaysAny(error.ErrorMessage, AlreadyKnown);
+
+    public static bool IsNonceTooLow(Reply error) => SaysAny(error.ErrorMessage, ["nonce too low", "nonce is too low", "oldnonce"]);
+
+    public static bool Says(string message, string words) => message.Contains(words, StringComparison.OrdinalIgnoreCase);
+
+    private static bool SaysAny(string message, string[] wordings) => Array.Exists(wordings, words => Says(message, words));
+}
