@@ -4,5 +4,6 @@ using ArkivProxy.Hosting;
 // socket is made, and only from the environment.
 const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
 Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+ArkivProxy.Nursery.IsPaced = true;
 
 return await CommandLine.RunAsync(args);

@@ -40,6 +40,20 @@ internal sealed class StripedQuota
 {
     private readonly long[] _taken = new long[Stripes.Spacing * Stripes.Count];
 
+    public long Taken
+    {
+        get
+        {
+            long sum = 0;
+            for (var at = 0; at < _taken.Length; at += Stripes.Spacing)
+            {
+                sum += Volatile.Read(ref _taken[at]);
+            }
+
+            return sum;
+        }
+    }
+
     /// <summary>Gives the stripe to return to, or -1. A take may overshoot a share that has any room, so a large batch can always run.</summary>
     public int TryTake(int amount, int limit)
     {

@@ -77,10 +77,6 @@ internal static class CommandLine
         }
 
         source?.Watch(host);
-
-        // The collector sizes its nursery by what survives in it, and would take all of start-up's objects for load.
-        GC.Collect();
-        GC.Collect();
         await stop.Task;
         await host.DrainAsync();
         return 0;

@@ -18,6 +18,7 @@ internal static class Pipeline
     public static async ValueTask RunAsync(Exchange exchange, ReadOnlyMemory<byte> body)
     {
         var runtime = exchange.Runtime;
+        Nursery.Pace(runtime.PendingCalls);
         if (body.Length > Offload.ScanBytes / 8)
         {
             await Offload.ToThreadPool();
