@@ -41,7 +41,7 @@ internal static class FanOut
         times.Sort();
         Console.WriteLine(
             $"fanout: {Sockets} sockets all had a block after {times[Blocks / 2]:0} ms (median of {Blocks}; worst {times[^1]:0} ms); "
-            + $"{fleet.Count("eth_getBlockByHash")} header fetches; peak {proxy.Process.PeakMegabytes:0} MB");
+            + $"peak {proxy.Process.PeakMegabytes:0} MB");
         Array.ForEach(sockets, socket => socket.Dispose());
     }
 

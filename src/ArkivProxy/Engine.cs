@@ -32,8 +32,7 @@ internal sealed class Engine : IDisposable
     {
         var clock = services.Clock;
         (_services, _coordinator, _nodes, _serviceClient) = (services, new(services), new(services), new(clock));
-        (Cache, _counters, _sent, _filters) = (new(clock), new(clock), new(clock), new(clock));
-        _coordinator.BlockSeen += _sent.OnBlockSeen;
+        (Cache, _counters, _sent, _filters) = (new(clock), new(clock), new(clock, _coordinator.Blocks), new(clock));
         _coordinator.ChainMoved += _sent.OnChainMoved;
     }
 
@@ -64,6 +63,7 @@ internal sealed class Engine : IDisposable
             Limits = limits,
             Transactions = new(config.Transactions, limits, _serviceClient, _services),
             Sent = _sent,
+            RecentBlocks = _coordinator.Blocks,
             Feeds = groups.Values.ToDictionary(group => group, group => old?.Feeds.GetValueOrDefault(group) ?? new(group, () => Current, _services)),
             Subscriptions = _subscriptions,
             Filters = _filters,
@@ -116,6 +116,8 @@ internal sealed class Engine : IDisposable
         var (quarter, probes) = (TimeSpan.FromMilliseconds(250), new IndexProbes(_nodes, _services.Clock));
         _services.Every(4 * quarter, "cache", Cache.Sweep, _life.Token);
         _services.Every(4 * quarter, "sent transactions", _sent.Sweep, _life.Token);
+        _services.Every(TimeSpan.FromMinutes(1), "limits", _counters.StartTrimming, _life.Token);
+        _services.Every(TimeSpan.FromMinutes(10), "log range caps", () => _backends.Values.ToList().ForEach(backend => backend.Quirks.LogRangeCap = long.MaxValue), _life.Token);
         _services.Every(quarter, "filters", () => _filters.TendAsync(Current), _life.Token);
         _services.Every(quarter, "dialects", () => probes.Detect(Current.EntityGroups), _life.Token);
         _services.Every(IndexProbes.Period, "index probes", () => probes.ProbeAsync(Current.EntityGroups), _life.Token);

@@ -7,6 +7,9 @@ namespace ArkivProxy;
 internal static class Nursery
 {
     private const int RequestsBetweenChecks = 32;
+
+    /// <summary>Calls that were in flight at a collection land in the next generation, and die there.</summary>
+    private const int CollectionsPerDeeper = 4;
     private const long BytesForEachCall = 24 << 10;
 
     private static readonly long LeastBytes = (4L << 20) * Environment.ProcessorCount;
@@ -16,6 +19,7 @@ internal static class Nursery
 
     private static long s_allocatedAtLast;
     private static long s_mostInFlight;
+    private static int s_collections;
 
     /// <summary>Off where the proxy shares its process, and so its collector, with others.</summary>
     public static bool IsPaced { get; set; }
@@ -32,7 +36,7 @@ internal static class Nursery
         if (allocated - last > LeastBytes + BytesForEachCall * inFlight && Interlocked.CompareExchange(ref s_allocatedAtLast, allocated, last) == last)
         {
             s_mostInFlight = inFlight / 2;
-            GC.Collect(0);
+            GC.Collect(++s_collections % CollectionsPerDeeper == 0 ? 1 : 0);
         }
     }
 }

@@ -1,5 +1,6 @@
 using ArkivProxy.Caching;
 using ArkivProxy.Configuration;
+using ArkivProxy.Consensus;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.RateLimiting;
 using ArkivProxy.Routing;
@@ -49,6 +50,8 @@ internal sealed class Runtime(ProxyConfig config, IReadOnlyDictionary<string, Gr
     public required TransactionChecks Transactions { get; init; }
 
     public required SentTransactions Sent { get; init; }
+
+    public required RecentBlocks RecentBlocks { get; init; }
 
     public required IReadOnlyDictionary<Group, Feed> Feeds { get; init; }
 

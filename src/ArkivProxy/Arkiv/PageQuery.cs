@@ -26,9 +26,8 @@ internal sealed class PageQuery : EntityRead
         (_cursor, _options) = (cursor, cursor is null ? options : options with { Cursor = cursor.Inner, AtBlock = isSnapshot ? cursor.Block : null });
         Lifetime = options.Cursor is null ? Lifetime : Lifetime.None;
         Need = isSnapshot && chain is not null ? cursor!.Block : Need;
+        WhenNobodyCan = cursor?.Paging == Paging.Rows ? CannotContinue : WhenNobodyCan;
     }
-
-    public override Reply WhenNobodyCan => _cursor?.Paging == Paging.Rows ? CannotContinue : base.WhenNobodyCan;
 
     public override int? Rank(Standing standing) => _cursor is null ? base.Rank(standing)
         : standing.Member.Backend.Index.Dialect?.Paging != _cursor.Paging ? null

@@ -6,6 +6,8 @@ namespace ArkivProxy.Caching;
 /// <summary>Answers a query from memory, from an equal read in flight, from Redis, or at last from a node.</summary>
 internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights flights, Services services)
 {
+    private static readonly TimeSpan TimerSlack = TimeSpan.FromMilliseconds(20);
+
     public ValueTask<Reply> ReadAsync(Query query)
     {
         // Without hashes, nothing tells when an answer stops being true.
@@ -25,6 +27,17 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
         return flights.JoinOrStart(flight, query.Call.Exchange) is { } answer ? FollowAsync(query, answer) : LeadAsync(query, flight);
     }
 
+    /// <summary>A large answer has only been checked for balance, which will do to pass it on once but not to keep it.</summary>
+    private static async ValueTask<bool> IsWellFormedAsync(Json value)
+    {
+        if (value.Bytes.Length > Offload.ScanBytes / 8)
+        {
+            await Offload.ToThreadPool();
+        }
+
+        return JsonScanner.Validate(value.Span, 0, Envelope.AnswerDepth) == value.Bytes.Length;
+    }
+
     private async ValueTask<Reply> FollowAsync(Query query, Task<Reply> answer)
     {
         services.Metrics.Coalesced.Add(new(query.Call.Method.Label));
@@ -38,7 +51,9 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
         try
         {
             var caches = memory.Config is not null;
-            if (caches && redis is not null && query.MayBeFixed && await redis.FindAsync(query) is { } stored)
+
+            // A call of the proxy's own is part of a client's, which has had its one wait for Redis.
+            if (caches && redis is not null && query.MayBeFixed && query.Call.Groups.Length > 0 && await redis.FindAsync(query) is { } stored)
             {
                 services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
                 memory.Store(flight.Key, stored.Value, Validity.Of(query, stored.Block));
@@ -49,7 +64,7 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
             if (caches)
             {
                 services.Metrics.CacheMisses.Add(new(query.Call.Method.Label));
-                if (query.Lifetime != Lifetime.None && reply is { IsError: false, IsNull: false, IsDeclined: false })
+                if (query.Lifetime != Lifetime.None && reply is { IsError: false, IsNull: false, IsDeclined: false } && await IsWellFormedAsync(reply.Value))
                 {
                     memory.Store(flight.Key, reply.Value, Validity.Of(query, query.Block));
                     redis?.Store(query, reply.Value, memory.Config?.Ttl);
@@ -60,7 +75,8 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
         }
         finally
         {
-            flights.Land(flight, reply);
+            // Those who joined later have time left to try for themselves.
+            flights.Land(flight, reply.IsDeclined && query.Call.Exchange.TimeLeft < TimerSlack ? RpcErrors.Canceled : reply);
         }
     }
 }

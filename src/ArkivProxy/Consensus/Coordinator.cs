@@ -10,11 +10,10 @@ internal sealed class Coordinator(Services services)
     private readonly Dictionary<object, (Head Head, ChainView View)> _chains = [];
     private volatile GroupTracker[] _trackers = [];
 
-    /// <summary>Raised for each new block that a node shows, before any view has it.</summary>
-    public event Action<Header>? BlockSeen;
+    /// <summary>Raised under the lock, with a chain's last view and its next.</summary>
+    public event Action<ChainView?, ChainView>? ChainMoved;
 
-    /// <summary>Raised under the lock, for each new view of a chain.</summary>
-    public event Action<ChainView>? ChainMoved;
+    public RecentBlocks Blocks { get; } = new();
 
     /// <summary>Group names; of the groups on one chain, the earliest here chooses the head.</summary>
     public IReadOnlyList<string> Precedence { get; set; } = [];
@@ -22,8 +21,6 @@ internal sealed class Coordinator(Services services)
     public void Add(GroupTracker tracker) => _trackers = [.. _trackers.Union([tracker])];
 
     public void Remove(GroupTracker tracker) => _trackers = [.. _trackers.Except([tracker])];
-
-    public void Saw(Header header) => BlockSeen?.Invoke(header);
 
     /// <summary>The nodes of all groups that share this one's chain.</summary>
     public IEnumerable<NodeWatcher> Neighbours(GroupTracker tracker) =>
@@ -77,8 +74,8 @@ internal sealed class Coordinator(Services services)
                 services.Events.Reorg(leader.Config.Name, view.Head, next.Head);
             }
 
+            ChainMoved?.Invoke(view, next);
             view = next;
-            ChainMoved?.Invoke(view);
         }
 
         _chains[key] = (head, view);

@@ -16,6 +16,9 @@ internal sealed record Standing(Member Member)
 
     public bool IsVoter { get; init; }
 
+    /// <summary>It answers polls, and has the group's chain id.</summary>
+    public bool Answers { get; init; }
+
     /// <summary>It answers, and its tip is on the head's chain, however far behind.</summary>
     public bool IsOnChain { get; init; }
 

@@ -126,7 +126,7 @@ internal static class HeadRule
         var answering = ballots.Where(ballot => ballot.Eligible).ToList();
         var dropped = !answering.Exists(ballot => ballot.Branch.Height >= tip.Number && !ballot.Branch.Contradicts(tip))
             && !peers.Any(peer => peer.Branch.Holds(tip))
-            && (holders.Count > 0 ? IsMajority(answering.Count(ballot => holders.Contains(ballot.Name)), holders.Count) : agreed is not null && !last.Branch.Holds(agreed.Tip));
+            && (holders.Count > 0 ? IsMajority(answering.Count(ballot => holders.Contains(ballot.Name)), holders.Count) : agreed is not null && last.Branch.Contradicts(agreed.Tip));
         var since = dropped ? last.DroppedSince ?? now : (TimeSpan?)null;
         return now - since >= ResetAfter && agreed is not null ? last with { Branch = agreed, DroppedSince = null } : last with { DroppedSince = since };
     }

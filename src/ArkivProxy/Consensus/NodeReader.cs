@@ -35,8 +35,10 @@ internal interface INodeReader
 /// <summary>Reads an execution client.</summary>
 internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
 {
-    /// <summary>The result of a call that a node need not support.</summary>
-    public static Json Optional(Reply reply) => reply.Fault == Fault.None ? reply.Success : throw new PollException(reply.ErrorMessage);
+    /// <summary>The result of a call that a node need not support. A proxy in front of it may refuse one with an HTTP status.</summary>
+    public static Json Optional(Reply reply) => reply.HttpStatus is 400 or 403 or 404 or 405 or 501 ? default : Required(reply);
+
+    public static Json Required(Reply reply) => reply.Fault == Fault.None ? reply.Success : throw new PollException(reply.ErrorMessage);
 
     public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group)
     {
@@ -56,7 +58,7 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
         ? Header.Read(block) is { } header && header.Ref.Number == number ? header : throw new PollException($"it gave something else for block {number}")
         : null;
 
-    private static Header Tip(Reply reply) => Header.Read(Optional(reply))
+    private static Header Tip(Reply reply) => Header.Read(Required(reply))
         ?? throw new PollException(reply.IsError ? $"it gave error {reply.ErrorCode} for its latest block" : "its latest block is not a block");
 
     private Task<Reply> Block(string tag) => rpc.CallAsync("eth_getBlockByNumber", tag, false);

@@ -156,7 +156,7 @@ internal sealed class NodeWatcher : IDisposable
     private Task<Branch?> TraceAsync(NodeReport report) => report.Syncing && !Member.Backend.Config.ForcedCandidate
         ? Task.FromResult<Branch?>(new(report.Tip.Ref.Number, [report.Tip.Ref.Hash]))
         : BranchTracer.TraceAsync(
-            _reader, report.Tip, Branch, _tracker.View.Chain?.Branch, _tracker.Coordinator.Neighbours(_tracker).Select(other => other.Branch).OfType<Branch>(), _tracker.Coordinator.Saw);
+            _reader, report.Tip, Branch, _tracker.View.Chain?.Branch, _tracker.Coordinator.Neighbours(_tracker).Select(other => other.Branch).OfType<Branch>(), _tracker.Coordinator.Blocks.Add);
 
     /// <summary>A tip below the others' windows cannot be compared with them, so two of them are asked what they hold at its height.</summary>
     private async Task PlaceAsync(Branch branch)

@@ -28,7 +28,7 @@ internal sealed class OpNodeReader(NodeRpc rpc, Clock clock) : INodeReader
 
     private NodeReport Read(Reply reply, long? peers, bool skipSyncingCheck, OpNodeConfig config)
     {
-        var status = ExecutionReader.Optional(reply);
+        var status = ExecutionReader.Required(reply);
         var (tip, currentL1) = (Block("unsafe_l2"u8), Block("current_l1"u8).Number);
         var lag = Math.Max(0, Block("head_l1"u8).Number - currentL1);
         var stale = status["head_l1"u8]["timestamp"u8].Natural is not (> 0 and var stamp) || clock.UtcNow.ToUnixTimeSeconds() - stamp > config.HeadL1MaxAge.TotalSeconds;

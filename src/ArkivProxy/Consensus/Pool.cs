@@ -62,6 +62,7 @@ internal static class Pool
             Holds = barred is null ? holds : Standing.HoldsNothing,
             Reason = barred ?? (lag > config.MaxBlockLag ? Behind(lag.Value) : forced ? null : Ailment(watcher, config, chain!, localSafe)),
             IsVoter = isVoter,
+            Answers = watcher.Answers && (watcher.Report!.ChainId ?? tracker.ChainId) == tracker.ChainId,
             IsOnChain = watcher.Answers && holds != Standing.HoldsNothing,
             IsBanned = !forced && (watcher.Health.Failure ?? watcher.Dissent) is not null,
             IsDegraded = watcher.Health.Latency >= config.DegradedLatency,

@@ -7,7 +7,7 @@ internal struct Envelope
     private const int FullyCheckedAnswerBytes = 32 << 10;
 
     /// <summary>Call traces nest two levels for each of the EVM's 1024.</summary>
-    private const int AnswerDepth = 2200;
+    public const int AnswerDepth = 2200;
 
     public bool IsObject;
     public Json Version;

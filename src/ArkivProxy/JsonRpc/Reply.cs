@@ -50,8 +50,8 @@ internal enum Fault
     Broken,
     TimedOut,
 
-    /// <summary>It went up with other clients' calls, and their request failed as a whole.</summary>
-    Merged,
+    /// <summary>It went up with other calls, and may have failed only for that.</summary>
+    Batched,
 }
 
 /// <summary>Where a reply came from: the <c>backend_name</c> of its metrics, and for a node its <c>X-Served-By</c>.</summary>

@@ -14,6 +14,9 @@ internal sealed class WindowCounter
     private int _waiting;
     private Task<bool>? _renewal;
 
+    /// <summary>Null if it has not been used in this window.</summary>
+    public long? AdmittedIn(long window) => _window >= window ? _admitted + _leasedByOthers : null;
+
     public ValueTask<Allowance> TakeAsync(in CounterKey key, long window, QuotaStore? store)
     {
         lock (this)

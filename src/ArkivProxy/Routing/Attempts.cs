@@ -30,7 +30,7 @@ internal sealed class Attempts(Query query)
     /// <returns>Whether the same node should be asked again at once.</returns>
     public bool Note(Member member, Verdict verdict)
     {
-        if ((verdict.Kind == VerdictKind.Again || verdict.Reply?.Fault == Fault.Merged) && _repeated.Count(other => other == member) < 2)
+        if (verdict.Kind == VerdictKind.Again && _repeated.Count(other => other == member) < 2)
         {
             _repeated.Add(member);
             return true;
@@ -49,6 +49,12 @@ internal sealed class Attempts(Query query)
     /// <summary>Gives true once it is worth picking again.</summary>
     public async ValueTask<bool> WaitForAnotherAsync()
     {
+        // A call that failed in company has had no try of its own at that node.
+        if (_tried.RemoveAll(attempt => attempt.Verdict.Reply?.Fault == Fault.Batched) > 0 && Exchange.TimeLeft > TimeSpan.Zero)
+        {
+            return true;
+        }
+
         var clock = Exchange.Runtime.Services.Clock;
         var pause = PauseBefore(_round);
         if (pause < Exchange.TimeLeft && _tried.RemoveAll(attempt => attempt.Verdict.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _round) > 0)

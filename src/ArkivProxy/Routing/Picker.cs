@@ -27,7 +27,7 @@ internal static class Picker
         var (bestRank, favouriteRank) = (int.MaxValue, -1);
         foreach (var standing in view.Standings)
         {
-            if (standing.Holds < query.Need || past?.Excludes(standing.Member) == true || query.Rank(standing) is not { } own)
+            if (standing.Holds < query.Need || (standing.Holds == Standing.HoldsNothing && !standing.Answers) || past?.Excludes(standing.Member) == true || query.Rank(standing) is not { } own)
             {
                 continue;
             }

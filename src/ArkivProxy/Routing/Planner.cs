@@ -67,7 +67,7 @@ internal static class Planner
         return tag.Resolve(chain) switch
         {
             null when tag.Kind == TagKind.Pending && method == MethodTable.GetTransactionCount => new PendingCountQuery(call, group, chain, tag.Into(call, asObject: false)),
-            null => new Query(call, group, chain, tag.Into(call, asObject: false)),
+            null => new PendingQuery(call, group, chain, tag.Into(call, asObject: false)),
 
             // On a node that has dropped old history this is not block 0.
             _ when tag.Kind == TagKind.Earliest => new Query(call, group, chain, tag.Into(call, asObject: false)) { Need = 0 },

@@ -59,8 +59,14 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
     }
 
     /// <summary>Its <see cref="Header.Block"/> is the <c>newHeads</c> event.</summary>
-    public Task<Header> HeaderAsync(BlockRef block) => OnceAsync(_headers, block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", result =>
-        Header.Read(result) is { } header && header.Ref == block ? header with { Block = WithoutBody(result) } : null);
+    public Task<Header> HeaderAsync(BlockRef block)
+    {
+        return runtime().RecentBlocks.Find(block.Hash) is { } polled && Read(polled.Block) is { } known
+            ? Task.FromResult(known)
+            : OnceAsync(_headers, block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read);
+
+        Header? Read(Json result) => Header.Read(result) is { } header && header.Ref == block ? header with { Block = WithoutBody(result) } : null;
+    }
 
     public Task<BlockLog[]> LogsAsync(BlockRef block) => OnceAsync(_logs, block, MethodTable.GetLogs, $$"""[{"blockHash":"{{block.Hash}}"}]""", result =>
         result.IsArray && result.Clone().Items.ToList() is var logs && logs.TrueForAll(log => log["blockHash"u8].Hash == block.Hash) ? logs.Select(BlockLog.Read).ToArray() : null);
@@ -121,7 +127,7 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         private readonly Func<Json, T?> _read;
 
         public BlockDataQuery(Call call, Group group, BlockRef block, Func<Json, T?> read)
-            : base(call, group, group.Chain) => (_read, Need) = (read, Chain?.Branch.Holds(block) == true ? block.Number : NoBlock);
+            : base(call, group, group.Chain) => (_read, Need) = (read, Chain?.Branch.Holds(block) == true ? block.Number : AnyBranch);
 
         public T? Found { get; private set; }
 

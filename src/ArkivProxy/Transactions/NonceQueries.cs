@@ -16,10 +16,10 @@ internal sealed class PendingCountQuery(Call call, Group group, ChainView chain,
     /// <summary>The node that took the last send may also hold earlier ones that did not come through this replica.</summary>
     public override int? Rank(Standing standing) => Sent.LastOf(_sender, Chain!) is { } last && last.AcceptedBy != standing.Member.Backend ? 1 : 0;
 
-    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
-        _sender is not null && reply.Success.Quantity is { } count && Sent.Cover(_sender, count, Chain!) is var covered && covered != count
-            ? new(Reply.Quantity(covered) with { Origin = member })
-            : base.JudgeAsync(member, reply);
+    /// <summary>A count from another branch could hand out a nonce that the head's chain has used.</summary>
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) => _sender is not null && reply.Success.Quantity is { } count
+        ? ConfirmAsync(member, Reply.Quantity(Sent.Cover(_sender, count, Chain!)) with { Origin = member }, Need)
+        : base.JudgeAsync(member, reply);
 }
 
 /// <summary><c>eth_fillTransaction</c>, given the nonce where the node's own pool might pick one that is taken.</summary>

@@ -10,6 +10,8 @@ namespace ArkivProxy.Transactions;
 /// <summary>A signed transaction or bundle on its way to a node. The proxy's own retry of it is invisible.</summary>
 internal sealed class SendQuery : Query
 {
+    private static readonly TimeSpan ImportTime = TimeSpan.FromSeconds(3);
+
     private readonly Submission _submission;
 
     public SendQuery(Call call, Group group, ChainView? chain)
@@ -24,11 +26,10 @@ internal sealed class SendQuery : Query
     public override async ValueTask<Reply> FetchAsync()
     {
         var runtime = Call.Exchange.Runtime;
-        var sent = runtime.HasConsensus && _submission.IsSingle && Transaction.Sender is not null ? runtime.Sent.Expect(Transaction) : null;
         var reply = await (IsMulticall ? MulticallAsync() : base.FetchAsync());
-        if (sent is not null && reply.Origin is Member member && (!reply.IsError || NodeErrors.IsAlreadyKnown(reply)))
+        if (runtime.HasConsensus && _submission.IsSingle && reply.Origin is Member member && (!reply.IsError || NodeErrors.IsAlreadyKnown(reply)) && Transaction.Sender is not null)
         {
-            runtime.Sent.Accept(sent, member.Backend);
+            runtime.Sent.Accept(Transaction, member.Backend, Group.Chain ?? runtime.MainGroup.Chain);
         }
 
         return reply;
@@ -36,7 +37,7 @@ internal sealed class SendQuery : Query
 
     public override bool MayGoOnAfter(Verdict verdict)
     {
-        _submission.MayHaveArrived |= verdict.Reply?.Fault is Fault.Broken or Fault.TimedOut;
+        _submission.MayHaveArrived |= verdict.Reply?.Fault is Fault.Broken or Fault.TimedOut or Fault.Batched;
         return base.MayGoOnAfter(verdict);
     }
 
@@ -49,25 +50,38 @@ internal sealed class SendQuery : Query
         }
 
         var isOurOwn = reply.IsError && _submission is { MayHaveArrived: true, IsSingle: true }
-            && (NodeErrors.IsAlreadyKnown(reply) || (NodeErrors.IsNonceTooLow(reply) && await HasTransactionAsync(member)));
-        return isOurOwn ? Reply.Result($"\"{Transaction.Hash}\"") with { Origin = member } : reply;
+            && (NodeErrors.IsAlreadyKnown(reply) || (NodeErrors.IsNonceTooLow(reply) && await UsedItsOwnNonceAsync()));
+        return isOurOwn ? Reply.Result($"\"{Transaction.Hash}\"") with { Origin = member } : await base.JudgeAsync(member, reply);
     }
 
-    /// <summary>Tells a nonce that this very transaction has used from one that another has.</summary>
-    private async Task<bool> HasTransactionAsync(Member member)
+    /// <summary>
+    /// Tells a nonce that this very transaction has used from one that another has. A replica relays the sequencer's
+    /// refusal before it has the block itself, so the nodes are asked until one has got that far.
+    /// </summary>
+    private async Task<bool> UsedItsOwnNonceAsync()
     {
-        var (exchange, method) = (Call.Exchange, MethodTable.GetTransactionByHash);
-        var body = CallBody.Of(method.Opening, Json.From($"[\"{Transaction.Hash}\"]"));
-        foreach (var node in Group.Members.OrderBy(other => other != member))
+        var clock = Call.Exchange.Runtime.Services.Clock;
+        var until = Clock.Min(clock.Now + ImportTime, Call.Exchange.Deadline);
+        do
         {
-            // A node that is still indexing cannot tell, but the next may.
-            if (await exchange.Runtime.Nodes.SendAsync(new(node, body, method.Label) { For = exchange, Deadline = exchange.Deadline }) is { IsError: false, IsNull: false })
+            await foreach (var answer in Task.WhenEach(Group.Members.Select(UsedItsOwnNonceAtAsync)))
             {
-                return true;
+                if (await answer is { } isOurs)
+                {
+                    return isOurs;
+                }
             }
         }
-
+        while (clock.Now < until && await clock.SleepAsync(ImportTime / 30));
         return false;
+    }
+
+    private async Task<bool?> UsedItsOwnNonceAtAsync(Member member)
+    {
+        await Offload.ToThreadPool();
+        var count = await AskAsync(member, MethodTable.GetTransactionCount, $"[\"{Transaction.Sender}\",\"latest\"]", ImportTime / 3);
+        var found = await AskAsync(member, MethodTable.GetTransactionByHash, $"[\"{Transaction.Hash}\"]", ImportTime / 3);
+        return found.Success.IsObject ? true : found.IsNull && (ulong?)count.Success.Quantity > Transaction.Nonce ? false : null;
     }
 
     private async ValueTask<Reply> MulticallAsync()

@@ -1,69 +1,67 @@
 using System.Collections.Concurrent;
+using System.Numerics;
 using ArkivProxy.Consensus;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
 
-internal sealed class SentTransaction(Transaction transaction, TimeSpan at)
+internal sealed class SentTransaction(Transaction transaction, Backend acceptedBy, TimeSpan at, bool keepsBody)
 {
-    public Transaction Transaction => transaction;
+    public Hash32 Hash { get; } = transaction.Hash;
+
+    public (string Sender, ulong Nonce) Slot { get; } = (transaction.Sender!, transaction.Nonce);
+
+    public BigInteger ChainId { get; } = transaction.ChainId;
+
+    /// <summary>Null if there was no room for it; only its node can show it then.</summary>
+    public Transaction? Body { get; } = keepsBody ? transaction : null;
+
+    public Backend AcceptedBy => acceptedBy;
 
     public TimeSpan At => at;
 
-    /// <summary>Null while the send is in flight.</summary>
-    public Backend? AcceptedBy { get; set; }
-
-    public bool IsIncluded { get; set; }
-
-    /// <summary>The head has moved on from its block, another has replaced it, or its time is up.</summary>
+    /// <summary>The head has moved on from its block, or another has replaced it.</summary>
     public bool IsOver { get; set; }
 }
 
 /// <summary>The transactions that this replica has sent and the head does not include yet. Nodes' pools differ, so it vouches for them itself.</summary>
-internal sealed class SentTransactions(Clock clock)
+internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
 {
-    private const long MostBytes = 64 << 20;
-    private const int Overhead = 1024;
+    private const int MostRecords = 100_000;
+    private const long MostBodyBytes = 64 << 20;
+
+    /// <summary>Large bodies may take only half of the room, so that they cannot crowd out ordinary ones.</summary>
+    private const int LargeBodyBytes = 16 << 10;
 
     private static readonly TimeSpan Life = TimeSpan.FromSeconds(30);
 
     private readonly ConcurrentDictionary<Hash32, SentTransaction> _byHash = new();
-    private readonly ConcurrentDictionary<(string Sender, ulong Nonce), SentTransaction> _byNonce = new();
+    private readonly ConcurrentDictionary<(string Sender, ulong Nonce), SentTransaction> _bySlot = new();
     private readonly ConcurrentDictionary<string, SentTransaction> _lastOfSender = new();
-    private readonly ConcurrentDictionary<(SentTransaction Sent, BlockRef Block), bool> _sightings = new();
     private readonly ConcurrentQueue<SentTransaction> _order = new();
-    private long _bytes;
+    private readonly ConcurrentQueue<SentTransaction> _included = new();
+    private long _bodyBytes;
 
-    /// <summary>Called before the send, as a quick chain may include the transaction before its node has answered.</summary>
-    public SentTransaction Expect(Transaction tx)
+    /// <param name="chain">A quick chain may have included it before its node answered.</param>
+    public void Accept(Transaction tx, Backend backend, ChainView? chain)
     {
-        if (_byHash.TryGetValue(tx.Hash, out var known) && IsLive(known))
-        {
-            return known;
-        }
-
-        var sent = _byHash[tx.Hash] = new(tx, clock.Now);
-        _order.Enqueue(sent);
-        Interlocked.Add(ref _bytes, tx.Size + Overhead);
-        Sweep();
-        return sent;
-    }
-
-    public void Accept(SentTransaction sent, Backend backend)
-    {
-        var (sender, nonce) = (sent.Transaction.Sender!, sent.Transaction.Nonce);
-        sent.AcceptedBy = backend;
-        if (_byNonce.TryGetValue((sender, nonce), out var replaced) && replaced != sent)
+        var hasRoom = Volatile.Read(ref _bodyBytes) + tx.Size <= (tx.Size > LargeBodyBytes ? MostBodyBytes / 2 : MostBodyBytes);
+        var sent = new SentTransaction(tx, backend, clock.Now, hasRoom);
+        if (_bySlot.TryGetValue(sent.Slot, out var replaced))
         {
             replaced.IsOver = true;
         }
 
-        _byNonce[(sender, nonce)] = _lastOfSender[sender] = sent;
-        if (sent.IsOver)
+        _byHash[sent.Hash] = _bySlot[sent.Slot] = _lastOfSender[sent.Slot.Sender] = sent;
+        _order.Enqueue(sent);
+        Interlocked.Add(ref _bodyBytes, sent.Body?.Size ?? 0);
+        if (chain is not null && recent.Includes(chain, sent.Hash))
         {
-            Forget(sent);
+            _included.Enqueue(sent);
         }
+
+        Sweep();
     }
 
     public SentTransaction? Find(Hash32 hash, ChainView chain) => Vouched(_byHash.GetValueOrDefault(hash), chain);
@@ -75,7 +73,7 @@ internal sealed class SentTransactions(Clock clock)
     /// <summary>Raises a node's pending count over the sent nonces that follow it without a gap.</summary>
     public long Cover(string sender, long count, ChainView chain)
     {
-        while (Vouched(_byNonce.GetValueOrDefault((sender, (ulong)count)), chain) is not null)
+        while (Vouched(_bySlot.GetValueOrDefault((sender, (ulong)count)), chain) is not null)
         {
             count++;
         }
@@ -83,52 +81,38 @@ internal sealed class SentTransactions(Clock clock)
         return count;
     }
 
-    public void OnBlockSeen(Header header)
+    /// <summary>Nodes' own counts cover what the head includes, and a dev chain's rewind must be free to undo it.</summary>
+    public void OnChainMoved(ChainView? from, ChainView to)
     {
-        foreach (var item in _byHash.IsEmpty ? default : header.Block["transactions"u8].Items)
+        // A call pinned to the head before may still be in flight, so a record ends one move after the one that includes it.
+        while (_included.TryDequeue(out var sent))
         {
-            if (item.Value.Hash is { } hash && _byHash.TryGetValue(hash, out var sent))
-            {
-                _sightings[(sent, header.Ref)] = true;
-            }
+            sent.IsOver = true;
         }
-    }
 
-    /// <summary>From here on the nodes' own counts cover what the head includes, and a dev chain's rewind must be free to undo it.</summary>
-    public void OnChainMoved(ChainView chain)
-    {
-        foreach (var (sighting, _) in _sightings)
+        for (var number = _byHash.IsEmpty || from is null ? to.Head + 1 : Math.Max(from.Branch.SharedHeight(to.Branch) + 1, to.Branch.Floor); number <= to.Head; number++)
         {
-            // A call pinned to the head before may still be in flight, so a record ends one move after the one that includes it.
-            sighting.Sent.IsOver |= sighting.Sent.IsIncluded;
-            sighting.Sent.IsIncluded |= chain.Branch.Holds(sighting.Block);
-            if (sighting.Sent.IsOver)
+            foreach (var (_, item) in (recent.Find(to.Branch.HashAt(number)!.Value)?.Block ?? default)["transactions"u8].Items)
             {
-                _sightings.TryRemove(sighting, out _);
+                if (item.Hash is { } hash && _byHash.TryGetValue(hash, out var sent))
+                {
+                    _included.Enqueue(sent);
+                }
             }
         }
     }
 
     public void Sweep()
     {
-        while (_order.TryPeek(out var oldest) && (clock.Now - oldest.At >= Life || Volatile.Read(ref _bytes) > MostBytes) && _order.TryDequeue(out oldest))
+        while (_order.TryPeek(out var oldest) && (clock.Now - oldest.At >= Life || _order.Count > MostRecords) && _order.TryDequeue(out oldest))
         {
-            oldest.IsOver = true;
-            Interlocked.Add(ref _bytes, -(oldest.Transaction.Size + Overhead));
-            Forget(oldest);
+            Interlocked.Add(ref _bodyBytes, -(oldest.Body?.Size ?? 0));
+            _byHash.TryRemove(new(oldest.Hash, oldest));
+            _bySlot.TryRemove(new(oldest.Slot, oldest));
+            _lastOfSender.TryRemove(new(oldest.Slot.Sender, oldest));
         }
     }
 
-    private bool IsLive(SentTransaction sent) => !sent.IsOver && clock.Now - sent.At < Life;
-
     private SentTransaction? Vouched(SentTransaction? sent, ChainView chain) =>
-        sent is { AcceptedBy: not null } && IsLive(sent) && (chain.ChainId is not { } id || sent.Transaction.ChainId.IsZero || sent.Transaction.ChainId == id) ? sent : null;
-
-    private void Forget(SentTransaction sent)
-    {
-        var tx = sent.Transaction;
-        _byHash.TryRemove(new(tx.Hash, sent));
-        _byNonce.TryRemove(new((tx.Sender!, tx.Nonce), sent));
-        _lastOfSender.TryRemove(new(tx.Sender!, sent));
-    }
+        sent is { IsOver: false } && clock.Now - sent.At < Life && (chain.ChainId is not { } id || sent.ChainId.IsZero || sent.ChainId == id) ? sent : null;
 }

@@ -10,6 +10,7 @@ internal sealed class NodeClient(Services services)
     public static readonly Reply Unreached = RpcErrors.NoBackend with { Fault = Fault.Unreached };
     public static readonly Reply Broken = RpcErrors.NoBackend with { Fault = Fault.Broken };
     public static readonly Reply TimedOut = RpcErrors.NoBackend with { Fault = Fault.TimedOut };
+    public static readonly Reply BatchFailed = RpcErrors.NoBackend with { Fault = Fault.Batched };
 
     [ThreadStatic]
     private static List<Envelope>? t_answers;
@@ -42,7 +43,7 @@ internal sealed class NodeClient(Services services)
             services.Metrics.BackendCodes.Add(new(post.For?.Client.Auth ?? Label.None, backend.Label, post.Method, Label.Status(status), Batched(post)));
             if (status != 200 && !backend.Config.AllowedStatusCodes.Contains(status))
             {
-                return Fail(post, Broken, $"HTTP {status}");
+                return Fail(post, Broken, $"HTTP {status}", status);
             }
 
             var stream = response.Content.ReadAsStream(timeout.Token);
@@ -170,7 +171,8 @@ internal sealed class NodeClient(Services services)
         if (reply is null)
         {
             // A node refuses a body above its own limit in plain text. That is the caller's doing, and costs the node nothing.
-            return status == 413 ? RpcErrors.BodyTooLarge : Fail(post, Broken, status == 200 ? "its answer is not the JSON-RPC that was asked for" : $"HTTP {status}");
+            return status == 413 ? (post.Batch is null ? RpcErrors.BodyTooLarge : BatchFailed)
+                : Fail(post, post.Batch is null ? Broken : BatchFailed, status == 200 ? "its answer is not the JSON-RPC that was asked for" : $"HTTP {status}", status);
         }
 
         services.Metrics.BackendDuration.Observe(new(post.To.Label, post.Method, Batched(post)), took);
@@ -199,13 +201,13 @@ internal sealed class NodeClient(Services services)
         return reply;
     }
 
-    private Reply Fail(in Post post, Reply fault, string cause)
+    private Reply Fail(in Post post, Reply fault, string cause, int status = 0)
     {
         var backend = post.To.Backend;
         services.Log.AttemptFailed(backend.Name, post.Method.Text, cause);
         if (post.IsPoll)
         {
-            return Reply.Error(fault.ErrorCode, cause) with { Fault = fault.Fault };
+            return Reply.Error(fault.ErrorCode, cause, status) with { Fault = fault.Fault };
         }
 
         backend.Traffic.RecordFailure(fault.Fault == Fault.TimedOut);

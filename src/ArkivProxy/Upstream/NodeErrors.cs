@@ -58,7 +58,7 @@ internal static class NodeErrors
             return ErrorKind.Callers;
         }
 
-        if (isLogQuery && (SaysAny(message, TooManyResults) || (SaysAny(message, RangeTooWide) && !Says(message, "rate") && !SaysAny(message, UnknownBlock))))
+        if (isLogQuery && (SaysAny(message, TooManyResults) || (SaysAny(message, RangeTooWide) && SaysAny(message, ["block", "range"]) && !Says(message, "rate") && !SaysAny(message, UnknownBlock))))
         {
             return SaysAny(message, TooManyResults) ? ErrorKind.TooManyResults : ErrorKind.RangeTooWide;
         }

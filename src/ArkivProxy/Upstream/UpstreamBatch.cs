@@ -11,8 +11,6 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
     /// <summary>Well under the 5 MiB that go-ethereum takes, so that batching never makes a request too large.</summary>
     private const int FullBytes = 1 << 20;
 
-    private static readonly Reply MergeFailed = RpcErrors.NoBackend with { Fault = Fault.Merged };
-
     private readonly List<Ticket> _tickets = new(Math.Min(capacity, 32));
     private int _bytes;
 
@@ -46,10 +44,10 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         finally
         {
             answered?.Invoke();
-            var shared = merged && _tickets.Count > 1;
+            var shared = merged && _tickets.Count > 1 && outcome.Fault != Fault.Unreached;
             foreach (var ticket in _tickets)
             {
-                ticket.Complete(shared && (ticket.Answer is null || NodeErrors.IsBatchLimit(ticket.Answer)) ? MergeFailed : ticket.Answer ?? outcome);
+                ticket.Complete(shared && (ticket.Answer is null || NodeErrors.IsBatchLimit(ticket.Answer)) ? NodeClient.BatchFailed : ticket.Answer ?? outcome);
             }
         }
     }

@@ -13,6 +13,9 @@ internal sealed class BlockQuery : Query
     /// <summary>The node that is being asked by number, to see whether the hash was what it refused.</summary>
     private Member? _onTrial;
 
+    /// <summary>How the last two attempts were asked, as a hedge has two out. What is known of a node may change under them.</summary>
+    private (Member? Member, Quirks Quirks, bool ByHash) _last, _beforeLast;
+
     private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
         : base(call, group, chain, tag.Into(call, asObject: true)) =>
         (Need, Block, Lifetime, _byHash) = (number, number, Lifetime.WhileCanonical, tag.Kind == TagKind.Hash);
@@ -20,12 +23,18 @@ internal sealed class BlockQuery : Query
     public static BlockQuery At(long number, Call call, Group group, ChainView chain) => new(number, call, group, chain,
         call.Method.Kind == MethodKind.State && !(number < chain.Finalized) && chain.HashAt(number) is { } hash ? new(TagKind.Hash, Hash: hash) : BlockTag.Of(number));
 
-    public override byte[] BodyFor(Member member) => _byHash && !AsksByHash(member) ? BlockTag.Of(Block).Into(Call, asObject: false) : Body;
+    public override byte[] BodyFor(Member member)
+    {
+        var quirks = member.Backend.Quirks;
+        var byHash = _byHash && member != _onTrial && (!quirks.TakesBlockHash.TryGetValue(Call.Method.Label, out var takes) || takes);
+        (_beforeLast, _last) = (_last, (member, quirks, byHash));
+        return byHash == _byHash ? Body : BlockTag.Of(Block).Into(Call, asObject: false);
+    }
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var (method, quirks) = (Call.Method, member.Backend.Quirks);
-        if (_byHash && AsksByHash(member))
+        var (method, (_, quirks, byHash)) = (Call.Method, _last.Member == member ? _last : _beforeLast);
+        if (byHash)
         {
             if (reply.IsError)
             {
@@ -67,8 +76,6 @@ internal sealed class BlockQuery : Query
         };
     }
 
-    private bool AsksByHash(Member member) => member != _onTrial && (!member.Backend.Quirks.TakesBlockHash.TryGetValue(Call.Method.Label, out var takes) || takes);
-
     /// <summary>The caller's own bad arguments get the same code, so a node that has taken a hash before is believed unless it names one.</summary>
     private bool MayHaveRefusedTheHash(Reply error, Quirks quirks)
     {
@@ -76,6 +83,6 @@ internal sealed class BlockQuery : Query
         var aboutArguments = error.ErrorCode is -32600 or -32700 or RpcErrors.InvalidParamsCode || (error.ErrorCode != 3 && NodeErrors.Says(message, "unmarshal"));
         return aboutArguments && !message.StartsWith("invalid argument 0", StringComparison.Ordinal)
             && NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.Callers
-            && (!quirks.TakesBlockHash.ContainsKey(Call.Method.Label) || NodeErrors.Says(message, "hex number > 64 bits"));
+            && (!quirks.TakesBlockHash.GetValueOrDefault(Call.Method.Label) || NodeErrors.Says(message, "hex number > 64 bits"));
     }
 }

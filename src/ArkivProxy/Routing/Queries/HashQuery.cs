@@ -8,9 +8,12 @@ namespace ArkivProxy.Routing.Queries;
 /// <summary>A read at a block that the client names by hash. It is served only if that block is, or once was, on the head's chain.</summary>
 internal sealed class HashQuery : Query
 {
+    private const int MostNulls = 4;
+
     private readonly Hash32 _hash;
     private readonly bool _requireCanonical;
     private bool _isOrphan;
+    private int _nulls;
 
     public HashQuery(Call call, Group group, ChainView? chain, Hash32 hash, byte[]? body = null, bool requireCanonical = false)
         : base(call, group, chain, body) =>
@@ -38,7 +41,7 @@ internal sealed class HashQuery : Query
                 return RpcErrors.Server("hash is not currently canonical");
             }
 
-            Need = NoBlock;
+            Need = AnyBranch;
         }
         else if (Call.Method.Shape != AnswerShape.Block)
         {
@@ -59,16 +62,31 @@ internal sealed class HashQuery : Query
             }
         }
 
-        return await base.FetchAsync();
+        // Some nodes forget a lost block at once, but the poller has seen it.
+        var reply = await base.FetchAsync();
+        return _isOrphan && reply.IsDeclined && Call.Method == MethodTable.GetBlockByHash && Call.Params[1].IsFalse && Call.Exchange.Runtime.RecentBlocks.Find(_hash) is { } polled
+            ? new(polled.Block)
+            : reply;
     }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
         var shape = Call.Method.Shape;
-        if (reply.IsError || reply.IsNull)
+        if (reply.IsError)
         {
-            var shouldHaveIt = _isOrphan || (Block != NoBlock && Placement.NullMeansMissing(shape));
-            return reply.IsError ? JudgeError(reply) : shouldHaveIt ? Lacking(reply) : reply;
+            return JudgeError(reply);
+        }
+
+        if (reply.IsNull)
+        {
+            if (_isOrphan || (Block != NoBlock && Placement.NullMeansMissing(shape)))
+            {
+                return Lacking(reply);
+            }
+
+            // An unknown hash may be of an old block that this node has dropped, or of no block at all.
+            WhenNobodyCan = reply with { IsDeclined = true };
+            return IsChecked && Block == NoBlock && shape == AnswerShape.Block && ++_nulls < MostNulls ? Verdict.Unable(reply) : reply;
         }
 
         var named = Placement.Of(reply.Value, shape);
@@ -97,6 +115,6 @@ internal sealed class HashQuery : Query
         }
 
         Block = block.Number;
-        return Chain.HashAt(Block) is not null || Chain.IsFinal(Block) ? reply : await ShowsAsync(member, block, reply, Reply.Null);
+        return Chain.HashAt(Block) is not null ? reply : await ShowsAsync(member, block, reply, Reply.Null);
     }
 }

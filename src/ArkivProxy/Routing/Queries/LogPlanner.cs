@@ -39,7 +39,7 @@ internal static class LogPlanner
         // Nodes differ on an end below the head with no start: op-geth gives no logs, others an error.
         if (from is null || to is null || (range.From is null && to < from))
         {
-            return new Query(call, group, chain, range.Into(call));
+            return new PendingQuery(call, group, chain, range.Into(call));
         }
 
         return from > to && range.To.GetValueOrDefault().Kind == TagKind.Latest ? Step.Await(from.Value, Inverted)

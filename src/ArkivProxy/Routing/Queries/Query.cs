@@ -14,6 +14,9 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <summary>The <see cref="Need"/> of a query that any node on the head's chain can serve.</summary>
     public const long NoBlock = -1;
 
+    /// <summary>The <see cref="Need"/> of a query about a lost block, which a node that stayed on its branch may be the last to have.</summary>
+    public const long AnyBranch = Standing.HoldsNothing;
+
     public Call Call => call;
 
     public Group Group => group;
@@ -34,14 +37,15 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
 
     public bool IsSigned => call.Exchange.Client.Signature is not null && !call.Id.IsAbsent;
 
-    public bool HasLostItsBlock => Chain is { } own && group.Chain is { } now && now.Epoch != own.Epoch && Need != NoBlock && !now.Keeps(own.Epoch, Need);
+    public bool HasLostItsBlock => Chain is { } own && group.Chain is { } now && now.Epoch != own.Epoch && Need > NoBlock && !now.Keeps(own.Epoch, Need);
 
     public virtual bool OutlivesItsCaller => false;
 
     /// <summary>Whether the answer may turn out to be fixed, and so be in Redis.</summary>
     public virtual bool MayBeFixed => Lifetime == Lifetime.WhileCanonical && Chain!.IsFinal(Block);
 
-    public virtual Reply WhenNobodyCan => Failover.NobodyCan;
+    /// <summary>The reply if attempts fail and no node is left.</summary>
+    public Reply WhenNobodyCan { get; protected set; } = Failover.NobodyCan;
 
     public virtual ValueTask<Reply> FetchAsync() => Failover.RunAsync(this);
 
@@ -90,11 +94,16 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <summary>Accepts the reply if the node's own chain has this block.</summary>
     protected async ValueTask<Verdict> ShowsAsync(Member member, BlockRef block, Reply reply, Verdict otherwise)
     {
-        var (exchange, method) = (call.Exchange, MethodTable.GetBlockByNumber);
-        var body = CallBody.Of(method.Opening, Json.From($"[\"{Hex.Quantity(block.Number)}\",false]"));
-        var shown = await exchange.Runtime.Nodes.SendAsync(new(member, body, method.Label) { For = exchange, Deadline = exchange.Deadline });
+        var shown = await AskAsync(member, MethodTable.GetBlockByNumber, $"[\"{Hex.Quantity(block.Number)}\",false]");
         return shown.Fault != Fault.None ? Verdict.Failed(shown) : shown.Origin == Origin.Proxy ? shown : shown.Success["hash"u8].Hash == block.Hash ? reply : otherwise;
     }
+
+    /// <summary>A question to one node about its own answer.</summary>
+    protected ValueTask<Reply> AskAsync(Member member, RpcMethod method, string parameters, TimeSpan? patience = null) => call.Exchange.Runtime.Nodes.SendAsync(
+        new(member, CallBody.Of(method.Opening, Json.From(parameters)), method.Label) { For = call.Exchange, Deadline = call.Exchange.Deadline, Timeout = patience });
+
+    /// <summary>Ranks a node that is beyond the head last, for an answer that cannot be pinned.</summary>
+    protected int RankByLead(Standing standing) => standing.Report?.Tip.Ref.Number > Chain?.Head ? 1 : 0;
 
     /// <summary>Asks a group that is sure to hold the head first, as this one may lag; then this one, which may keep more history.</summary>
     protected async ValueTask<Reply> LookUpAsync(RpcMethod method, string parameters)

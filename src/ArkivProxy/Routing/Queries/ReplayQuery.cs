@@ -9,6 +9,7 @@ namespace ArkivProxy.Routing.Queries;
 internal sealed class ReplayQuery : Query
 {
     private readonly Hash32 _hash;
+    private bool _isUnknown;
 
     public ReplayQuery(Call call, Group group, ChainView chain, Hash32 hash)
         : base(call, group, chain) => (_hash, Lifetime) = (hash, Lifetime.WhileCanonical);
@@ -24,18 +25,22 @@ internal sealed class ReplayQuery : Query
         }
         else
         {
-            Lifetime = Lifetime.None;
+            (Lifetime, _isUnknown) = (Lifetime.None, receipt.IsNull);
         }
 
         return await base.FetchAsync();
     }
 
     /// <summary>For a transaction that the head's chain lacks, a node that is no further than the head has the right words.</summary>
-    public override int? Rank(Standing standing) => Block == NoBlock && standing.Report?.Tip.Ref.Number > Chain!.Head ? 1 : 0;
+    public override int? Rank(Standing standing) => Block == NoBlock ? RankByLead(standing) : 0;
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
-        Block == NoBlock ? base.JudgeAsync(member, reply)
+        Block == NoBlock ? (_isUnknown && !reply.IsError && IsAhead(member) ? new(NotFound) : base.JudgeAsync(member, reply))
         : reply.IsNull || NodeErrors.Says(reply.ErrorMessage, "transaction not found") ? new(Verdict.Unable(reply))
         : reply.IsError ? new(JudgeError(reply))
         : ConfirmAsync(member, reply, Block);
+
+    private Reply NotFound => Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal) ? RpcErrors.Server("transaction not found") : Reply.Null;
+
+    private bool IsAhead(Member member) => Array.Exists(Group.View.Standings, standing => standing.Member == member && RankByLead(standing) > 0);
 }

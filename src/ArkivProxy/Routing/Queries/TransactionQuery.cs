@@ -13,7 +13,7 @@ internal sealed class TransactionQuery : Query
 
     /// <summary>Set while this replica vouches for the transaction, whatever the nodes' pools hold.</summary>
     private readonly SentTransaction? _sent;
-    private bool _hasWaited;
+    private (BlockRef Block, Reply Answer)? _hidden;
 
     public TransactionQuery(Call call, Group group, ChainView chain, Hash32 hash)
         : base(call, group, chain)
@@ -27,7 +27,14 @@ internal sealed class TransactionQuery : Query
     public override async ValueTask<Reply> FetchAsync()
     {
         var reply = await base.FetchAsync();
-        return _sent is not null && (reply.IsNull || reply.IsDeclined) ? new(TransactionJson.Pending(_sent.Transaction)) : reply;
+
+        // The head may have reached the hidden block while other nodes were being tried.
+        if (reply.IsDeclined && _hidden is var (block, answer) && AdvanceTo(block))
+        {
+            (reply, Lifetime) = (answer, Lifetime.None);
+        }
+
+        return _sent?.Body is { } body && (reply.IsNull || reply.IsDeclined) ? new(TransactionJson.Pending(body)) : reply;
     }
 
     public override int? Rank(Standing standing) => _sent is null || standing.Member.Backend == _sent.AcceptedBy ? 0 : 1;
@@ -42,21 +49,23 @@ internal sealed class TransactionQuery : Query
         var isOurs = reply.Value[Call.Method == MethodTable.GetTransactionByHash ? "hash"u8 : "transactionHash"u8].Hash == _hash;
         if (Placement.Of(reply.Value, AnswerShape.Placed) is not { } block)
         {
-            Lifetime = Lifetime.None;
-            return reply;
+            var isWrong = Call.Exchange.Runtime.RecentBlocks.Includes(Chain!, _hash);
+            Lifetime = isWrong ? Lifetime : Lifetime.None;
+            return isWrong ? Verdict.Stale(reply) : reply;
         }
 
-        if (block.Number > Chain!.Head && !_hasWaited)
+        if (block.Number > Chain!.Head && _hidden is null)
         {
-            _hasWaited = true;
+            _hidden = (block, reply);
             await HeadWait.ReachAsync(Group, block.Number, Call.Exchange, someNodeHasIt: true);
         }
 
         // Another node may have it in a block that is shown.
         if (!AdvanceTo(block))
         {
-            Group.Consensus?.Look();
-            return Verdict.Unable(Call.Method == MethodTable.GetTransactionByHash ? new(StillPending(reply.Value)) { Origin = member } : Reply.Null);
+            var unplaced = Call.Method == MethodTable.GetTransactionByHash ? new(StillPending(reply.Value)) { Origin = member } : Reply.Null;
+            WhenNobodyCan = block.Number > Chain.Head ? unplaced with { IsDeclined = true } : WhenNobodyCan;
+            return block.Number > Chain.Head ? Verdict.Unable(unplaced) : Verdict.Stale(unplaced);
         }
 
         (Block, Lifetime) = (block.Number, isOurs ? Lifetime : Lifetime.None);

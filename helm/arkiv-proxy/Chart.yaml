@@ -1,0 +1,7 @@
+apiVersion: v2
+name: arkiv-proxy
+description: A JSON-RPC proxy that makes a fleet of op-geth or Arkiv nodes behave as one node.
+type: application
+version: 1.0.0
+appVersion: 1.0.0
+kubeVersion: ">=1.23.0-0"

@@ -1,0 +1,88 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "arkiv-proxy.metadata" . | nindent 2 }}
+spec:
+  {{- if not .Values.autoscaling.enabled }}
+  replicas: {{ .Values.replicaCount }}
+  {{- end }}
+  strategy:
+    rollingUpdate:
+      maxUnavailable: 0
+  selector:
+    matchLabels:
+      {{- include "arkiv-proxy.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "arkiv-proxy.labels" . | nindent 8 }}
+      annotations:
+        # Variables are read at start, so a change of them rolls the pods. A change of the config does not.
+        checksum/secrets: {{ toJson .Values.secrets | sha256sum }}
+        {{- with .Values.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+    spec:
+      # After the drain, calls in flight get their timeout to finish.
+      terminationGracePeriodSeconds: {{ add .Values.drainSeconds 30 }}
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+      nodeSelector: {{ toJson .Values.nodeSelector }}
+      tolerations: {{ toJson .Values.tolerations }}
+      affinity: {{ toJson .Values.affinity }}
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: arkiv-proxy
+          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- if or .Values.secrets .Values.existingSecrets }}
+          envFrom:
+            {{- if .Values.secrets }}
+            - secretRef:
+                name: {{ include "arkiv-proxy.name" . }}
+            {{- end }}
+            {{- range .Values.existingSecrets }}
+            - secretRef:
+                name: {{ . }}
+            {{- end }}
+          {{- end }}
+          ports:
+            {{- range $name, $port := .Values.ports }}
+            {{- if $port }}
+            - name: {{ $name }}
+              containerPort: {{ $port }}
+            {{- end }}
+            {{- end }}
+          readinessProbe:
+            httpGet: { path: /readyz, port: rpc }
+            periodSeconds: 2
+          # A proxy whose nodes are down is not mended by a restart, so this asks only whether it runs.
+          livenessProbe:
+            httpGet: { path: /healthz, port: rpc }
+            periodSeconds: 10
+            failureThreshold: 6
+          resources: {{ toJson .Values.resources }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            # The whole folder: a file mounted by subPath is never updated.
+            - name: config
+              mountPath: /etc/proxyd
+              readOnly: true
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+      volumes:
+        - name: config
+          configMap:
+            name: {{ include "arkiv-proxy.name" . }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}

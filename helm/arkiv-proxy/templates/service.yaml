@@ -1,0 +1,29 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "arkiv-proxy.metadata" . | nindent 2 }}
+  annotations: {{ toJson .Values.service.annotations }}
+spec:
+  type: {{ .Values.service.type }}
+  selector:
+    {{- include "arkiv-proxy.selector" . | nindent 4 }}
+  ports:
+    - { name: rpc, port: {{ .Values.ports.rpc }}, targetPort: rpc }
+    {{- with .Values.ports.ws }}
+    - { name: ws, port: {{ . }}, targetPort: ws }
+    {{- end }}
+---
+# Apart from the first, so that a load balancer never exposes it, and unready pods are still scraped.
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "arkiv-proxy.name" . }}-metrics
+  labels:
+    {{- include "arkiv-proxy.labels" . | nindent 4 }}
+spec:
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector:
+    {{- include "arkiv-proxy.selector" . | nindent 4 }}
+  ports:
+    - { name: metrics, port: {{ .Values.ports.metrics }}, targetPort: metrics }

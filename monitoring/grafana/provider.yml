@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: arkiv-proxy
+    options:
+      path: /etc/grafana/dashboards

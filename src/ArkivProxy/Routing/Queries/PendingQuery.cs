@@ -1,0 +1,9 @@
+using ArkivProxy.Consensus;
+
+namespace ArkivProxy.Routing.Queries;
+
+/// <summary>A read at a tag that has no number, such as <c>pending</c>. A node that stands at the head builds it on the right block.</summary>
+internal sealed class PendingQuery(Call call, Group group, ChainView chain, byte[] body) : Query(call, group, chain, body)
+{
+    public override int? Rank(Standing standing) => RankByLead(standing);
+}

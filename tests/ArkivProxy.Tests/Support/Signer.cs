@@ -1,0 +1,19 @@
+using Nethereum.Hex.HexConvertors.Extensions;
+using Nethereum.Model;
+using Nethereum.Signer;
+using Nethereum.Util;
+
+namespace ArkivProxy.Tests.Support;
+
+/// <summary>An account that signs with Nethereum, which shares no code with the proxy's decoder.</summary>
+internal sealed class Signer(string name)
+{
+    public EthECKey Key { get; } = new(Digest(name));
+
+    public string Address => Key.GetPublicAddress();
+
+    public static string HashOf(string raw) => "0x" + Sha3Keccack.Current.CalculateHashFromHex(raw);
+
+    public string Sign(long nonce, long value = 0, long chainId = 1337, string data = "0x", List<AccessListItem>? accessList = null) =>
+        new Transaction1559Signer().SignTransaction(Key, new Transaction1559(chainId, nonce, 1, 7, 21_000, Block.Token, value, data, accessList ?? [])).EnsureHexPrefix();
+}
