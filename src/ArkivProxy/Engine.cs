@@ -13,6 +13,8 @@ namespace ArkivProxy;
 /// <summary>The proxy without its listeners: owns all state that lives through reloads, and builds a <see cref="Runtime"/> over it for each config.</summary>
 internal sealed class Engine : IDisposable
 {
+    private static readonly TimeSpan RedisPatience = TimeSpan.FromSeconds(5);
+
     private readonly Services _services;
     private readonly Lifespan _life = new();
     private readonly Clusters _clusters = new();
@@ -50,6 +52,7 @@ internal sealed class Engine : IDisposable
         (_services.Log.Level, _services.Buffers.Limit, Cache.Config) = (config.Server.LogLevel, config.Server.MaxBufferedBytes, config.Cache);
         _nodes.Gate = config.Server.MaxConcurrentRpcs is not { } limit ? null : _nodes.Gate?.Limit == limit ? _nodes.Gate : new(limit);
         Redis = config.Redis is null ? null : oldRedis?.Config == config.Redis ? oldRedis : new(config.Redis, _services);
+        await _services.Clock.WaitAsync(Redis?.Link.FirstAttempt ?? Task.CompletedTask, RedisPatience);
         _backends = config.Backends.ToDictionary(backend => backend.Name, KeepOrCreate);
 
         var groups = config.Groups.ToDictionary(group => group.Name, group => old?.Groups.GetValueOrDefault(group.Name) ?? new(group, _services, _clusters, _coordinator, _nodes));

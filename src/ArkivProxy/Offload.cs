@@ -8,7 +8,7 @@ internal static class Offload
     /// <summary>Scanning this much takes about as long as a hop to the pool delays other calls.</summary>
     public const int ScanBytes = 2 << 20;
 
-    /// <summary>The same for work that goes byte by byte: gzip, hex, a full check of the grammar.</summary>
+    /// <summary>The same for work that goes byte by byte, such as gzip.</summary>
     public const int TransformBytes = 32 << 10;
 
     public static ConfiguredTaskAwaitable ToThreadPool() =>

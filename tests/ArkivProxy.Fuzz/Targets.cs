@@ -36,7 +36,7 @@ public static class Targets
         ["cursor"] = new(Stored,
         [
             .. Texts(new Cursor(Paging.Rows, 1, 2, 100, null, new(default, 42), "0x2a").ToString()),
-            new StoredAnswer(5, default, Json.From("""{"a":"aaaaaaaaaaaaaaaaaaaaaaaa"}""")).Encode(), new FilterState("main", FilterKind.Logs, Json.From("{}"), new(5, default), 1).Encode(),
+            new StoredAnswer(5, default, Json.From("""{"a":"aaaaaaaaaaaaaaaaaaaaaaaa"}""")).Encode(), new FilterState("main", FilterKind.Logs, Json.From("{}"), new(5, default), 4, 1).Encode(),
         ]),
         ["transaction"] = new(Signed, [.. SampleTransactions().Select(Convert.FromHexString)]),
         ["config"] = new(Config, Texts(
@@ -117,7 +117,7 @@ public static class Targets
     private static void Answer(byte[] input)
     {
         // Padding takes the same input down the path for large answers, which checks less.
-        foreach (var body in new[] { input, [.. input, .. Enumerable.Repeat((byte)' ', 33 << 10)] })
+        foreach (var body in new[] { input, [.. input, .. Enumerable.Repeat((byte)' ', Envelope.FullyCheckedAnswerBytes)] })
         {
             var envelopes = new List<Envelope>();
             foreach (var answer in Envelope.TryReadAnswer(body, 10, envelopes, out _) ? envelopes : [])

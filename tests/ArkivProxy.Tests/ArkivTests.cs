@@ -49,6 +49,8 @@ public sealed class ArkivTests : Scenario
         var cursor = (string?)(await proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 6 }))!["cursor"];
         var origin = Fleet.Nodes.Single(node => Queries(node) > 0);
         Assert.All(await InTurn(10, _ => proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 6, cursor })), page => Assert.Equal(Notes[13].Key, KeysOf(page!).First()));
+        await proxy.ReachesAsync(Fleet.Mine(1, Fleet.Nodes.Except([origin])));
+        Assert.Equal(Notes[13].Key, KeysOf((await proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 6, cursor }))!).First());
         await origin.StopAsync();
         Assert.Contains("restart the query", (await proxy.SendAsync("arkiv_query", Query, new { resultsPerPage = 6, cursor })).Message);
     }
@@ -67,12 +69,14 @@ public sealed class ArkivTests : Scenario
     [InlineData(false)]
     public async Task An_index_that_kept_a_lost_entity_gets_no_reads_while_the_majority_can_serve(bool isBuried)
     {
-        var proxy = await ArkivAsync(StoreDialect.G3);
+        var proxy = await ArkivAsync(StoreDialect.G3, Cached);
         _stores[0].Entities = _stores[0].Entities.Add(StoredEntity.Note("ghost", 100));
         Add(isBuried ? [StoredEntity.Note("later", 100)] : []);
+        Task<List<JsonNode?>> PagesAsync() => InTurn(30, i => proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = i + 2 }));
+        await PagesAsync();
         await proxy.GivesReasonAsync("a", "diverged");
-        await InTurn(30, _ => proxy.CallAsync("arkiv_query", Query));
-        Assert.Equal((0, 1, "abc"), (Queries(A), await proxy.MetricAsync("arkiv_proxy_entity_index_diverged"), await ServingAsync(proxy)));
+        Assert.DoesNotContain(Digest("ghost"), (await PagesAsync()).SelectMany(page => KeysOf(page!)));
+        Assert.Equal((1, "abc"), (await proxy.MetricAsync("arkiv_proxy_entity_index_diverged"), await ServingAsync(proxy)));
         await Task.WhenAll(B.StopAsync(), C.StopAsync());
         Assert.NotNull(await proxy.CallAsync("arkiv_query", Query));
     }
@@ -92,13 +96,15 @@ public sealed class ArkivTests : Scenario
         await Wait.UntilAsync(async () => (await proxy.BackendAsync("a"))["reason"] is null);
     }
 
-    [Fact]
-    public async Task An_upgrade_to_hex_is_noticed()
+    [Theory]
+    [InlineData(StoreDialect.G3, StoreDialect.G3h)]
+    [InlineData(StoreDialect.G2, StoreDialect.G3)]
+    public async Task An_upgrade_between_two_polls_is_noticed(StoreDialect from, StoreDialect to)
     {
-        var proxy = await ArkivAsync(StoreDialect.G3);
+        var proxy = await ArkivAsync(from);
         proxy.Time.Skip(TimeSpan.FromSeconds(1));
-        _stores = [.. Fleet.Nodes.Select(node => new EntityStore(node, StoreDialect.G3h, Notes))];
-        Assert.All(await InTurn(10, _ => proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 2 })), page => Assert.Equal(2, KeysOf(page!).Count()));
+        _stores = [.. Fleet.Nodes.Select(node => new EntityStore(node, to, Notes))];
+        Assert.All(await InTurn(10, _ => proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 2 })), page => Assert.Equal(Paging.Rows, Cursor.Parse((string)page!["cursor"]!)!.Paging));
     }
 
     [Fact]

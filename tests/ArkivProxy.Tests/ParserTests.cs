@@ -76,5 +76,10 @@ public sealed class ParserTests
     [InlineData("9999999999h", null)]
     public void Durations_are_Gos(string text, int? milliseconds) => Assert.Equal(milliseconds, Durations.Parse(text)?.TotalMilliseconds);
 
+    [Theory]
+    [InlineData(@"^\Qa.b\E\_\pL$", "a.b_é", "axb_é")]
+    [InlineData(@"^(?P<name>[[:digit:]x]+)\\pL$", @"1x\pL", @"d\pL")]
+    public void Patterns_are_Gos(string pattern, string matching, string other) => Assert.Equal((true, false), (GoRegex.Compile(pattern).IsMatch(matching), GoRegex.Compile(pattern).IsMatch(other)));
+
     private static JsonSerializerOptions Indented { get; } = new() { WriteIndented = true, Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
 }

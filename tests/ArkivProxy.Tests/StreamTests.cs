@@ -58,6 +58,28 @@ public sealed class StreamTests : Scenario
     }
 
     [Fact]
+    public async Task A_lost_block_that_nobody_was_told_of_is_no_gap_and_refused_logs_come_from_receipts()
+    {
+        var proxy = await ProxyAsync();
+        var (logs, filter, lost) = (await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address = Block.Token }), await proxy.CallAsync("eth_newFilter", new { address = Block.Token }), Fleet.Tip);
+        Everywhere("eth_getLogs", (_, _) => throw new RpcException(-32005, "query returned more than 10000 results"));
+        Array.ForEach([A, B, C], node => node.Known.TryRemove(lost.Hash, out _));
+        Fleet.Reorg(1);
+        await BecomesAsync([100, 101], logs.Events);
+        Assert.Equal(Range(100, 101), Numbers((await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
+    }
+
+    [Fact]
+    public async Task Without_consensus_a_call_after_an_event_finds_its_block()
+    {
+        var proxy = await ProxyAsync(Plain);
+        var heads = await (await SocketAsync(proxy)).SubscribeAsync("newHeads");
+        Fleet.Mine(1, B, C);
+        await BecomesAsync([101], heads.Events);
+        Assert.NotNull(await proxy.CallAsync("eth_getBlockByNumber", "0x65", false));
+    }
+
+    [Fact]
     public async Task Logs_match_by_geths_rules()
     {
         var proxy = await ProxyAsync();
@@ -150,6 +172,7 @@ public sealed class StreamTests : Scenario
         var socket = await SocketAsync(proxy);
         await socket.SubscribeAsync("logs", new { });
         Everywhere("eth_getLogs", (_, _) => throw RpcException.Server("unknown block"));
+        Everywhere("eth_getBlockReceipts", (_, _) => null);
         Fleet.Mine();
         await Wait.UntilAsync(() =>
         {

@@ -46,6 +46,9 @@ internal abstract class Dialect(string name)
     /// <summary>The <c>atBlock</c> to send, given the block that the client or its cursor names and the head.</summary>
     public virtual long? AtBlock(long? named, long? head) => named;
 
+    /// <summary>Whether a page's <c>blockNumber</c> is as this dialect gives it. A node that restarts between two polls shows nothing else.</summary>
+    public virtual bool CouldHaveSaid(Json blockNumber, long? atBlock) => blockNumber.IsString == UsesHex;
+
     /// <summary>Its words for a block above the head.</summary>
     public virtual Reply Ahead(long block, long head) => RpcErrors.HeaderNotFound;
 
@@ -111,6 +114,8 @@ internal abstract class Dialect(string name)
         public override bool Serves(string method) => true;
 
         public override long? AtBlock(long? named, long? head) => named ?? head;
+
+        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) => blockNumber.Integer > 0 || (blockNumber.Integer == 0 && !(atBlock > 0));
     }
 
     private sealed class BitmapStore(string name, bool hex) : GethStore(name)
@@ -118,6 +123,8 @@ internal abstract class Dialect(string name)
         public override Paging Paging => Paging.Rows;
 
         public override bool UsesHex => hex;
+
+        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) => hex ? blockNumber.IsString : blockNumber.Integer == 0;
 
         /// <summary>Here it only makes the node wait for its index to get that far; current data is then read.</summary>
         public override long? AtBlock(long? named, long? head) => named > head ? named : head ?? named;

@@ -59,19 +59,23 @@ internal class EntityRead : Query
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        if (!reply.IsError)
-        {
-            return Chain is null ? reply : await ConfirmAsync(member, reply, Need);
-        }
-
         var (runtime, index) = (Call.Exchange.Runtime, member.Backend.Index);
-        if (EntityErrors.SuggestsAnotherDialect(reply))
+        var fitsDialect = reply.IsError ? !EntityErrors.SuggestsAnotherDialect(reply) : _spoken is null || Fits(_spoken, reply.Value);
+        if (!fitsDialect)
         {
             await runtime.Services.Clock.WaitAsync(index.DetectAsync(member, runtime.Nodes, runtime.Services.Clock, isInDoubt: true), Call.Exchange.TimeLeft);
         }
 
-        return index.Dialect != _spoken ? Verdict.Again(reply) : EntityErrors.IsThisNodes(reply) ? Verdict.Unable(reply) : reply;
+        if (index.Dialect != _spoken || reply.IsError)
+        {
+            return index.Dialect != _spoken ? Verdict.Again(reply) : EntityErrors.IsThisNodes(reply) ? Verdict.Unable(reply) : reply;
+        }
+
+        CacheCondition = SoundnessOf(member, Group, index.IsDiverged);
+        return Chain is null ? reply : await ConfirmAsync(member, reply, Need);
     }
+
+    protected virtual bool Fits(Dialect dialect, Json result) => true;
 
     protected virtual byte[] BodyIn(Dialect dialect)
     {
@@ -90,6 +94,10 @@ internal class EntityRead : Query
             _ => Body,
         };
     }
+
+    /// <summary>A page must not outlive its node's standing: it may hold a ghost, or a cursor that leads nowhere.</summary>
+    private static Func<bool> SoundnessOf(Member member, Group group, bool wasDiverged) => () =>
+        member.Backend.Index.IsDiverged == wasDiverged && !member.Backend.Index.IsStalled && group.View.HeldBy(member) != Standing.HoldsNothing;
 
     private static Json WithBlock(Json request, long block)
     {

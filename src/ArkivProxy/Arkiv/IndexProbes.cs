@@ -80,7 +80,12 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
 
         // Listing all entities is cheap only where they come newest first.
         var reply = await index.FirstAsync(new(client, member, Patience), index.Dialect!.Paging == Paging.Rows ? "*" : $"$key = {default(Hash32)}", head);
-        if (!reply.IsError)
+        var fitsDialect = reply.IsError ? !EntityErrors.SuggestsAnotherDialect(reply) : index.Dialect.CouldHaveSaid(reply.Value["blockNumber"u8], head);
+        if (!fitsDialect)
+        {
+            await index.DetectAsync(member, client, clock, isInDoubt: true);
+        }
+        else if (!reply.IsError)
         {
             (index.IsStalled, index.Newest) = (false, Witness.Of(reply.Value));
         }
@@ -88,12 +93,8 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
         {
             index.IsStalled = true;
         }
-        else if (EntityErrors.SuggestsAnotherDialect(reply))
-        {
-            await index.DetectAsync(member, client, clock, isInDoubt: true);
-        }
 
-        return !reply.IsError;
+        return fitsDialect && !reply.IsError;
     }
 
     private async Task<long> RowAsync(Member member, Hash32 key, long? head)

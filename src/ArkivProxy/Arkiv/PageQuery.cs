@@ -29,6 +29,32 @@ internal sealed class PageQuery : EntityRead
         WhenNobodyCan = cursor?.Paging == Paging.Rows ? CannotContinue : WhenNobodyCan;
     }
 
+    public override async ValueTask<Reply> FetchAsync()
+    {
+        if (_cursor?.Paging != Paging.Rows || Array.Find(Group.Members, IsOrigin) is not { } origin)
+        {
+            return await base.FetchAsync();
+        }
+
+        var (exchange, clock) = (Call.Exchange, Call.Exchange.Runtime.Services.Clock);
+        if (origin.Backend.Index.Dialect is null)
+        {
+            await clock.WaitAsync(origin.Backend.Index.DetectAsync(origin, exchange.Runtime.Nodes, clock), exchange.TimeLeft / 2);
+        }
+
+        var wasBehind = Group.View.HeldBy(origin) is var held && held >= _cursor.Block && held < Need;
+        var reply = await base.FetchAsync();
+        if (!wasBehind || !reply.IsError || Group.Consensus is not { } tracker)
+        {
+            return reply;
+        }
+
+        // Only its own node can go on, and that lacks the head. Later pages hold older rows, so what it has will do.
+        var view = await tracker.WaitAsync(view => view.HeldBy(origin) >= Need, HeadWait.Until(tracker, exchange), looking: true);
+        Need = Math.Clamp(view.HeldBy(origin), _cursor.Block, Need);
+        return await base.FetchAsync();
+    }
+
     public override int? Rank(Standing standing) => _cursor is null ? base.Rank(standing)
         : standing.Member.Backend.Index.Dialect?.Paging != _cursor.Paging ? null
         : base.Rank(standing) + (_cursor.Paging == Paging.Rows && !IsOrigin(standing.Member) ? 1 : 0);
@@ -47,8 +73,13 @@ internal sealed class PageQuery : EntityRead
         return _cursor?.Paging == Paging.Rows && !await NumbersAlikeAsync(member) ? Verdict.Unable(CannotContinue) : Wrap(reply, member, dialect);
     }
 
-    protected override byte[] BodyIn(Dialect dialect) => !dialect.Serves(Call.Method.Name) ? Body
-        : CallBody.With(Call.Method.Opening, Call.Params, 1, (_options with { AtBlock = dialect.AtBlock(_options.AtBlock, Chain?.Head) }).Write(dialect.UsesHex).Span);
+    /// <summary>Where 0 means the default it is left out, in case the node has just become one that loops.</summary>
+    protected override byte[] BodyIn(Dialect dialect) => !dialect.Serves(Call.Method.Name) ? Body : CallBody.With(Call.Method.Opening, Call.Params, 1,
+        (_options with { AtBlock = AtBlockFor(dialect), PageSize = _options.PageSize == 0 && dialect.CanStall ? null : _options.PageSize }).Write(dialect.UsesHex).Span);
+
+    protected override bool Fits(Dialect dialect, Json result) => dialect.CouldHaveSaid(result["blockNumber"u8], AtBlockFor(dialect));
+
+    private long? AtBlockFor(Dialect dialect) => dialect.AtBlock(_options.AtBlock, Chain is null ? null : Need);
 
     private bool IsOrigin(Member member) => Cursor.IdOf(member.Name) == _cursor!.Backend;
 
@@ -87,7 +118,7 @@ internal sealed class PageQuery : EntityRead
             index.Remember(witness.Value, member.Backend, runtime.Services.Clock);
         }
 
-        var block = byRows ? Chain?.Head ?? 0 : dialect.AtBlock(_options.AtBlock, Chain?.Head) ?? page["blockNumber"u8].Natural ?? 0;
+        var block = byRows ? Math.Max(Need, 0) : AtBlockFor(dialect) ?? page["blockNumber"u8].Natural ?? 0;
         var cursor = new Cursor(dialect.Paging, Cursor.IdOf(Group.Name), Cursor.IdOf(member.Name), block, byRows ? null : Chain?.HashAt(block), witness, inner);
         var text = Json.From($"\"{cursor}\"").Span;
         var spliced = new BodyBuffer(runtime.Services.Buffers, Array.MaxLength, RpcErrors.ResponseTooLarge);

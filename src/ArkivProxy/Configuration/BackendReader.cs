@@ -110,7 +110,7 @@ internal static class BackendReader
             Timeout = milliseconds ?? seconds ?? shared.Milliseconds ?? shared.Seconds ?? TimeSpan.FromSeconds(5),
             MaxRetries = (int)Math.Min(section.Integer("max_retries") ?? shared.MaxRetries, 100),
             MaxResponseBytes = shared.MaxResponseBytes,
-            AllowedStatusCodes = section.Integers("allowed_status_codes") is { Count: > 0 } codes ? [.. codes.Select(code => (int)code)] : [400, 413],
+            AllowedStatusCodes = section.Integers("allowed_status_codes") is { Count: > 0 } codes ? [.. codes.Select(int.CreateSaturating)] : [400, 413],
             Probe = Probe(section),
             SkipSyncingCheck = section.Flag("skip_is_syncing_check") ?? false,
             SkipPeerCount = section.Flag("consensus_skip_peer_count") ?? false,
@@ -150,7 +150,12 @@ internal static class BackendReader
         var authorities = Pem(section, "ca_file", RequireCertificate);
         string? certificate = null, key = null;
         var (hasCertificate, hasKey) = (section.Text("client_cert_file") is not null, section.Text("client_key_file") is not null);
-        if (hasCertificate && hasKey)
+        if (hasCertificate && hasKey && section.Text("ca_file") is null && !(File.Exists(section.Text("client_cert_file")) && File.Exists(section.Text("client_key_file"))))
+        {
+            // proxyd does not look at them without a ca_file, and so starts.
+            section.Warn("client_cert_file", "it or its key does not exist, so no client certificate is sent");
+        }
+        else if (hasCertificate && hasKey)
         {
             certificate = Pem(section, "client_cert_file", RequireCertificate);
             key = certificate is null ? null : Pem(section, "client_key_file", pem => X509Certificate2.CreateFromPem(certificate, pem).Dispose());

@@ -73,7 +73,7 @@ internal static partial class ClientReader
         var plan = ReadPlan(limits, defaultRate: enabled == true && isShort ? 100 : null);
         return new()
         {
-            UseRedis = useRedis ?? (hasRedis && isShort),
+            UseRedis = useRedis ?? (hasRedis && (isShort || limits.Has("max_requests_per_second"))),
             ErrorMessage = limits.Text("error_message"),
             Default = enabled == false ? new(null, null, null) : plan,
             ByAlias = enabled == false ? [] : byAlias,
@@ -108,8 +108,7 @@ internal static partial class ClientReader
         {
             try
             {
-                // Clients choose the input, so matching must take linear time, as Go's does.
-                patterns.Add(new(pattern.Replace("(?P<", "(?<"), RegexOptions.NonBacktracking | RegexOptions.CultureInvariant));
+                patterns.Add(GoRegex.Compile(pattern));
             }
             catch (Exception error) when (error is ArgumentException or NotSupportedException)
             {

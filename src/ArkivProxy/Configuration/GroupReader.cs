@@ -132,7 +132,6 @@ internal static class GroupReader
         }
 
         var (range, consensusRange) = (group.Positive("max_block_range"), group.Positive("consensus_max_block_range"));
-        var ha = RedisReader.Ha(group, defaults.Consensus, defaults.Redis);
         return new()
         {
             Name = name,
@@ -158,7 +157,7 @@ internal static class GroupReader
                 group.Positive("consensus_cl_sync_threshold") ?? 10,
                 group.Duration("consensus_cl_head_l1_max_age") ?? TimeSpan.FromMinutes(5),
                 group.Count("consensus_cl_output_root_ban_threshold") ?? 3),
-            Ha = hasConsensus ? ha : null,
+            Ha = RedisReader.Ha(group, defaults.Consensus, defaults.Redis, hasConsensus),
         };
     }
 

@@ -16,7 +16,7 @@ internal static class RedisReader
     }
 
     /// <summary>A group without a Redis of its own uses <c>[redis]</c>.</summary>
-    public static HaConfig? Ha(Section group, Section consensus, Section sharedRedis)
+    public static HaConfig? Ha(Section group, Section consensus, Section sharedRedis, bool hasConsensus)
     {
         var own = group.Table("consensus_ha_redis");
         own.Ignored("read_url", "the shared head is read from the primary, as in proxyd");
@@ -25,7 +25,7 @@ internal static class RedisReader
         var heartbeat = group.Duration("consensus_ha_heartbeat_interval") ?? TimeSpan.FromSeconds(2);
         var lockPeriod = group.Duration("consensus_ha_lock_period") ?? TimeSpan.FromSeconds(30);
         var everywhere = consensus.Flag("consensus_ha") ?? false;
-        if (!(group.Flag("consensus_ha") ?? everywhere))
+        if (!(group.Flag("consensus_ha") ?? everywhere) || !hasConsensus)
         {
             return null;
         }

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Numerics;
 
 namespace ArkivProxy.Configuration;
 
@@ -89,12 +90,14 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     /// <summary>Null if the key is absent, which some keys tell from an empty list.</summary>
     public List<string>? Texts(string key) => Items(key)?.Select(item => TextOf(item, PathOf(key), isSecret: false)).OfType<string>().ToList();
 
-    public List<long>? Integers(string key) => Items(key)?.Select(item => item.Value switch
+    /// <summary>One too large for TOML can be given as a string, in decimal or hex.</summary>
+    public List<BigInteger>? Integers(string key) => Items(key)?.Select(item => item.Value switch
     {
         long number => number,
-        string text when Expand(text, item.Line, PathOf(key), isSecret: false) is { } digits
-            && long.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out var number) => number,
-        _ => Mistyped<long>(key, "a list of whole numbers"),
+        string text when Expand(text, item.Line, PathOf(key), isSecret: false) is { } digits && (digits is ['0', 'x', _, ..]
+            ? BigInteger.TryParse("0" + digits[2..], NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out var number)
+            : BigInteger.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out number)) => number,
+        _ => Mistyped<BigInteger>(key, "a list of whole numbers"),
     }).ToList();
 
     /// <summary>An absent table reads as an empty one.</summary>

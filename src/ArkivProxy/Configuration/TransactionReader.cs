@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads the checks that a transaction passes before it is sent.</summary>
@@ -16,7 +14,7 @@ internal static class TransactionReader
 
         return new(
             limit,
-            [.. senders.Integers("allowed_chain_ids")?.Select(id => new BigInteger(id)) ?? []],
+            senders.Integers("allowed_chain_ids") ?? [],
             Interop(root.Table("interop_validation")),
             Middleware(root.Table("tx_validation_middleware")),
             root.Table("server").Flag("enable_tx_hash_logging") ?? false);
@@ -61,12 +59,13 @@ internal static class TransactionReader
 
     private static MiddlewareConfig? Middleware(Section middleware)
     {
+        var enabled = middleware.Flag("enabled") == true;
         var config = new MiddlewareConfig(
-            Urls.Http(middleware, "endpoint"),
+            middleware.Has("endpoint") && enabled ? Urls.Http(middleware, "endpoint") : null,
             middleware.Texts("methods") is { Count: > 0 } methods ? methods : ["eth_sendRawTransaction", "eth_sendRawTransactionConditional", "eth_sendBundle"],
             middleware.Seconds("timeout_seconds") ?? TimeSpan.FromSeconds(5),
             middleware.Flag("fail_open") ?? true);
-        if (middleware.Flag("enabled") != true)
+        if (!enabled)
         {
             return null;
         }

@@ -61,6 +61,19 @@ internal sealed record GroupView(ChainView? Chain, Standing[] Standings)
 
     public bool IsHalted { get; init; }
 
+    public long HeldBy(Member member)
+    {
+        foreach (var standing in Standings)
+        {
+            if (standing.Member == member)
+            {
+                return standing.Holds;
+            }
+        }
+
+        return Standing.HoldsNothing;
+    }
+
     public bool ServesHead => Chain is { } chain && Array.Exists(Standings, standing => standing.Holds >= chain.Head);
 }
 

@@ -19,7 +19,7 @@ internal sealed class AdminApplication : IHttpApplication<Connection>
         page.ReadExactly(_page = new byte[page.Length]);
     }
 
-    public Connection CreateContext(IFeatureCollection contextFeatures) => new(contextFeatures);
+    public Connection CreateContext(IFeatureCollection contextFeatures) => Connection.Of(contextFeatures);
 
     public void DisposeContext(Connection context, Exception? exception)
     {

@@ -39,7 +39,7 @@ internal sealed class ConfigFile(string path, ILogger log)
     public void Watch(ProxyHost host) => host.Services.Run("reload", async stop =>
     {
         // A pipe, as in `arkiv-proxy <(envsubst < file)`, can be read only once.
-        var isRereadable = !path.StartsWith("/dev/", StringComparison.Ordinal) && !path.StartsWith("/proc/", StringComparison.Ordinal);
+        var isRereadable = path != "/dev/stdin" && !path.StartsWith("/dev/fd/", StringComparison.Ordinal) && !path.StartsWith("/proc/", StringComparison.Ordinal);
         for (var seen = _loaded; isRereadable && !stop.IsCancellationRequested;)
         {
             var (requested, before) = (_requested.Next, seen);

@@ -1,6 +1,7 @@
 using System.IO.Pipelines;
 using System.Net;
 using ArkivProxy.RateLimiting;
+using Microsoft.AspNetCore.Hosting.Server.Abstractions;
 using Microsoft.AspNetCore.Http.Features;
 
 namespace ArkivProxy.Hosting;
@@ -24,6 +25,19 @@ internal sealed class Connection(IFeatureCollection features)
     public PipeReader Reader => _requestBody.Reader;
 
     public PipeWriter Writer => _responseBody.Writer;
+
+    /// <summary>The connection of a request whose headers have just come.</summary>
+    public static Connection Of(IFeatureCollection features)
+    {
+        var container = (IHostContextContainer<Connection>)features;
+        if (container.HostContext is null)
+        {
+            features.Get<FirstRequest>()?.Timer.Dispose();
+            container.HostContext = new(features);
+        }
+
+        return container.HostContext;
+    }
 
     public Task StartResponseAsync() => _responseBody.StartAsync();
 

@@ -23,12 +23,12 @@ internal sealed class HttpListener(KestrelServer server) : IDisposable
         options.Limits.RequestHeadersTimeout = SendTime;
         if (listener.Host.Length == 0)
         {
-            options.ListenAnyIP(listener.Port, Http1Only);
+            options.ListenAnyIP(listener.Port, Configure);
         }
         else
         {
             var address = IPAddress.TryParse(listener.Host, out var literal) ? literal : (await Dns.GetHostAddressesAsync(listener.Host)).MinBy(found => found.AddressFamily)!;
-            options.Listen(address, listener.Port, Http1Only);
+            options.Listen(address, listener.Port, Configure);
         }
 
         var sockets = new SocketTransportOptions { UnsafePreferInlineScheduling = true, Backlog = 4096, WaitForDataBeforeAllocatingBuffer = false, MaxReadBufferSize = 256 << 10 };
@@ -36,7 +36,17 @@ internal sealed class HttpListener(KestrelServer server) : IDisposable
         await server.StartAsync(application, CancellationToken.None);
         return new(server);
 
-        static void Http1Only(ListenOptions listen) => listen.Protocols = HttpProtocols.Http1;
+        // Kestrel would give a connection that never says anything the long wait that suits one between two requests.
+        static void Configure(ListenOptions listen)
+        {
+            listen.Protocols = HttpProtocols.Http1;
+            listen.Use(next => async connection =>
+            {
+                using var silence = TimeProvider.System.CreateTimer(_ => connection.Abort(), null, SendTime + TimeSpan.FromSeconds(2), Timeout.InfiniteTimeSpan);
+                connection.Features.Set(new FirstRequest(silence));
+                await next(connection);
+            });
+        }
     }
 
     /// <summary>Waits for the requests in flight until <paramref name="cutOff"/> fires.</summary>
@@ -44,3 +54,6 @@ internal sealed class HttpListener(KestrelServer server) : IDisposable
 
     public void Dispose() => server.Dispose();
 }
+
+/// <param name="Timer">Cuts the connection off unless it is disposed first.</param>
+internal sealed record FirstRequest(ITimer Timer);

@@ -8,8 +8,6 @@ namespace ArkivProxy.Hosting;
 /// <summary>One running proxy: its engine and its listeners.</summary>
 internal sealed class ProxyHost : IAsyncDisposable
 {
-    private static readonly TimeSpan RedisPatience = TimeSpan.FromSeconds(5);
-
     private readonly ProxyConfig _first;
     private readonly ILoggerFactory _logging;
     private readonly Lifespan _life = new();
@@ -96,7 +94,7 @@ internal sealed class ProxyHost : IAsyncDisposable
     {
         await Engine.ApplyAsync(_first);
         Services.Metrics.ReloadOk.Set(1);
-        if (Engine.Redis?.Link is { } redis && !(await Services.Clock.WaitAsync(redis.FirstAttempt, RedisPatience) && redis.IsUp) && !redis.Config.FallbackToMemory)
+        if (Engine.Redis?.Link is { IsUp: false, Config.FallbackToMemory: false })
         {
             Services.Log.RedisRequired();
             return false;

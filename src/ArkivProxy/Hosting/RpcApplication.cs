@@ -3,7 +3,6 @@ using ArkivProxy.JsonRpc;
 using ArkivProxy.Routing;
 using ArkivProxy.Telemetry;
 using Microsoft.AspNetCore.Hosting.Server;
-using Microsoft.AspNetCore.Hosting.Server.Abstractions;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
@@ -12,8 +11,7 @@ namespace ArkivProxy.Hosting;
 /// <summary>The routes of the RPC port, or of the port that serves only WebSockets.</summary>
 internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpApplication<Connection>
 {
-    public Connection CreateContext(IFeatureCollection contextFeatures) =>
-        contextFeatures is IHostContextContainer<Connection> container ? container.HostContext ??= new(contextFeatures) : new(contextFeatures);
+    public Connection CreateContext(IFeatureCollection contextFeatures) => Connection.Of(contextFeatures);
 
     public void DisposeContext(Connection context, Exception? exception)
     {

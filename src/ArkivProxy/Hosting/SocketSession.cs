@@ -123,7 +123,7 @@ internal sealed class SocketSession : IDisposable
             services.Metrics.SocketMessages.Add(new(exchange.Client.Auth, Origin.Proxy.Label, Source));
             await Pipeline.RunAsync(exchange, message.Buffer.Body);
 
-            var answer = new BodyBuffer(services.Buffers, Array.MaxLength, RpcErrors.ResponseTooLarge);
+            var answer = new BodyBuffer(services.Buffers, _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold, RpcErrors.Overloaded);
             if (answer.Reserve(Answer.LengthOf(exchange)) is { } noRoom)
             {
                 Array.ForEach(exchange.Calls, call => call.Reply = call.Kind == MethodKind.Subscription ? call.Reply : noRoom);

@@ -4,7 +4,7 @@ namespace ArkivProxy.JsonRpc;
 internal struct Envelope
 {
     /// <summary>A node's answer above this size is only checked for balance, as a full check would cost more than passing it on.</summary>
-    private const int FullyCheckedAnswerBytes = 32 << 10;
+    public const int FullyCheckedAnswerBytes = 256 << 10;
 
     /// <summary>Call traces nest two levels for each of the EVM's 1024.</summary>
     public const int AnswerDepth = 2200;

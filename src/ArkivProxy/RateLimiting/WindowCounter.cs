@@ -4,6 +4,7 @@ namespace ArkivProxy.RateLimiting;
 internal sealed class WindowCounter
 {
     private long _window;
+    private long _limit;
     private long _admitted;
 
     /// <summary>How many calls this replica may admit in the window, counting those that it has.</summary>
@@ -24,6 +25,11 @@ internal sealed class WindowCounter
             if (window > _window)
             {
                 (_window, _admitted, _leased, _renewAt, _leasedByOthers, _isSpent, _renewal) = (window, 0, 0, 0, 0, false, null);
+            }
+
+            if (key.Rule.Quota.Limit != _limit)
+            {
+                (_limit, _isSpent, _leased) = (key.Rule.Quota.Limit, false, Math.Min(_leased, _admitted));
             }
 
             if (store is null || !store.IsUp)

@@ -101,5 +101,5 @@ internal sealed class Attempts(Query query)
 
     private bool StillHeldByTheTried() => _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Stale && Holds(attempt.Member));
 
-    private bool Holds(Member member) => Array.Exists(query.Group.View.Standings, standing => standing.Member == member && standing.Holds >= query.Need);
+    private bool Holds(Member member) => query.Group.View.HeldBy(member) >= query.Need;
 }

@@ -19,7 +19,7 @@ internal sealed class Group : IDisposable
     private readonly TrafficHealth _trafficHealth = new();
     private volatile GroupView _view = new(null, []) { IsSettled = false };
     private volatile GroupTracker? _consensus;
-    private GroupTracker? _follower;
+    private volatile GroupTracker? _follower;
     private Standing[] _announced = [];
 
     public Group(GroupConfig config, Services services, Clusters clusters, Coordinator coordinator, NodeClient client)
@@ -56,6 +56,9 @@ internal sealed class Group : IDisposable
 
     /// <summary>Null in a group without consensus.</summary>
     public GroupTracker? Consensus => _consensus;
+
+    /// <summary>In a group without consensus, the view that its subscribers are being told of, if any.</summary>
+    public GroupView? Followed => _follower?.View;
 
     /// <summary>Read from the leading group, so that no group shows a head that is older than another's.</summary>
     public ChainView? Chain => _consensus?.Leader.View.Chain;

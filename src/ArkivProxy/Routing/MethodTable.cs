@@ -140,6 +140,7 @@ internal static class MethodTable
 
     public static readonly RpcMethod GetBlockByNumber = ByName["eth_getBlockByNumber"];
     public static readonly RpcMethod GetBlockByHash = ByName["eth_getBlockByHash"];
+    public static readonly RpcMethod GetBlockReceipts = ByName["eth_getBlockReceipts"];
     public static readonly RpcMethod GetLogs = ByName["eth_getLogs"];
     public static readonly RpcMethod GetTransactionByHash = ByName["eth_getTransactionByHash"];
     public static readonly RpcMethod GetTransactionReceipt = ByName["eth_getTransactionReceipt"];

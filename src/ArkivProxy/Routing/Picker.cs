@@ -14,7 +14,7 @@ internal static class Picker
     /// <param name="favourite">Taken if it is as good as any, so that calls fill one upstream batch.</param>
     public static Member? Pick(Query query, Attempts? past, Member? favourite = null)
     {
-        var (group, view) = (query.Group, query.Group.View);
+        var (group, view, followed) = (query.Group, query.Group.View, query.Group.Followed);
 
         // For a moment after a reorg, a following group's view is still of the old branch.
         if (query.Chain is { } chain && view.Chain?.Epoch != chain.Epoch && view.Chain?.Keeps(chain.Epoch, query.Need) != true)
@@ -32,7 +32,9 @@ internal static class Picker
                 continue;
             }
 
-            var rank = 4 * own + (standing.Member.IsPreferred ? 0 : standing.InPool ? 1 : 2);
+            // A block that subscribers have been told of must be there for their calls.
+            var isBehindEvents = followed?.Chain?.Head > followed?.HeldBy(standing.Member);
+            var rank = 8 * own + (isBehindEvents ? 4 : 0) + (standing.Member.IsPreferred ? 0 : standing.InPool ? 1 : 2);
             favouriteRank = standing.Member == favourite ? rank : favouriteRank;
             if (rank < bestRank)
             {

@@ -42,6 +42,7 @@ internal static class Pipeline
                 call.Reply ??= await Admission.CheckAsync(call);
             }
 
+            await Admission.VetSendsAsync(exchange);
             if (!exchange.IsBatch)
             {
                 calls[0].Reply ??= await Dispatcher.ServeAsync(calls[0]);

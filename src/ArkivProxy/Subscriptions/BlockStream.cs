@@ -27,8 +27,8 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
     private const int RememberedBlocks = 256;
     private const int LongestStep = 1024;
 
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<Header?>>> _headers = new(RememberedBlocks);
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<BlockLog[]?>>> _logs = new(RememberedBlocks);
+    private readonly FastConcurrentLru<Hash32, Lazy<Task<(Header? Found, bool HadFault)>>> _headers = new(RememberedBlocks);
+    private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(RememberedBlocks);
 
     /// <summary>The last block that stays; then the blocks left and those entered, each oldest first. A long way is given in steps.</summary>
     public async Task<(BlockRef Fork, List<BlockChange> Changes)> PathAsync(BlockRef cursor, ChainView chain)
@@ -46,7 +46,7 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
             changes.Add(new(cursor, IsRemoved: true));
             cursor = cursor.Number == 0 || changes.Count > LongestStep
                 ? throw new GapException(isFinal: true)
-                : new(cursor.Number - 1, chain.ParentOfOrphan(cursor.Hash) ?? (await HeaderAsync(cursor)).Parent);
+                : new(cursor.Number - 1, chain.ParentOfOrphan(cursor.Hash) ?? (await HeaderAsync(changes[^1])).Parent);
         }
 
         changes.Reverse();
@@ -59,17 +59,44 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
     }
 
     /// <summary>Its <see cref="Header.Block"/> is the <c>newHeads</c> event.</summary>
-    public Task<Header> HeaderAsync(BlockRef block)
+    public async Task<Header> HeaderAsync(BlockChange change)
     {
-        return runtime().RecentBlocks.Find(block.Hash) is { } polled && Read(polled.Block) is { } known
-            ? Task.FromResult(known)
-            : OnceAsync(_headers, block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read);
+        var block = change.Block;
+        try
+        {
+            return Read(runtime().RecentBlocks.Find(block.Hash)?.Block ?? default)
+                ?? await OnceAsync(_headers, block, () => FetchAsync(block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read));
+        }
+        catch (GapException) when (!change.IsRemoved)
+        {
+            throw new GapException(isFinal: false);
+        }
 
         Header? Read(Json result) => Header.Read(result) is { } header && header.Ref == block ? header with { Block = WithoutBody(result) } : null;
     }
 
-    public Task<BlockLog[]> LogsAsync(BlockRef block) => OnceAsync(_logs, block, MethodTable.GetLogs, $$"""[{"blockHash":"{{block.Hash}}"}]""", result =>
-        result.IsArray && result.Clone().Items.ToList() is var logs && logs.TrueForAll(log => log["blockHash"u8].Hash == block.Hash) ? logs.Select(BlockLog.Read).ToArray() : null);
+    /// <summary>Null for a removed block that every node has forgotten.</summary>
+    public async Task<BlockLog[]?> LogsAsync(BlockChange change)
+    {
+        var block = change.Block;
+        try
+        {
+            return await OnceAsync(_logs, block, async () =>
+            {
+                // A node that caps the results of a log query still gives a busy block's receipts.
+                var logs = await FetchAsync(block, MethodTable.GetLogs, $$"""[{"blockHash":"{{block.Hash}}"}]""", result => Read(result, item => [item]));
+                return logs.Found is not null || logs.HadFault ? logs
+                    : await FetchAsync(block, MethodTable.GetBlockReceipts, $"[\"{block.Hash}\"]", result => Read(result, receipt => receipt["logs"u8].Items.ToList()));
+            });
+        }
+        catch (GapException gap) when (gap.IsFinal)
+        {
+            return change.IsRemoved ? null : throw new GapException(isFinal: false);
+        }
+
+        BlockLog[]? Read(Json result, Func<Json, List<Json>> logsOf) =>
+            result.IsArray && result.Clone().Items.ToList() is var items && items.TrueForAll(item => item["blockHash"u8].Hash == block.Hash) ? [.. items.SelectMany(logsOf).Select(BlockLog.Read)] : null;
+    }
 
     private static Json WithoutBody(Json block)
     {
@@ -101,23 +128,26 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         return Header.Read(reply.Success) is { } header && (group.Chain ?? chain).Keeps(chain.Epoch, number) ? header.Ref : throw new GapException(isFinal: false);
     }
 
-    private async Task<T> OnceAsync<T>(FastConcurrentLru<Hash32, Lazy<Task<T?>>> memo, BlockRef block, RpcMethod method, string parameters, Func<Json, T?> read)
+    private static async Task<T> OnceAsync<T>(FastConcurrentLru<Hash32, Lazy<Task<(T? Found, bool HadFault)>>> memo, BlockRef block, Func<Task<(T? Found, bool HadFault)>> fetch)
         where T : class
     {
-        var fetch = memo.GetOrAdd(block.Hash, _ => new(async () =>
+        var once = memo.GetOrAdd(block.Hash, _ => new(fetch));
+        var (found, hadFault) = await once.Value;
+        if (found is null)
         {
-            using var exchange = Exchange.Internal(runtime());
-            var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), group, block, read);
-            await query.FetchAsync();
-            return query.Found;
-        }));
-        if (await fetch.Value is { } found)
-        {
-            return found;
+            memo.TryRemove(KeyValuePair.Create(block.Hash, once));
         }
 
-        memo.TryRemove(new KeyValuePair<Hash32, Lazy<Task<T?>>>(block.Hash, fetch));
-        throw new GapException(isFinal: false);
+        return found ?? throw new GapException(isFinal: !hadFault);
+    }
+
+    private async Task<(T? Found, bool HadFault)> FetchAsync<T>(BlockRef block, RpcMethod method, string parameters, Func<Json, T?> read)
+        where T : class
+    {
+        using var exchange = Exchange.Internal(runtime());
+        var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), group, block, read);
+        await query.FetchAsync();
+        return (query.Found, query.HadFault || !query.WasAnswered);
     }
 
     /// <summary>Asks every node in turn until one has the block, on whichever branch it is.</summary>
@@ -131,8 +161,19 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
 
         public T? Found { get; private set; }
 
+        public bool HadFault { get; private set; }
+
+        public bool WasAnswered { get; private set; }
+
+        public override bool MayGoOnAfter(Verdict verdict)
+        {
+            HadFault |= verdict.Kind == VerdictKind.Failed;
+            return true;
+        }
+
         public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
         {
+            WasAnswered = true;
             await Offload.ToThreadPool();
             return (Found = _read(reply.Success)) is null ? Verdict.Unable(null) : reply;
         }

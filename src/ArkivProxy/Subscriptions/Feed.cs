@@ -22,13 +22,15 @@ internal sealed class Feed
     public Feed(Group group, Func<Runtime> runtime, Services services)
     {
         (_group, _runtime, _services, Blocks) = (group, runtime, services, new(group, runtime));
-        Follower = new(group, Blocks, services);
+        (Heads, Logs) = (new(group, Blocks, ofLogs: false, services), new(group, Blocks, ofLogs: true, services));
         services.Every(Linger / 3, "feed", StopIfUnneeded, group.Removed);
     }
 
     public BlockStream Blocks { get; }
 
-    public Follower Follower { get; }
+    public Follower Heads { get; }
+
+    public Follower Logs { get; }
 
     /// <summary>Keeps a group without consensus following the chain for a while longer.</summary>
     public void KeepFollowing() => _neededAt = _services.Clock.Now;
@@ -45,14 +47,15 @@ internal sealed class Feed
     {
         var json = new JsonBuilder(new byte[parameters.Bytes.Length]);
         json.Compact(parameters);
-        var compact = json.ToJson();
+        var isPending = parameters[0].Text == Relay.Pending;
+        var compact = isPending ? Relay.PendingParameters(parameters[1].IsTrue) : json.ToJson();
         var key = compact.ToString();
         Relay? relay;
         lock (_lock)
         {
-            if (!_relays.TryGetValue(key, out relay))
+            if (!_relays.TryGetValue(key, out relay) || relay.HasEnded)
             {
-                if (_relays.Count >= MostRelays)
+                if (_relays.Count >= MostRelays && !isPending)
                 {
                     return (null, TooManyKinds);
                 }
@@ -87,7 +90,7 @@ internal sealed class Feed
 
     private void StopIfUnneeded()
     {
-        if (!Follower.IsIdle)
+        if (!Heads.IsIdle || !Logs.IsIdle)
         {
             KeepFollowing();
         }

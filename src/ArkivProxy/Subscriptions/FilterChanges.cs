@@ -26,7 +26,7 @@ internal static class FilterChanges
         try
         {
             var (cursor, changes) = await feed.Blocks.PathAsync(state.Cursor, chain);
-            var (found, size) = (new List<Json>(), 0L);
+            var (found, size, since) = (new List<Json>(), 0L, Math.Min(state.Since, cursor.Number));
             foreach (var step in changes.Chunk(BlockStream.FetchedTogether))
             {
                 var items = (await Task.WhenAll(step.Select(change => ItemsAsync(filter, feed, change)))).SelectMany(item => item).ToList();
@@ -39,7 +39,7 @@ internal static class FilterChanges
             }
 
             // Of two polls at once, here or at another replica, one gets the changes.
-            var next = state with { Cursor = cursor, Revision = state.Revision + 1 };
+            var next = state with { Cursor = cursor, Since = since, Revision = state.Revision + 1 };
             return changes.Count > 0 && (store is null || await store.SaveAsync(filter.Id, next)) && (filter.TryMove(state, next) || store?.IsUp == true) ? ListOf(found) : Reply.EmptyArray;
         }
         catch (GapException gap)
@@ -69,7 +69,8 @@ internal static class FilterChanges
     private static async Task<IEnumerable<Json>> ItemsAsync(Filter filter, Feed feed, BlockChange change) => filter.Logs switch
     {
         null => change.IsRemoved ? [] : [Json.From($"\"{change.Block.Hash}\"")],
-        { } matcher when matcher.Covers(change.Block.Number) => (await feed.Blocks.LogsAsync(change.Block)).Where(matcher.Matches).Select(log => change.IsRemoved ? log.Removed : log.Text),
+        { } matcher when matcher.Covers(change.Block.Number) => (await feed.Blocks.LogsAsync(change) ?? (change.Block.Number <= filter.State.Since ? [] : throw new GapException(isFinal: true)))
+            .Where(matcher.Matches).Select(log => change.IsRemoved ? log.Removed : log.Text),
         _ => [],
     };
 

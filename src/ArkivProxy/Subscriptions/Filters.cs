@@ -85,10 +85,10 @@ internal sealed class Filters(Clock clock)
     private async ValueTask<Reply> CreateAsync(Call call)
     {
         var (exchange, group) = (call.Exchange, call.Groups[0]);
-        var state = new FilterState(group.Name, FilterKind.Blocks, Json.Null, default, Revision: 0);
+        var state = new FilterState(group.Name, FilterKind.Blocks, Json.Null, default, Since: 0, Revision: 0);
         if (call.Method.Name == "eth_newPendingTransactionFilter")
         {
-            state = state with { Kind = FilterKind.Pending, Criteria = Json.From(call.Params[0].IsTrue ? """["newPendingTransactions",true]""" : """["newPendingTransactions"]""") };
+            state = state with { Kind = FilterKind.Pending, Criteria = Relay.PendingParameters(call.Params[0].IsTrue) };
         }
         else if (await exchange.Runtime.Feeds[group].ChainAsync(exchange) is not { } chain)
         {
@@ -104,7 +104,7 @@ internal sealed class Filters(Clock clock)
         }
         else
         {
-            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip };
+            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip, Since = chain.Head };
         }
 
         var (filter, refusal) = await AdoptAsync(Subscriber.NewId(), state, exchange, exchange.Runtime.Config.Server.MaxFilters);

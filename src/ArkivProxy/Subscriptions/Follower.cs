@@ -5,7 +5,8 @@ using ArkivProxy.Routing;
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>Walks one group's block stream for as long as anyone subscribes, and hands each block to all of them.</summary>
-internal sealed class Follower(Group group, BlockStream blocks, Services services)
+/// <param name="ofLogs">Logs and headers have a follower each, so that trouble with one never holds up the other.</param>
+internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Services services)
 {
     private static readonly TimeSpan RetryPause = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
@@ -108,22 +109,18 @@ internal sealed class Follower(Group group, BlockStream blocks, Services service
         var left = changes.FindAll(change => change.IsRemoved);
         foreach (var step in changes[left.Count..].Chunk(BlockStream.FetchedTogether).Prepend([.. left]).Where(step => step.Length > 0))
         {
-            var audience = _subscriptions;
-            var (wantsHeads, wantsLogs) = (audience.Any(member => member.Logs is null), audience.Any(member => member.Logs is not null));
-            var headers = Task.WhenAll(step.Where(change => wantsHeads && !change.IsRemoved).Select(change => blocks.HeaderAsync(change.Block)));
-            var logs = Task.WhenAll(step.Where(_ => wantsLogs).Select(change => blocks.LogsAsync(change.Block)));
-            await Task.WhenAll(headers, logs);
+            var headers = await Task.WhenAll(step.Where(change => !ofLogs && !change.IsRemoved).Select(blocks.HeaderAsync));
+            var logs = await Task.WhenAll(step.Where(_ => ofLogs).Select(blocks.LogsAsync));
 
-            // Start again if calls can no longer see these blocks, or a newcomer wants what was not fetched.
-            audience = _subscriptions;
-            if (group.Follow().View.Chain?.Epoch != chain.Epoch || audience.Any(member => member.Logs is null ? !wantsHeads : !wantsLogs))
+            // An event is sent only while calls can see its block.
+            if (group.Follow().View.Chain?.Epoch != chain.Epoch)
             {
                 return true;
             }
 
-            foreach (var subscription in audience)
+            foreach (var subscription in _subscriptions)
             {
-                Hand(subscription, step, chain, await headers, await logs);
+                Hand(subscription, step, chain, headers, logs);
             }
 
             _cursor = step[0].IsRemoved ? fork : step[^1].Block;
@@ -132,7 +129,7 @@ internal sealed class Follower(Group group, BlockStream blocks, Services service
         return changes.Count > 0;
     }
 
-    private static void Hand(Subscription subscription, BlockChange[] step, ChainView chain, Header[] headers, BlockLog[][] logs)
+    private static void Hand(Subscription subscription, BlockChange[] step, ChainView chain, Header[] headers, BlockLog[]?[] logs)
     {
         for (var i = 0; i < step.Length; i++)
         {
@@ -152,7 +149,14 @@ internal sealed class Follower(Group group, BlockStream blocks, Services service
                 continue;
             }
 
-            foreach (var log in matcher.Covers(block.Number) ? logs[i] : [])
+            // Logs that cannot be taken back matter only to one who was given them.
+            if (logs[i] is null && block.Number > subscription.Since.Head)
+            {
+                subscription.Abandon();
+                return;
+            }
+
+            foreach (var log in matcher.Covers(block.Number) ? logs[i] ?? [] : [])
             {
                 if (matcher.Matches(log))
                 {

@@ -17,7 +17,11 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
     private readonly Channel<Item> _items = Channel.CreateUnbounded<Item>(new() { SingleReader = true });
     private readonly TaskCompletionSource<(WebSocketCloseStatus Status, string? Reason)> _closing = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private long _behind;
+    private long _largeBytes;
     private volatile bool _isDropping;
+
+    /// <summary>False while it holds so much of the budget for large answers that more would starve other clients.</summary>
+    public bool TakesLargeAnswers => Volatile.Read(ref _largeBytes) < services.Buffers.Limit / 8;
 
     /// <summary>The event's bytes are shared by all of its subscribers.</summary>
     public void AddEvent(byte[] opening, Json result) => Add(new(opening, result.Bytes, WebSocketMessageType.Text, null));
@@ -54,6 +58,7 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
             Close(WebSocketCloseStatus.PolicyViolation, "the client fell too far behind");
         }
 
+        Interlocked.Add(ref _largeBytes, item.LargeBytes);
         if (!_items.Writer.TryWrite(item))
         {
             item.Large?.Release();
@@ -73,6 +78,7 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
 
                 item.Large?.Release();
                 Interlocked.Add(ref _behind, -item.Weight);
+                Interlocked.Add(ref _largeBytes, -item.LargeBytes);
             }
         }
 
@@ -122,5 +128,7 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
     {
         /// <summary>A large answer is bounded by the budget for such, and must not by itself make a client "behind".</summary>
         public int Weight => Large is null ? Body.Length + (Opening?.Length ?? 0) : LargeBuffer.Threshold;
+
+        public int LargeBytes => Large is null ? 0 : Body.Length;
     }
 }

@@ -7,10 +7,13 @@ namespace ArkivProxy.Subscriptions;
 
 /// <summary>
 /// One upstream subscription of a kind that the chain view cannot supply, shared by all who ask for it and renewed at
-/// another node on loss. Without any <c>ws_url</c>, pending transactions come from a filter on a node instead.
+/// another node on loss. Where no socket works, pending transactions come from a filter on a node instead.
 /// </summary>
 internal sealed class Relay : IDisposable
 {
+    public const string Pending = "newPendingTransactions";
+
+    private static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan RenewPause = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan CheckPeriod = TimeSpan.FromMilliseconds(250);
 
@@ -20,6 +23,7 @@ internal sealed class Relay : IDisposable
     private readonly Services _services;
     private readonly Lifespan _life = new();
     private readonly TaskCompletionSource<Reply?> _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private TimeSpan _aliveAt;
 
     public Relay(Group group, Json parameters, NodeClient client, Services services)
     {
@@ -33,34 +37,45 @@ internal sealed class Relay : IDisposable
     /// <summary>Null once a node has taken the subscription; else why none did.</summary>
     public Task<Reply?> Started => _started.Task;
 
+    /// <summary>It has given up, and takes no more listeners.</summary>
+    public bool HasEnded { get; private set; }
+
+    public static Json PendingParameters(bool whole) => Json.From(whole ? $"[\"{Pending}\",true]" : $"[\"{Pending}\"]");
+
     public void Dispose() => _life.Dispose();
 
     private async Task RunAsync(CancellationToken stop)
     {
-        for (var pause = RenewPause; !_group.Removed.IsCancellationRequested; pause = Clock.Min(2 * pause, 10 * RenewPause))
+        var (isPending, clock) = (_parameters[0].Text == Pending, _services.Clock);
+        _aliveAt = clock.Now;
+        for (var pause = RenewPause; !_group.Removed.IsCancellationRequested && clock.Now - _aliveAt < GiveUpAfter; pause = Clock.Min(2 * pause, 10 * RenewPause))
         {
-            var standings = _group.View.Standings.OrderBy(standing => !standing.InPool).ThenBy(standing => standing.Holds < 0).Select(standing => standing.Member).ToList();
-            var sockets = standings.FindAll(member => member.Backend.Config.WsUrl is not null);
-            var isPending = _parameters[0].Text == "newPendingTransactions";
-            var refusal = sockets.Count > 0 || isPending ? null : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
-            foreach (var member in sockets.Count > 0 || !isPending ? sockets : standings)
+            var members = _group.View.Standings.OrderBy(standing => !standing.InPool).ThenBy(standing => standing.Holds < 0).Select(standing => standing.Member).ToList();
+            var ways = members.Where(member => member.Backend.Config.WsUrl is not null).Select(member => (member, true)).Concat(members.Where(_ => isPending).Select(member => (member, false))).ToList();
+            var refusal = ways.Count > 0 ? null : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
+            foreach (var (member, overSocket) in ways.TakeWhile(_ => !stop.IsCancellationRequested))
             {
-                var since = _services.Clock.Now;
-                refusal = stop.IsCancellationRequested ? null : await FollowWhileWellAsync(member, sockets.Count > 0, stop) ?? refusal;
-                if (_services.Clock.Now - since > 10 * RenewPause && Started.IsCompleted)
+                var start = clock.Now;
+                refusal = await FollowWhileWellAsync(member, overSocket, stop) is { } refused ? refusal ?? refused : refusal;
+                if (_aliveAt >= start)
                 {
-                    pause = RenewPause;
+                    // It had been working, so the best way is looked for afresh.
+                    (_aliveAt, pause) = (clock.Now, RenewPause / 2);
+                    break;
                 }
             }
 
+            // An outage of the whole group is waited out, as it is for blocks.
+            _aliveAt = _group.View.Standings.Any(standing => standing.InPool) ? _aliveAt : clock.Now;
             _started.TrySetResult(refusal ?? RpcErrors.NoBackend);
-            if (!await _services.Clock.SleepAsync(pause, stop))
+            if (!await clock.SleepAsync(pause, stop))
             {
                 return;
             }
         }
 
         _started.TrySetResult(RpcErrors.NoBackend);
+        HasEnded = true;
         Listeners.ForEach(listener => listener.Abandon());
     }
 
@@ -68,7 +83,7 @@ internal sealed class Relay : IDisposable
     private async Task<Reply?> FollowWhileWellAsync(Member member, bool overSocket, CancellationToken stop)
     {
         using var leave = CancellationTokenSource.CreateLinkedTokenSource(stop, _group.Removed);
-        var following = overSocket ? member.Backend.Socket.FollowAsync(_parameters, () => _started.TrySetResult(null), Publish, leave.Token) : PollAsync(member, leave.Token);
+        var following = overSocket ? member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token) : PollAsync(member, leave.Token);
         while (!await _services.Clock.WaitAsync(following, CheckPeriod, CancellationToken.None))
         {
             var pool = _group.View.Standings.Where(standing => standing.InPool && (!overSocket || standing.Member.Backend.Config.WsUrl is not null)).Select(standing => standing.Member).ToList();
@@ -90,7 +105,7 @@ internal sealed class Relay : IDisposable
             return filter.IsError && filter.Fault == Fault.None ? filter : null;
         }
 
-        _started.TrySetResult(null);
+        MarkStarted();
         while (await _services.Clock.SleepAsync(CheckPeriod, stop) && (await rpc.CallAsync("eth_getFilterChanges", filter.Value)).Success is { IsArray: true } changes)
         {
             changes.Items.ToList().ForEach(Publish);
@@ -98,6 +113,12 @@ internal sealed class Relay : IDisposable
 
         await rpc.CallAsync("eth_uninstallFilter", filter.Value);
         return null;
+    }
+
+    private void MarkStarted()
+    {
+        _aliveAt = _services.Clock.Now;
+        _started.TrySetResult(null);
     }
 
     private void Publish(Json result)

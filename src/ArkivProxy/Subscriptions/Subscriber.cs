@@ -107,8 +107,9 @@ internal sealed class Subscriber(Outbox outbox) : IDisposable
             return RpcErrors.NoBackend;
         }
 
-        feed.Follower.Add(subscription, chain);
-        subscription.Leave = () => feed.Follower.Remove(subscription);
+        var follower = subscription.Logs is null ? feed.Heads : feed.Logs;
+        follower.Add(subscription, chain);
+        subscription.Leave = () => follower.Remove(subscription);
         return null;
     }
 }

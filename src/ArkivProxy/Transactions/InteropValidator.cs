@@ -8,13 +8,14 @@ namespace ArkivProxy.Transactions;
 internal sealed class InteropValidator(InteropConfig config, ServiceClient http, Services services)
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan FailsafeGrace = TimeSpan.FromMilliseconds(750);
     private static readonly Reply NoFilters = RpcErrors.Server("no RPC client configured");
     private static readonly Reply TooManyEntries = Reply.Error(-32022, "access list out of bounds", 413);
 
     private readonly TimeSpan[] _benchedUntil = new TimeSpan[config.Urls.Count];
     private int _turn = -1;
 
-    public async Task<Reply?> CheckAsync(Transaction tx)
+    public async Task<Reply?> CheckAsync(Transaction tx, TimeSpan timeLeft)
     {
         var problem = InteropMessages.Read(tx, out var entries);
         var refusal = TransactionJson.Marshalled(tx, withSender: false).Length > config.MaxRequestBytes ? RpcErrors.BodyTooLarge
@@ -28,7 +29,9 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
         }
 
         var descriptor = $$"""{"chainID":"{{config.ChainId}}","timestamp":"{{Hex.Quantity(services.Clock.UtcNow.ToUnixTimeSeconds() + 30)}}","timeout":"0x1c20"}""";
-        var request = $$"""{"jsonrpc":"2.0","id":1,"method":"interop_checkAccessList","params":[["{{string.Join("\",\"", entries)}}"],"cross-unsafe",{{descriptor}}]}""";
+
+        // A filter that hangs must leave time for another, and for the send.
+        var request = new Request($$"""{"jsonrpc":"2.0","id":1,"method":"interop_checkAccessList","params":[["{{string.Join("\",\"", entries)}}"],"cross-unsafe",{{descriptor}}]}""", Clock.Min(Patience, timeLeft * 0.4));
         var verdict = await (config.Strategy switch
         {
             InteropStrategy.FirstFilter => AskAsync(0, request),
@@ -43,11 +46,11 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
 
     private static string CodeOf(InteropVerdict verdict) => verdict.IsValid ? "-" : Telemetry.Label.ErrorCode(verdict.Code).Text;
 
-    private IEnumerable<Task<InteropVerdict>> AskAll(string request) => Enumerable.Range(0, config.Urls.Count).Select(index => AskAsync(index, request));
+    private IEnumerable<Task<InteropVerdict>> AskAll(Request request) => Enumerable.Range(0, config.Urls.Count).Select(index => AskAsync(index, request));
 
-    private async Task<InteropVerdict> AskAsync(int index, string request)
+    private async Task<InteropVerdict> AskAsync(int index, Request request)
     {
-        var (status, body, text) = await http.PostAsync(config.Urls[index], request, Patience);
+        var (status, body, text) = await http.PostAsync(config.Urls[index], request.Json, request.Patience);
         var verdict = InteropVerdict.Read(status, body, text);
 
         // A URL may hold a key, so the label is the filter's place in the list.
@@ -55,11 +58,23 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
         return verdict;
     }
 
-    /// <summary>Hears every filter out, so that a quick yes cannot outrun a failsafe.</summary>
-    private async Task<InteropVerdict> AnyAsync(string request) =>
-        (await Task.WhenAll(AskAll(request))).MinBy(verdict => verdict.IsFailsafe ? 0 : verdict.IsValid ? 1 : verdict.IsDefinitive ? 2 : 3);
+    /// <summary>After the first yes the others get a moment more, so that it cannot outrun a failsafe.</summary>
+    private async Task<InteropVerdict> AnyAsync(Request request)
+    {
+        var asked = AskAll(request).ToList();
+        await foreach (var answer in Task.WhenEach(asked))
+        {
+            if (await answer is { IsValid: true } or { IsFailsafe: true })
+            {
+                await services.Clock.WaitAsync(Task.WhenAll(asked), FailsafeGrace);
+                break;
+            }
+        }
 
-    private async Task<InteropVerdict> InTurnAsync(string request)
+        return (await Task.WhenAll(asked.Where(answer => answer.IsCompleted))).MinBy(verdict => verdict.IsFailsafe ? 0 : verdict.IsValid ? 1 : verdict.IsDefinitive ? 2 : 3);
+    }
+
+    private async Task<InteropVerdict> InTurnAsync(Request request)
     {
         var first = (uint)Interlocked.Increment(ref _turn);
         for (var step = 0; step < config.Urls.Count; step++)
@@ -82,7 +97,7 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
         return InteropVerdict.Failure("no healthy interop filter backends found");
     }
 
-    private async Task<InteropVerdict> AgreementAsync(string request)
+    private async Task<InteropVerdict> AgreementAsync(Request request)
     {
         var (start, verdicts) = (services.Clock.Now, new List<InteropVerdict>());
         await foreach (var answer in Task.WhenEach(AskAll(request)))
@@ -110,4 +125,6 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
             return verdict;
         }
     }
+
+    private sealed record Request(string Json, TimeSpan Patience);
 }

@@ -17,8 +17,9 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
     private readonly InteropValidator _interop = new(config.Interop, http, services);
     private readonly ValidationMiddleware? _middleware = config.Middleware is { } middleware ? new(middleware, http, services) : null;
 
+    /// <summary>The chain id and the sender limit.</summary>
     /// <param name="isExempt">Its signers are among the <c>exemptions</c>.</param>
-    public async ValueTask<Reply?> CheckAsync(Call call, bool isExempt)
+    public async ValueTask<Reply?> AdmitAsync(Call call, bool isExempt)
     {
         var (transactions, exchange) = (call.Submission!.Transactions, call.Exchange);
         if (config.AllowedChainIds.Count > 0 && !transactions.TrueForAll(tx => config.AllowedChainIds.Contains(tx.ChainId)))
@@ -34,9 +35,16 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
             }
         }
 
+        return null;
+    }
+
+    /// <summary>The stages that ask other services.</summary>
+    public async Task<Reply?> VetAsync(Call call)
+    {
+        var (transactions, exchange) = (call.Submission!.Transactions, call.Exchange);
         foreach (var tx in transactions.Where(InteropMessages.AreIn))
         {
-            if ((await TakeAsync(_interopSenders, tx, exchange) ?? await _interop.CheckAsync(tx)) is { } invalid)
+            if ((await TakeAsync(_interopSenders, tx, exchange) ?? await _interop.CheckAsync(tx, exchange.TimeLeft)) is { } invalid)
             {
                 return invalid;
             }

@@ -115,7 +115,13 @@ internal sealed class NodeSocket(Backend backend, Services services) : IDisposab
                 }
 
                 await socket.ConnectAsync(Url ?? throw new WebSocketException(), invoker, stop);
-                await await Task.WhenAny(WriteAsync(socket, stop), ReadAsync(socket, stop));
+                var ended = await Task.WhenAny(WriteAsync(socket, stop), ReadAsync(socket, stop));
+                if (!stop.IsCancellationRequested)
+                {
+                    _backend.Disconnected();
+                }
+
+                await ended;
             }
             catch (Exception error) when (NodeHttp.IsNetworkFailure(error))
             {

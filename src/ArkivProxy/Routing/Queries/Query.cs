@@ -35,6 +35,9 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <summary>The block that the answer belongs to, if that is known.</summary>
     public long Block { get; protected set; } = NoBlock;
 
+    /// <summary>What else must stay true for an answer that holds until the next head.</summary>
+    public Func<bool>? CacheCondition { get; protected set; }
+
     public bool IsSigned => call.Exchange.Client.Signature is not null && !call.Id.IsAbsent;
 
     public bool HasLostItsBlock => Chain is { } own && group.Chain is { } now && now.Epoch != own.Epoch && Need > NoBlock && !now.Keeps(own.Epoch, Need);
@@ -86,7 +89,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
         }
 
         var witness = Math.Max(number, view.Branch.Floor);
-        return witness > number && !Array.Exists(group.View.Standings, standing => standing.Member == member && standing.Holds >= witness)
+        return witness > number && group.View.HeldBy(member) < witness
             ? new(reply)
             : ShowsAsync(member, new(witness, view.HashAt(witness)!.Value), reply, Verdict.Stale());
     }

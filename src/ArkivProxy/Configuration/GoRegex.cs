@@ -1,0 +1,43 @@
+using System.Text.RegularExpressions;
+
+namespace ArkivProxy.Configuration;
+
+/// <summary>Compiles a pattern written for Go. Clients choose the input, so matching takes linear time here too.</summary>
+internal static partial class GoRegex
+{
+    private static readonly Dictionary<string, string> PosixClasses = new()
+    {
+        ["alnum"] = "0-9A-Za-z",
+        ["alpha"] = "A-Za-z",
+        ["ascii"] = @"\x00-\x7f",
+        ["blank"] = @"\t ",
+        ["cntrl"] = @"\x00-\x1f\x7f",
+        ["digit"] = "0-9",
+        ["graph"] = "!-~",
+        ["lower"] = "a-z",
+        ["print"] = " -~",
+        ["punct"] = @"!-/:-@\[-`{-~",
+        ["space"] = @"\t-\r ",
+        ["upper"] = "A-Z",
+        ["word"] = "0-9A-Za-z_",
+        ["xdigit"] = "0-9A-Fa-f",
+    };
+
+    /// <exception cref="ArgumentException">It is no pattern.</exception>
+    /// <exception cref="NotSupportedException">It cannot be matched in linear time.</exception>
+    public static Regex Compile(string pattern) => new(GoOnly().Replace(pattern, Translate), RegexOptions.NonBacktracking | RegexOptions.CultureInvariant);
+
+    private static string Translate(Match match) => match.Value switch
+    {
+        ['\\', 'Q', ..] => Regex.Escape(match.Groups["literal"].Value),
+        ['\\', 'p' or 'P', var category] => $"{match.Value[..2]}{{{category}}}",
+        @"\_" => "_",
+        "(?P<" => "(?<",
+        ['[', ..] => PosixClasses.GetValueOrDefault(match.Value[2..^2], match.Value),
+        _ => match.Value,
+    };
+
+    /// <summary>Also matches every other escape, so that its second character starts nothing.</summary>
+    [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\.|\(\?P<|\[:[a-z]+:\]")]
+    private static partial Regex GoOnly();
+}
