@@ -33,6 +33,13 @@ public sealed class TransactionTests : Scenario
     }
 
     [Fact]
+    public async Task A_write_of_two_megabytes_passes_under_the_short_formats_defaults()
+    {
+        var (proxy, raw) = (await ShortFormatAsync("backend.response_timeout_seconds = 30"), Sender.Sign(0, data: "0x" + new string('a', 4 << 20)));
+        Assert.Equal(Signer.HashOf(raw), (string?)await proxy.CallAsync(Send, raw));
+    }
+
+    [Fact]
     public async Task A_rewind_frees_the_nonce_of_a_mined_transaction()
     {
         var (proxy, before) = (await ProxyAsync(), Fleet.Tip);

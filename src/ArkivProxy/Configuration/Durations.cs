@@ -29,7 +29,7 @@ internal static partial class Durations
         return ticks > Longest.Ticks ? null : TimeSpan.FromTicks((long)Math.Round(text[0] == '-' ? -ticks : ticks));
     }
 
-    public static string Format(TimeSpan span) => span.TotalSeconds < 1 ? $"{span.TotalMilliseconds:0.###}ms" : $"{span.TotalSeconds:0.###}s";
+    public static string Format(TimeSpan span) => span.TotalSeconds < 1 ? $"{span.TotalMilliseconds:0.#}ms" : $"{span.TotalSeconds:0.###}s";
 
     [GeneratedRegex(@"^[-+]?(0|((?<amount>[0-9]+(\.[0-9]*)?|\.[0-9]+)(?<unit>ns|us|µs|μs|ms|s|m|h))+)\z", RegexOptions.ExplicitCapture)]
     private static partial Regex Syntax();

@@ -106,7 +106,10 @@ internal sealed class Group : IDisposable
             if (_follower is null)
             {
                 _follower = new(Config, _coordinator, _client, _services, publish: null);
-                _follower.Configure(Config, _life.Token.IsCancellationRequested ? [] : Members);
+                if (!Removed.IsCancellationRequested)
+                {
+                    _follower.Configure(Config, Members);
+                }
             }
 
             return _follower;

@@ -71,7 +71,8 @@ internal sealed class StatusReport
             group.Name, JsonNamingPolicy.SnakeCaseLower.ConvertName(group.Config.Strategy.ToString()), HealthChecks.StatusOf(group), view.Chain?.ChainId, view.Chain?.Head, view.Chain?.Safe, view.Chain?.Finalized,
             view.Standings.Select(node => new BackendStatus(
                 node.Member.Name, node.Report?.Tip.Ref.Number, node.InPool, node.Reason ?? node.Member.Backend.Index.Reason, node.IsVoter, Math.Round(node.Latency.TotalMilliseconds, 1),
-                node.ErrorRate, (double)Forwards(node) / all, node.Report?.Peers, node.Member.Backend.Index.Dialect?.Name, samples.Select(sample => sample.Leads.GetValueOrDefault(node.Member)))));
+                node.ErrorRate, (double)Forwards(node) / all, node.Report?.Peers, node.Member.Backend.Index.Dialect?.Name,
+                samples.Where(sample => sample.Leads.ContainsKey(node.Member)).Select(sample => sample.Leads[node.Member]))));
     }
 
     private static Dictionary<Label, long> SumBy(Tally tally, Func<LabelSet, Label?> label) =>
@@ -80,7 +81,7 @@ internal sealed class StatusReport
     private Sample Take()
     {
         var metrics = _host.Services.Metrics;
-        var leads = _host.Engine.Current.Groups.Values.Select(group => group.View).SelectMany(view => view.Standings.Select(node =>
+        var leads = _host.Engine.Current.Groups.Values.Select(group => group.View).Where(view => view.Chain is not null).SelectMany(view => view.Standings.Select(node =>
             KeyValuePair.Create((Origin)node.Member, node.IsOnChain ? node.Report?.Tip.Ref.Number - view.Chain?.Head : null)));
         return new(
             _host.Services.Clock.Now, SumBy(metrics.Calls, labels => labels.B), SumBy(metrics.Forwards, labels => labels.B),
