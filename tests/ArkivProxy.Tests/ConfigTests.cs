@@ -94,6 +94,7 @@ public sealed class ConfigTests
     [InlineData("\"http://node-1:8545\"", "https://host/SECRET", "invalid TOML")]
     [InlineData("\"http://node-1:8545\"", "\"https://host/SECRET\"\nrpc_url = \"x\"", "invalid TOML")]
     [InlineData("\"http://node-1:8545\"", "“https://host/SECRET”", "typographic quotes")]
+    [InlineData("\"main\"", "\"SECRET\\", "invalid TOML")]
     [InlineData("[server]", "[authentication]\nSECRET = 1\n[server]", "expected a string")]
     [InlineData("[server]", "[redis]\nurl = 'http://:SECRET@host'\n[server]", "redis://")]
     [InlineData("[server]", "[rate_limit]\nuse_redis = true\n[server]", "needs redis.url")]

@@ -64,6 +64,10 @@ public sealed class ParserTests
         }
     }
 
+    [Fact]
+    public void The_seeds_for_transactions_are_whole_and_of_every_type() =>
+        Assert.Equal([0, 1, 2, 3, 3, 4], Targets.All["transaction"].Seeds.Select(seed => new Transactions.Transaction(seed).Type));
+
     [Theory]
     [InlineData("0", 0)]
     [InlineData("500ms", 500)]

@@ -14,7 +14,8 @@ internal static partial class TomlTree
 {
     public static TomlTable? Parse(string text, ConfigReport report)
     {
-        var document = SyntaxParser.Parse(text, "", validate: true);
+        // The parser throws if a string's backslash is the very last character.
+        var document = SyntaxParser.Parse(text + "\n", "", validate: true);
         foreach (var problem in document.Diagnostics.Where(d => d.Kind == DiagnosticMessageKind.Error).DistinctBy(d => d.Span.Start.Line))
         {
             report.Error(problem.Span.Start.Line + 1, $"invalid TOML: {Quotation().Replace(problem.Message, "").Trim()}");
