@@ -127,7 +127,7 @@ public sealed class RedisTests : Scenario
         var redis = Own(await RedisServer.StartAsync());
         Array.ForEach([A, B, C], node => node.Gossip = Fleet.Nodes);
         var replicas = await ReplicasAsync(2, [$"redis.url = '{redis.Url}'", "rate_limit.base_rate", "server.max_filters = 2", .. Pushes()]);
-        var (logs, pending) = (await replicas[0].CallAsync("eth_newFilter", new { address = Block.Token }), await replicas[0].CallAsync("eth_newPendingTransactionFilter"));
+        var logs = await replicas[0].CallAsync("eth_newFilter", new { address = Block.Token });
         var seen = await InTurn(4, async i =>
         {
             await replicas[i % 2].ReachesAsync(Fleet.Mine());
@@ -135,8 +135,14 @@ public sealed class RedisTests : Scenario
         });
         Assert.Equal(Range(101, 104), Numbers(seen.SelectMany(changes => changes)));
 
-        var hash = (string?)await replicas[0].CallAsync("eth_sendRawTransaction", new Signer("sender").Sign(0));
-        await Wait.ForAsync(async () => Assert.Equal(hash, (string?)Assert.Single((await replicas[1].CallAsync("eth_getFilterChanges", pending))!.AsArray())));
+        // The first is sent before the second replica knows of the filter; both replicas hear of the others.
+        var pending = await replicas[0].CallAsync("eth_newPendingTransactionFilter");
+        foreach (var nonce in Range(0, 3))
+        {
+            var hash = (string?)await replicas[0].CallAsync("eth_sendRawTransaction", new Signer("sender").Sign((int)nonce));
+            await Wait.ForAsync(async () => Assert.Equal(hash, (string?)Assert.Single((await replicas[1].CallAsync("eth_getFilterChanges", pending))!.AsArray())));
+            Assert.Empty((await replicas[0].CallAsync("eth_getFilterChanges", pending))!.AsArray());
+        }
 
         Assert.True((bool)(await replicas[1].CallAsync("eth_uninstallFilter", logs))!);
         Assert.NotNull(await replicas[0].CallAsync("eth_newBlockFilter"));

@@ -4,13 +4,16 @@ using StackExchange.Redis;
 
 namespace ArkivProxy.Subscriptions;
 
-/// <summary>Filters in Redis: a hash for each, and for pending transactions a list that one replica at a time fills.</summary>
+/// <summary>Filters in Redis: a hash for each, and for pending transactions a list that every replica which serves it fills.</summary>
 internal sealed class FilterStore(RedisLink redis)
 {
     private const int Format = 1;
 
     /// <summary>An uninstalled filter stays as a revision that no poll can beat, lest a replica's own copy bring it back.</summary>
     private const long Tombstone = 1L << 50;
+
+    /// <summary>Replicas hear of one pending transaction from different nodes; within this time it counts once.</summary>
+    private const int RepeatSeconds = 30;
 
     private const string Save = """
         if tonumber(redis.call('HGET', KEYS[1], 'revision') or -1) >= tonumber(ARGV[1]) then return 0 end
@@ -25,10 +28,14 @@ internal sealed class FilterStore(RedisLink redis)
         """;
 
     private const string Exchange = """
-        local feeder = redis.call('GET', KEYS[2])
-        if not feeder or feeder == ARGV[1] then
-          redis.call('SET', KEYS[2], ARGV[1], 'PX', 2000)
-          for i = 5, #ARGV do redis.call('RPUSH', KEYS[1], ARGV[i]) end
+        if #ARGV > 4 then
+          local now = redis.call('TIME')[1]
+          redis.call('ZREMRANGEBYSCORE', KEYS[2], 0, now - ARGV[1])
+          for i = 5, #ARGV, 2 do
+            if redis.call('ZADD', KEYS[2], 'NX', now, ARGV[i]) == 1 then redis.call('RPUSH', KEYS[1], ARGV[i + 1]) end
+          end
+          redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -ARGV[2] - 1)
+          redis.call('EXPIRE', KEYS[2], ARGV[1])
           redis.call('LTRIM', KEYS[1], -ARGV[2], -1)
           redis.call('PEXPIRE', KEYS[1], ARGV[3])
         end
@@ -39,8 +46,6 @@ internal sealed class FilterStore(RedisLink redis)
         """;
 
     private static readonly long LifeMs = (long)Filters.Life.TotalMilliseconds;
-
-    private readonly string _replica = Guid.NewGuid().ToString("N");
 
     public bool IsUp => redis.IsUp;
 
@@ -57,11 +62,13 @@ internal sealed class FilterStore(RedisLink redis)
 
     public ValueTask<bool> EndAsync(string id) => SaveAsync(id, Tombstone, []);
 
-    /// <summary>Hands in pending transactions, which count if no other replica is the feeder, and takes the list if asked. Null if Redis is away.</summary>
+    /// <summary>Hands in pending transactions, which count unless another replica was first, and takes the list if asked. Null if Redis is away.</summary>
     public async ValueTask<IEnumerable<Json>?> ExchangeAsync(string id, IEnumerable<Json> seen, bool take)
     {
         var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(
-            Exchange, [Key(id) + ":pending", Key(id) + ":feeder"], [_replica, Filter.MostPending, LifeMs, take ? 1 : 0, .. seen.Select(item => (RedisValue)item.Bytes)]));
+            Exchange,
+            [Key(id) + ":pending", Key(id) + ":seen"],
+            [RepeatSeconds, Filter.MostPending, LifeMs, take ? 1 : 0, .. seen.SelectMany(item => new RedisValue[] { (item.IsObject ? item["hash"u8] : item).Bytes, item.Bytes })]));
         return ok ? ((byte[]?[]?)result ?? []).Select(item => Json.Parse(item)).Where(item => !item.IsAbsent) : null;
     }
 
