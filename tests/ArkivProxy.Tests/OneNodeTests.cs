@@ -32,6 +32,19 @@ public sealed class OneNodeTests : Scenario
     }
 
     [Fact]
+    public async Task A_range_of_traces_ends_at_the_head_and_stays_on_its_chain()
+    {
+        var proxy = await ProxyAsync(RarePolls, ShortWait, "rpc_method_mappings.trace_filter = 'main'");
+        Everywhere("trace_filter", (node, parameters) => new JsonArray(node.Head.At(Number(parameters[0]!["toBlock"]))!.Hash, parameters[0]!["fromBlock"]!.DeepClone()));
+        var head = Fleet.Tip;
+        Fleet.Mine(2, A);
+        B.MoveTo(head.At(99)!.Extend(1, branch: 1));
+        var answers = await InTurn(6, _ => proxy.CallAsync("trace_filter", new { fromBlock = "finalized" }));
+        Assert.All(answers, traces => Assert.Equal([head.Hash, Hex(100 - EthMethods.FinalizedDepth)], traces!.AsArray().Select(item => (string?)item)));
+        Assert.Equal("block #102 not found", (await proxy.SendAsync("trace_filter", new { fromBlock = "0x1", toBlock = "0x66" })).Message);
+    }
+
+    [Fact]
     public async Task A_block_named_by_a_call_or_an_answer_is_looked_for_at_once()
     {
         var proxy = await ProxyAsync(RarePolls, LongWait);

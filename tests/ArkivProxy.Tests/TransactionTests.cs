@@ -21,6 +21,7 @@ public sealed class TransactionTests : Scenario
         {
             var tx = (await proxy.CallAsync("eth_getTransactionByHash", await proxy.CallAsync(Send, Sender.Sign(nonce))))!;
             Assert.Equal((Hex(nonce), Sender.Address.ToLowerInvariant(), null), ((string?)tx["nonce"], (string?)tx["from"], tx["blockHash"]));
+            Assert.Equal(Sender.Sign(nonce), (string?)await proxy.CallAsync("eth_getRawTransactionByHash", (string?)tx["hash"]));
         }
 
         Assert.Equal((3, 0), (await CountAsync(proxy, "pending"), await CountAsync(proxy, "latest")));

@@ -29,7 +29,10 @@ internal static class Planner
         MethodKind.ByBlockHash when call.Params[0].Hash is { } hash => new HashQuery(call, group, chain, hash),
         MethodKind.TransactionLookup when chain is { KnowsHashes: true } && call.Params[0].Hash is { } hash => new TransactionQuery(call, group, chain, hash),
         MethodKind.TransactionReplay when chain is { KnowsHashes: true } && call.Params[0].Hash is { } hash => new ReplayQuery(call, group, chain, hash),
+        MethodKind.RawTransaction when chain is not null && call.Params[0].Hash is { } hash && call.Exchange.Runtime.Sent.Find(hash, chain) is { } sent =>
+            new RawTransactionQuery(call, group, chain, sent),
         MethodKind.Logs => LogPlanner.Plan(call, group, chain),
+        MethodKind.TraceRange when chain is not null && call.Params.IsArray => TraceRangeQuery.Plan(call, group, chain),
         MethodKind.Receipts => ReceiptsQuery.Plan(call, group, chain),
         MethodKind.Send => new SendQuery(call, group, chain),
         MethodKind.FillTransaction when chain is not null => new FillQuery(call, group, chain),

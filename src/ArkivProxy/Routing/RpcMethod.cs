@@ -28,7 +28,11 @@ internal enum MethodKind
 
     /// <summary>Replays a transaction, and does not say which block has it.</summary>
     TransactionReplay,
+
+    /// <summary>A transaction's bytes by its hash, which name no block.</summary>
+    RawTransaction,
     Logs,
+    TraceRange,
     Receipts,
     Send,
     FillTransaction,

@@ -21,6 +21,7 @@ internal sealed class Transaction
         ["chainId", "nonce", "maxPriorityFeePerGas", "maxFeePerGas", "gas", "to", "value", "input", "accessList", "authorizationList", "v", "r", "s"],
     ];
 
+    private readonly ReadOnlyMemory<byte> _body;
     private readonly Rlp[] _fields;
     private readonly Lazy<string?> _sender;
 
@@ -44,8 +45,7 @@ internal sealed class Transaction
             body = isSound ? new(inner.Encoded.ToArray(), inner.HeaderLength, IsList: true) : throw new TransactionException("unsupported blob tx sidecar");
         }
 
-        _fields = body.Fields(Layouts[Type].Length);
-        Size = body.Encoded.Length;
+        (_body, _fields) = (body.Encoded, body.Fields(Layouts[Type].Length));
         foreach (var (name, field) in Fields)
         {
             Validate(name, field);
@@ -60,7 +60,7 @@ internal sealed class Transaction
     public Hash32 Hash { get; }
 
     /// <summary>The bytes that it keeps alive.</summary>
-    public int Size { get; }
+    public int Size => _body.Length;
 
     public IEnumerable<(string Name, Rlp Value)> Fields => Layouts[Type].Zip(_fields);
 
@@ -75,13 +75,18 @@ internal sealed class Transaction
     public IEnumerable<(ReadOnlyMemory<byte> Address, IEnumerable<Hash32> Keys)> AccessList => Type == 0 ? []
         : this["accessList"].Items().Select(entry => entry.Fields(2)).Select(entry => (entry[0].Payload, entry[1].Items().Select(key => Hash32.From(key.Bytes))));
 
+    /// <summary>As a block holds it: without blobs.</summary>
+    public byte[] Encode() => Typed(_body.Span);
+
     private Rlp this[string name] => _fields[Array.IndexOf(Layouts[Type], name)];
 
     public static string Checksummed(string address) => AddressUtil.Current.ConvertToChecksumAddress(address);
 
     private BigInteger NumberAt(string name) => new(this[name].Bytes, isUnsigned: true, isBigEndian: true);
 
-    private byte[] Keccak(ReadOnlySpan<byte> body) => Sha3Keccack.Current.CalculateHash(Type == 0 ? body.ToArray() : [(byte)Type, .. body]);
+    private byte[] Typed(ReadOnlySpan<byte> body) => Type == 0 ? body.ToArray() : [(byte)Type, .. body];
+
+    private byte[] Keccak(ReadOnlySpan<byte> body) => Sha3Keccack.Current.CalculateHash(Typed(body));
 
     private void Validate(string name, Rlp field)
     {

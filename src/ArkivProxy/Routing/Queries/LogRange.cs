@@ -3,7 +3,7 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Routing.Queries;
 
-/// <summary>The blocks that a log filter names. Its other members are not looked at.</summary>
+/// <summary>The blocks that a log or trace filter names. Its other members are not looked at.</summary>
 /// <param name="From">Null if it is omitted; the same for <paramref name="To"/>.</param>
 internal sealed record LogRange(Json Filter, BlockTag? From, BlockTag? To, Hash32? BlockHash)
 {
