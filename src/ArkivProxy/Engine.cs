@@ -72,7 +72,8 @@ internal sealed class Engine : IDisposable
             Filters = _filters,
             FilterStore = Redis?.Filters,
         };
-        _coordinator.Precedence = [next.MainGroup.Name, .. config.Groups.Select(group => group.Name)];
+        _coordinator.Deputies = [.. next.HeadGroups.Select(group => group.Name)];
+        _coordinator.Precedence = [.. _coordinator.Deputies, .. config.Groups.Select(group => group.Name)];
         foreach (var group in config.Groups.OrderBy(group => group.Name != next.MainGroup.Name))
         {
             groups[group.Name].Configure(group, group.Backends.Select(name => _backends[name]));

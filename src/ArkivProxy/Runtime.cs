@@ -27,8 +27,10 @@ internal sealed class Runtime(ProxyConfig config, IReadOnlyDictionary<string, Gr
 
     public bool HasConsensus { get; } = config.Groups.Any(group => group.HasConsensus);
 
-    /// <summary>The group whose head and health are the proxy's own.</summary>
-    public Group MainGroup => Router["eth_blockNumber"].Groups.FirstOrDefault() ?? groups[config.Groups[0].Name];
+    /// <summary>The groups whose head and health are the proxy's own, in the order in which they are tried.</summary>
+    public Group[] HeadGroups => Router["eth_blockNumber"].Groups is { Length: > 0 } mapped ? mapped : [groups[config.Groups[0].Name]];
+
+    public Group MainGroup => HeadGroups[0];
 
     /// <summary>The groups that may be asked for entities, the gateway's first.</summary>
     public Group[] EntityGroups => field ??=

@@ -84,4 +84,30 @@ public sealed class CacheTests : Scenario
         Assert.Equal(1, Fleet.Count("eth_getCode"));
         await Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_buffered_bytes") == 0);
     }
+
+    [Fact]
+    public async Task A_read_is_neither_held_up_nor_spoiled_by_the_rest_of_another_clients_batch()
+    {
+        var proxy = await ProxyAsync("backend.response_timeout_seconds = 30", "backend.max_response_size_bytes = 100000");
+        Everywhere("eth_getCode", (_, _) => "0x" + new string('a', 200_000));
+        foreach (var endsFirst in new[] { false, true })
+        {
+            var (release, sent) = (HoldUp("eth_getCode"), Fleet.Count("eth_getCode"));
+            var batch = proxy.PostAsync(Batch([Envelope("eth_gasPrice"), Envelope("eth_getCode", Block.Token, "latest")]));
+            await Wait.UntilAsync(() => Fleet.Count("eth_getCode") > sent);
+            var price = proxy.CallAsync("eth_gasPrice");
+            await (endsFirst ? Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_coalesced_calls_total") == 2) : price);
+            release.SetResult();
+            Assert.Equal(("0x7", -32020), ((string?)await price, (int?)(await batch).Json[1]!["error"]!["code"]));
+        }
+    }
+
+    [Fact]
+    public async Task A_block_trace_that_timed_out_in_part_is_not_stored()
+    {
+        Everywhere("debug_traceBlockByNumber", (_, _) => JsonNode.Parse("""[{"error":"execution timeout"}]"""));
+        var proxy = await ProxyAsync(Cached);
+        await InTurn(2, _ => proxy.CallAsync("debug_traceBlockByNumber", "0x5"));
+        Assert.Equal(2, Fleet.Count("debug_traceBlockByNumber"));
+    }
 }

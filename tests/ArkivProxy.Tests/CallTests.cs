@@ -208,6 +208,17 @@ public sealed class CallTests : Scenario
     }
 
     [Fact]
+    public async Task A_hedge_that_is_refused_leaves_the_first_attempt_to_answer()
+    {
+        B.StateDepth = 5;
+        var proxy = await StartAsync(setup => setup.Toml([A, B], Plain, Main + "hedge_after = '20ms'", "backend.response_timeout_seconds = 30"));
+        var (release, state) = (HoldUp("eth_call", A), proxy.StateAsync("0x5"));
+        await Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_failovers_total") == 1);
+        release.SetResult();
+        Assert.Equal(((5L, 0), 1), (await state, A.Count("eth_call")));
+    }
+
+    [Fact]
     public async Task Merged_calls_keep_their_own_answers_and_errors_and_name_no_client()
     {
         var proxy = await ProxyAsync(Main + "merge_calls = true");

@@ -63,6 +63,13 @@ public sealed class ConfigTests
         Assert.All(variants, bytes => Assert.Equal(ConfigSummary.Lines(Load(text).Config!), ConfigSummary.Lines(Load(bytes).Config!)));
     }
 
+    [Theory]
+    [InlineData("http://user:p@ss@node:1/a@b", "user:p%40ss", "node")]
+    [InlineData("redis://:6379", "", "localhost")]
+    [InlineData("redis://:p@ss@/2", ":p%40ss", "localhost")]
+    [InlineData("unix:///run/redis.sock", "", "")]
+    public void URLs_are_split_as_Go_splits_them(string text, string credentials, string host) => Assert.Equal((credentials, host), (Urls.Parse(text)?.UserInfo, Urls.Parse(text)?.Host));
+
     [Fact]
     public void Every_error_is_reported_at_once_with_its_line()
     {
@@ -83,6 +90,9 @@ public sealed class ConfigTests
     [InlineData("rpc_url", "max_rps = 3\nrpc_url", "5: warning: max_rps has no effect")]
     [InlineData("http://node-1:8545", "NODE_URL", "5: warning: backends.a.rpc_url: is not a URL")]
     [InlineData("[server]", "whitelist_error_message = '$FIVE'\n[server]", "1: warning: whitelist_error_message: the environment variable $FIVE is not set")]
+    [InlineData("[server]", "[metrics]\nport = 97610\n[server]", "2: warning: metrics.port")]
+    [InlineData("[\"a\"]", "[\"a\"]\nconsensus_ha_redis.url = 'none'", "9: warning: backend_groups.main.consensus_ha_redis.url")]
+    [InlineData("[server]", "[rate_limit]\nbase_rate = 1\nexempt_origins = ['(?U)\\x{41}+', '\\p{Latin}']\n[server]", "3: warning: rate_limit.exempt_origins: exempts nobody")]
     public void What_proxyd_starts_on_is_at_most_a_warning(string from, string to, string finding)
     {
         var (config, findings) = Load(Proxyd.Replace(from, to));

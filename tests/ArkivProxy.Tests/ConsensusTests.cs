@@ -46,6 +46,76 @@ public sealed class ConsensusTests : Scenario
     }
 
     [Fact]
+    public async Task An_error_to_a_poll_neither_admits_a_node_nor_hands_the_tags_to_a_minority()
+    {
+        (C.IsSyncing, B.ChainId) = (true, 5);
+        var proxy = await ProxyAsync(Main + "chain_id = 1337");
+        B.Answer("eth_chainId", _ => throw new RpcException(-32005, "rate limit exceeded"));
+        C.Answer("eth_syncing", _ => throw new RpcException(-32005, "rate limit exceeded"));
+        await MineAndSeeAsync(proxy);
+        Assert.Equal("a", await ServingAsync(proxy));
+
+        B.Answer("eth_chainId", _ => Hex(1337));
+        C.Answer("eth_syncing", _ => false);
+        await proxy.PoolIsAsync("abc");
+        foreach (var node in Fleet.Nodes)
+        {
+            var blocks = node.Methods["eth_getBlockByNumber"];
+            node.Methods["eth_getBlockByNumber"] = parameters => (string?)parameters[0] is not ("safe" or "finalized") ? blocks(parameters)
+                : node == C ? blocks(["latest", false]) : throw RpcException.Server("finalized block not found");
+        }
+
+        await MineAndSeeAsync(proxy);
+        Assert.InRange((await proxy.StateAsync("finalized")).Number, 68, 69);
+    }
+
+    [Fact]
+    public async Task A_hung_node_is_left_long_before_its_calls_would_time_out()
+    {
+        var proxy = await ProxyAsync("backend.response_timeout_seconds = 3600", "backend.max_latency_threshold = '1s'");
+        C.Fault = _ => NodeFault.Hang;
+        await proxy.GivesReasonAsync("c", "no answer in time");
+        Assert.Equal("ab", await ServingAsync(proxy));
+    }
+
+    [Fact]
+    public async Task The_first_head_is_not_that_of_nodes_far_behind_though_they_answer_first()
+    {
+        Fleet.Mine(900, A);
+        var release = HoldUp("eth_chainId", A);
+        var proxy = await StartAsync(setup => setup.Toml(Fleet.Nodes, RarePolls), untilReady: false);
+        await proxy.SeesAsync(B, C);
+        release.SetResult();
+        Assert.Equal(1000, await proxy.HeadAsync());
+    }
+
+    [Fact]
+    public async Task Nodes_of_an_idle_chain_serve_on_while_an_outvoted_one_runs_ahead()
+    {
+        var proxy = await ProxyAsync(Main + "consensus_max_update_threshold = '1m'");
+        C.MoveTo(Fleet.Fork(10, 30));
+        await proxy.GivesReasonAsync("c", "on a fork");
+        proxy.Time.Skip(TimeSpan.FromMinutes(1));
+        await Wait.ForAsync(async () => Assert.Equal("degraded", (string?)(await proxy.GetAsync("/health")).Json["status"]));
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task The_next_group_of_a_mapping_leads_while_the_first_is_down_or_behind()
+    {
+        var proxy = await ShortFormatAsync("[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node => node == A ? "" : "groups = ['backup']");
+        await A.StopAsync();
+        await proxy.ReachesAsync(Fleet.Mine(20, B, C));
+        await proxy.ReadyAsync();
+
+        await A.StartAsync();
+        await proxy.SeesAsync(A);
+        await proxy.ReachesAsync(Fleet.Mine(1, B, C));
+        await proxy.ReachesAsync(Fleet.Mine(2, A));
+        Assert.Equal("a", await ServingAsync(proxy));
+    }
+
+    [Fact]
     public async Task Nonsense_to_the_poller_only_evicts_its_node()
     {
         var proxy = await ProxyAsync();
@@ -201,5 +271,14 @@ public sealed class ConsensusTests : Scenario
         Assert.True((bool)(await proxy.BackendAsync("c"))["serving"]!);
         C.MoveTo(Fleet.Tip.At(93)!);
         await Wait.UntilAsync(() => proxy.Log.Any(line => line.Contains("main/c is out: its safe or finalized block fell", StringComparison.Ordinal)));
+    }
+
+    /// <summary>Ends once a whole poll of each node has been taken in.</summary>
+    private async Task MineAndSeeAsync(TestProxy proxy)
+    {
+        var asked = Fleet.Nodes.ToDictionary(node => node, node => node.Count("eth_chainId"));
+        Fleet.Mine();
+        await Wait.UntilAsync(() => Fleet.Nodes.All(node => node.Count("eth_chainId") > asked[node] + 1));
+        await proxy.SeesAsync(Fleet.Nodes);
     }
 }

@@ -73,6 +73,7 @@ public sealed class OneNodeTests : Scenario
         Func<TestProxy, Task>[] checks =
         [
             async proxy => Assert.Equal((100, 0), await proxy.StateAsync()),
+            async proxy => Assert.Equal((100, 0), await proxy.StateAsync("pending")),
             async proxy => Assert.Equal(tip.Hash, (string?)(await proxy.CallAsync("eth_getBlockByNumber", "0x64", true))!["hash"]),
             async proxy => Assert.Equal(tip.Hash, (string?)(await proxy.CallAsync("eth_getBlockReceipts", "latest"))![0]!["blockHash"]),
             async proxy => Assert.Equal("0x1", (string?)await proxy.CallAsync("eth_getBlockTransactionCountByNumber", "latest")),
@@ -194,6 +195,38 @@ public sealed class OneNodeTests : Scenario
     }
 
     [Fact]
+    public async Task A_cap_that_was_met_with_one_filter_does_not_refuse_another()
+    {
+        Fleet.Mine(2000);
+        Everywhere("eth_getLogs", (_, p) => p[0]!["address"] is null && Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) >= 2
+            ? throw RpcException.Server("exceed maximum block range: 2") : new JsonArray());
+        var proxy = await ProxyAsync();
+        await proxy.CallAsync("eth_getLogs", new { fromBlock = "0x1", toBlock = "0x9" });
+        Assert.Empty((await proxy.CallAsync("eth_getLogs", TokenLogs(1, 2000)))!.AsArray());
+    }
+
+    [Fact]
+    public async Task A_rewound_node_gives_no_part_of_a_finalized_range()
+    {
+        var proxy = await ProxyAsync(RarePolls, Main + "weighted_routing = true", "backends.a.weight = 1");
+        A.MoveTo(Fleet.Tip.At(30)!);
+        Assert.Equal(Range(1, 60), Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, 60)))!.AsArray()));
+    }
+
+    [Fact]
+    public async Task Logs_from_earliest_begin_where_history_does_only_if_no_node_has_it_all()
+    {
+        var proxy = await ProxyAsync();
+        foreach (var (node, first) in new[] { (A, 1), (B, 1), (C, 50) })
+        {
+            node.Answer("eth_getLogs", p => (string?)p[0]!["fromBlock"] == "earliest"
+                ? EthMethods.Logs(node, new JsonObject { ["address"] = Block.Token, ["fromBlock"] = Hex(50) })
+                : throw new RpcException(4444, "pruned history unavailable"));
+            Assert.Equal(Range(first, 100), Numbers((await proxy.CallAsync("eth_getLogs", new { address = Block.Token, fromBlock = "earliest" }))!.AsArray()).Where(number => number > 0));
+        }
+    }
+
+    [Fact]
     public async Task Bad_ranges_are_refused_without_asking_a_node()
     {
         var (agreeing, plain) = (await ProxyAsync(Main + "max_block_range = 20"), await ProxyAsync(Plain, Main + "max_block_range = 20"));
@@ -215,5 +248,15 @@ public sealed class OneNodeTests : Scenario
         Assert.Equal("""{"method":"alchemy_getTransactionReceipts","result":{"blockHash":null,"blockNumber":"0x5"}}""", (await proxy.CallAsync("consensus_getReceipts", "0x5"))!.ToJsonString());
         Assert.Equal((-32602, 400), (await proxy.SendAsync("consensus_getReceipts")).Error);
         Assert.Equal((-32600, 400), (await proxy.PostAsync(Batch([Envelope("consensus_getReceipts", "0x5")]))).Error);
+    }
+
+    [Fact]
+    public async Task Consensus_getReceipts_by_hash_keeps_to_the_heads_chain()
+    {
+        Everywhere("debug_getRawReceipts", (node, _) => node == B ? null : new JsonArray("0x01"));
+        var proxy = await ProxyAsync(ShortWait, "rpc_method_mappings.consensus_getReceipts = 'main'");
+        var (head, ahead) = (Fleet.Tip, Fleet.Mine(2, A));
+        Assert.Null(await proxy.CallAsync("consensus_getReceipts", ahead.Hash));
+        Assert.All(await InTurn(9, _ => proxy.CallAsync("consensus_getReceipts", head.Hash)), receipts => Assert.NotNull(receipts!["result"]));
     }
 }

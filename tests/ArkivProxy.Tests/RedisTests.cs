@@ -122,6 +122,22 @@ public sealed class RedisTests : Scenario
     }
 
     [Fact]
+    public async Task An_answer_from_Redis_keeps_its_age()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var (brief, patient) = ((await ReplicasAsync(1, $"redis.url = '{redis.Url}'", "cache.ttl = '10m'", "rate_limit.base_rate"))[0], (await ReplicasAsync(1, $"redis.url = '{redis.Url}'", "cache.ttl = '1h'", "rate_limit.base_rate"))[0]);
+        var read = "";
+        await Wait.UntilAsync(async () =>
+        {
+            await brief.PostAsync(read = Envelope("eth_call", FreshCall(), "0x5"));
+            return (await patient.PostAsync(read)).Headers["X-Proxyd-Cache-Status"] == "HIT";
+        });
+        await redis.CommandAsync("FLUSHALL");
+        patient.Time.Skip(TimeSpan.FromMinutes(10));
+        await Wait.UntilAsync(async () => (await patient.PostAsync(read)).Headers["X-Proxyd-Cache-Status"] == "MISS");
+    }
+
+    [Fact]
     public async Task Any_replica_serves_a_filter_and_each_change_once()
     {
         var redis = Own(await RedisServer.StartAsync());

@@ -34,6 +34,34 @@ public sealed class TransactionTests : Scenario
     }
 
     [Fact]
+    public async Task Sending_a_replaced_transaction_again_does_not_hide_its_replacement()
+    {
+        var proxy = await ProxyAsync();
+        Everywhere(Send, (_, parameters) => Signer.HashOf((string)parameters[0]!));
+        var (cheap, dear) = (Sender.Sign(0), Sender.Sign(0, feeCap: 70));
+        await InTurn(3, i => proxy.CallAsync(Send, i == 1 ? dear : cheap));
+        Assert.NotNull(await proxy.CallAsync("eth_getTransactionByHash", Signer.HashOf(dear)));
+    }
+
+    [Fact]
+    public async Task A_send_that_answers_with_its_receipt_is_followed_by_reads_of_that_block()
+    {
+        var proxy = await ProxyAsync(RarePolls);
+        foreach (var node in Fleet.Nodes)
+        {
+            node.Methods[Send + "Sync"] = async parameters =>
+            {
+                var hash = (string?)await node.Methods[Send](parameters);
+                Fleet.MinePool();
+                return await node.Methods["eth_getTransactionReceipt"]([hash]);
+            };
+        }
+
+        Assert.Equal(Hex(101), (string?)(await proxy.CallAsync(Send + "Sync", Sender.Sign(0)))!["blockNumber"]);
+        Assert.Equal((101, 1), (await proxy.HeadAsync(), await CountAsync(proxy, "latest")));
+    }
+
+    [Fact]
     public async Task A_write_of_two_megabytes_passes_under_the_short_formats_defaults()
     {
         var (proxy, raw) = (await ShortFormatAsync("backend.response_timeout_seconds = 30"), Sender.Sign(0, data: "0x" + new string('a', 4 << 20)));

@@ -16,7 +16,7 @@ internal sealed class Flights
     private readonly Flight?[] _slots = new Flight?[Slots];
 
     /// <summary>Gives the answer to wait for if an equal read is out; else enters this one, which must then be landed.</summary>
-    public Task<Reply>? JoinOrStart(Flight flight, Exchange exchange)
+    public Passenger? JoinOrStart(Flight flight, Exchange exchange)
     {
         var first = flight.Key.GetHashCode() & (Slots - Probes);
         for (var slot = first; slot < first + Probes; slot++)
@@ -54,9 +54,11 @@ internal sealed class Flights
     }
 }
 
-internal sealed class Flight(ReadKey key, ChainView? chain)
+/// <param name="batch">The client's batch whose other calls it may travel with, and so be held up or spoiled by.</param>
+/// <param name="joinsBatches">Whether this read will wait for one that is in a batch.</param>
+internal sealed class Flight(ReadKey key, ChainView? chain, Exchange? batch, bool joinsBatches)
 {
-    private static readonly Passenger Landed = new(null!);
+    private static readonly Passenger Landed = new(null!, false);
 
     private readonly (long Epoch, long Head) _at = (chain?.Epoch ?? 0, chain?.Head ?? 0);
     private Passenger? _passengers;
@@ -65,19 +67,21 @@ internal sealed class Flight(ReadKey key, ChainView? chain)
 
     public int Slot { get; set; } = -1;
 
-    public Task<Reply>? TryJoin(Flight other, Exchange exchange)
+    private bool JoinsBatches => joinsBatches;
+
+    public Passenger? TryJoin(Flight other, Exchange exchange)
     {
-        if (_at != other._at || !key.Equals(other.Key))
+        if (_at != other._at || !key.Equals(other.Key) || (batch is not null && !other.JoinsBatches))
         {
             return null;
         }
 
-        var passenger = new Passenger(exchange);
+        var passenger = new Passenger(exchange, inAnothersBatch: batch is not null && batch != exchange);
         while ((passenger.Next = Volatile.Read(ref _passengers)) != Landed)
         {
             if (Interlocked.CompareExchange(ref _passengers, passenger, passenger.Next) == passenger.Next)
             {
-                return passenger.Task;
+                return passenger;
             }
         }
 
@@ -92,11 +96,13 @@ internal sealed class Flight(ReadKey key, ChainView? chain)
             passenger.SetResult(reply);
         }
     }
+}
 
-    private sealed class Passenger(Exchange exchange) : TaskCompletionSource<Reply>
-    {
-        public Exchange Exchange => exchange;
+internal sealed class Passenger(Exchange exchange, bool inAnothersBatch) : TaskCompletionSource<Reply>
+{
+    public Exchange Exchange => exchange;
 
-        public Passenger? Next { get; set; }
-    }
+    public bool InAnothersBatch => inAnothersBatch;
+
+    public Passenger? Next { get; set; }
 }

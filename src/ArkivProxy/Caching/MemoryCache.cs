@@ -40,7 +40,8 @@ internal sealed class MemoryCache(Clock clock)
     }
 
     /// <summary>Copies the value. One answer may take an eighth of the cache at most.</summary>
-    public void Store(in ReadKey key, Json value, Validity validity)
+    /// <param name="life">What is left of its ttl, if it comes from another cache.</param>
+    public void Store(in ReadKey key, Json value, Validity validity, TimeSpan? life = null)
     {
         var size = (long)key.Body.Length + value.Bytes.Length + Overhead;
         if (Config is not { } config || size > config.MaxBytes / 8)
@@ -48,7 +49,7 @@ internal sealed class MemoryCache(Clock clock)
             return;
         }
 
-        var entry = new Entry(key, new(value.Clone()) { Origin = Origin.Cache }, validity, clock.Now);
+        var entry = new Entry(key, new(value.Clone()) { Origin = Origin.Cache }, validity, clock.Now - Clock.Max(config.Ttl - life ?? default, TimeSpan.Zero));
         if (_entries.TryGetValue(key, out var old))
         {
             Empty(old);

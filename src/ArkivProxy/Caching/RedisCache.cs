@@ -19,7 +19,8 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, Services se
     private readonly ConcurrentDictionary<object, Identity> _identities = new();
     private int _writesOut;
 
-    public async ValueTask<StoredAnswer?> FindAsync(Query query)
+    /// <summary>The answer, and how much of its ttl is left.</summary>
+    public async ValueTask<(StoredAnswer Answer, TimeSpan? Life)?> FindAsync(Query query)
     {
         if (KeyOf(query) is not { } key)
         {
@@ -27,7 +28,7 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, Services se
         }
 
         var start = services.Clock.Now;
-        var (ok, value) = await reader.TryAsync(db => db.StringGetAsync(key), ReadPatience);
+        var (ok, found) = await reader.TryAsync(db => db.StringGetWithExpiryAsync(key), ReadPatience);
         Record(ok, "GET", "CacheGet", start);
         if (!ok)
         {
@@ -35,9 +36,9 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, Services se
         }
 
         // Another replica may be further than this one, or on another branch.
-        return StoredAnswer.Decode(value) is { } stored && (query.Chain is not { } chain
+        return StoredAnswer.Decode(found.Value) is { } stored && (query.Chain is not { } chain
             || (stored.Block >= 0 && stored.Block <= chain.Head && (query.Lifetime == Lifetime.Fixed || chain.IsFinal(stored.Block))
-                && (chain.HashAt(stored.Block) is { } hash ? stored.Hash == hash || stored.Hash == default : chain.IsFinal(stored.Block)))) ? stored : null;
+                && (chain.HashAt(stored.Block) is { } hash ? stored.Hash == hash || stored.Hash == default : chain.IsFinal(stored.Block)))) ? (stored, found.Expiry) : null;
     }
 
     public void Store(Query query, Json value, TimeSpan? ttl)

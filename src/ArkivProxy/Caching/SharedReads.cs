@@ -8,7 +8,11 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
 {
     private static readonly TimeSpan TimerSlack = TimeSpan.FromMilliseconds(20);
 
-    public ValueTask<Reply> ReadAsync(Query query)
+    /// <summary>How long a read waits for an equal one in another client's batch, which is only as quick as its slowest call.</summary>
+    private static readonly TimeSpan BatchPatience = TimeSpan.FromMilliseconds(500);
+
+    /// <param name="alone">It has given up on an equal read in a batch.</param>
+    public ValueTask<Reply> ReadAsync(Query query, bool alone = false)
     {
         // Without hashes, nothing tells when an answer stops being true.
         if (query.Lifetime == Lifetime.None || query.IsSigned || (query.Lifetime != Lifetime.Fixed && query.Chain is not { KnowsHashes: true }))
@@ -23,8 +27,9 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
             return new(hit);
         }
 
-        var flight = new Flight(key, query.Chain);
-        return flights.JoinOrStart(flight, query.Call.Exchange) is { } answer ? FollowAsync(query, answer) : LeadAsync(query, flight);
+        var exchange = query.Call.Exchange;
+        var flight = new Flight(key, query.Chain, exchange.Calls.Length > 1 && !alone ? exchange : null, joinsBatches: !alone);
+        return flights.JoinOrStart(flight, exchange) is { } passenger ? FollowAsync(query, passenger) : LeadAsync(query, flight);
     }
 
     /// <summary>A large answer has only been checked for balance, which will do to pass it on once but not to keep it.</summary>
@@ -38,11 +43,18 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
         return JsonScanner.Validate(value.Span, 0, Envelope.AnswerDepth) == value.Bytes.Length;
     }
 
-    private async ValueTask<Reply> FollowAsync(Query query, Task<Reply> answer)
+    private async ValueTask<Reply> FollowAsync(Query query, Passenger passenger)
     {
         services.Metrics.Coalesced.Add(new(query.Call.Method.Label));
-        var reply = await answer;
-        return ReferenceEquals(reply, RpcErrors.Canceled) ? await ReadAsync(query) : reply;
+        if (passenger.InAnothersBatch && !await services.Clock.WaitAsync(passenger.Task, BatchPatience))
+        {
+            return await ReadAsync(query, alone: true);
+        }
+
+        var reply = await passenger.Task;
+        return passenger.InAnothersBatch && reply.IsError && reply.Origin == Origin.Proxy ? await ReadAsync(query, alone: true)
+            : ReferenceEquals(reply, RpcErrors.Canceled) ? await ReadAsync(query)
+            : reply;
     }
 
     private async ValueTask<Reply> LeadAsync(Query query, Flight flight)
@@ -53,10 +65,10 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
             var caches = memory.Config is not null;
 
             // A call of the proxy's own is part of a client's, which has had its one wait for Redis.
-            if (caches && redis is not null && query.MayBeFixed && query.Call.Groups.Length > 0 && await redis.FindAsync(query) is { } stored)
+            if (caches && redis is not null && query.MayBeFixed && query.Call.Groups.Length > 0 && await redis.FindAsync(query) is var (stored, life))
             {
                 services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
-                memory.Store(flight.Key, stored.Value, Validity.Of(query, stored.Block));
+                memory.Store(flight.Key, stored.Value, Validity.Of(query, stored.Block), life);
                 return reply = new(stored.Value) { Origin = Origin.Cache };
             }
 

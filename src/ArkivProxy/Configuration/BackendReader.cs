@@ -150,15 +150,11 @@ internal static class BackendReader
         var authorities = Pem(section, "ca_file", RequireCertificate);
         string? certificate = null, key = null;
         var (hasCertificate, hasKey) = (section.Text("client_cert_file") is not null, section.Text("client_key_file") is not null);
-        if (hasCertificate && hasKey && section.Text("ca_file") is null && !(File.Exists(section.Text("client_cert_file")) && File.Exists(section.Text("client_key_file"))))
+        if (hasCertificate && hasKey)
         {
-            // proxyd does not look at them without a ca_file, and so starts.
-            section.Warn("client_cert_file", "it or its key does not exist, so no client certificate is sent");
-        }
-        else if (hasCertificate && hasKey)
-        {
-            certificate = Pem(section, "client_cert_file", RequireCertificate);
-            key = certificate is null ? null : Pem(section, "client_key_file", pem => X509Certificate2.CreateFromPem(certificate, pem).Dispose());
+            var isAlone = section.Text("ca_file") is null;
+            certificate = section.LenientIf(isAlone, () => Pem(section, "client_cert_file", RequireCertificate));
+            key = certificate is null ? null : section.LenientIf(isAlone, () => Pem(section, "client_key_file", pem => X509Certificate2.CreateFromPem(certificate, pem).Dispose()));
         }
         else if (hasCertificate || hasKey)
         {

@@ -110,7 +110,12 @@ internal static partial class ClientReader
             {
                 patterns.Add(GoRegex.Compile(pattern));
             }
-            catch (Exception error) when (error is ArgumentException or NotSupportedException)
+            catch (Exception error) when (error is NotSupportedException or RegexParseException { Error: RegexParseError.UnrecognizedUnicodeProperty })
+            {
+                // Go takes larger patterns, and the names of scripts.
+                limits.Warn(key, $"exempts nobody: {error.Message}");
+            }
+            catch (ArgumentException error)
             {
                 limits.Error(key, error.Message);
             }

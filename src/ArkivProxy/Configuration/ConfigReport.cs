@@ -20,9 +20,12 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
     /// <summary>The name of every key that was looked for.</summary>
     public HashSet<string> KnownKeys { get; } = [];
 
+    /// <summary>While set, what is wrong only warns.</summary>
+    public bool IsLenient { get; set; }
+
     public string? Variable(string name) => environment(name)?.Trim() is { Length: > 0 } value ? value : null;
 
-    public void Error(int line, string message) => _findings.Add(new(true, file, line, message));
+    public void Error(int line, string message) => _findings.Add(new(!IsLenient, file, line, message));
 
     public void Warn(int line, string message) => _findings.Add(new(false, file, line, message));
 
@@ -35,5 +38,5 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
         }
     }
 
-    public void Absent(int line, string message) => _findings.Add(new(!checkOnly, file, line, message));
+    public void Absent(int line, string message) => _findings.Add(new(!checkOnly && !IsLenient, file, line, message));
 }

@@ -32,12 +32,16 @@ internal static partial class GoRegex
         ['\\', 'Q', ..] => Regex.Escape(match.Groups["literal"].Value),
         ['\\', 'p' or 'P', var category] => $"{match.Value[..2]}{{{category}}}",
         @"\_" => "_",
+        ['\\', 'x', '{', ..] => $"\\u{match.Value[3..^1].PadLeft(4, '0')}",
+
+        // Greed does not change whether a text matches.
+        "(?U)" => "",
         "(?P<" => "(?<",
         ['[', ..] => PosixClasses.GetValueOrDefault(match.Value[2..^2], match.Value),
         _ => match.Value,
     };
 
     /// <summary>Also matches every other escape, so that its second character starts nothing.</summary>
-    [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\.|\(\?P<|\[:[a-z]+:\]")]
+    [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\x\{[0-9A-Fa-f]{1,4}\}|\\.|\(\?P<|\(\?U\)|\[:[a-z]+:\]")]
     private static partial Regex GoOnly();
 }

@@ -21,11 +21,12 @@ internal static class RedisReader
         var own = group.Table("consensus_ha_redis");
         own.Ignored("read_url", "the shared head is read from the primary, as in proxyd");
         own.Ignored("fallback_to_memory", "a replica always keeps its own head while Redis is away");
-        var server = Server(own) ?? Server(sharedRedis);
+        var everywhere = consensus.Flag("consensus_ha") ?? false;
+        var isOff = !(group.Flag("consensus_ha") ?? everywhere) || !hasConsensus;
+        var server = own.LenientIf(isOff, () => Server(own)) ?? Server(sharedRedis);
         var heartbeat = group.Duration("consensus_ha_heartbeat_interval") ?? TimeSpan.FromSeconds(2);
         var lockPeriod = group.Duration("consensus_ha_lock_period") ?? TimeSpan.FromSeconds(30);
-        var everywhere = consensus.Flag("consensus_ha") ?? false;
-        if (!(group.Flag("consensus_ha") ?? everywhere) || !hasConsensus)
+        if (isOff)
         {
             return null;
         }
@@ -50,7 +51,7 @@ internal static class RedisReader
     private static string? Url(Section redis, string key)
     {
         var text = redis.Secret(key);
-        if (text is not (null or Section.Unset) && !(Uri.TryCreate(text, UriKind.Absolute, out var url) && url.Scheme is "redis" or "rediss" or "unix"))
+        if (text is not (null or Section.Unset) && Urls.Parse(text)?.Scheme is not ("redis" or "rediss" or "unix"))
         {
             redis.Error(key, "expected a URL that starts with redis://, rediss:// or unix://");
         }

@@ -32,6 +32,15 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public void Absent(string key, string problem) => report.Absent(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
 
+    /// <summary>Reads keys that proxyd may never look at, and so starts on whatever they hold.</summary>
+    public T LenientIf<T>(bool isLenient, Func<T> read)
+    {
+        report.IsLenient = isLenient;
+        var value = read();
+        report.IsLenient = false;
+        return value;
+    }
+
     public void Ignored(string key, string why)
     {
         if (Has(key))

@@ -66,8 +66,9 @@ internal static class ServerReader
 
     public static Listener? Metrics(Section metrics)
     {
-        var listener = Listen(metrics, "host", "port", 9761);
-        return metrics.Flag("enabled") == true ? listener : null;
+        var isOn = metrics.Flag("enabled") == true;
+        var listener = metrics.LenientIf(!isOn, () => Listen(metrics, "host", "port", 9761));
+        return isOn ? listener : null;
     }
 
     public static TracingConfig? Tracing(Section tracing)

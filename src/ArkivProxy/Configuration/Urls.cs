@@ -17,6 +17,17 @@ internal static class Urls
 
     public static string Basic(string credentials) => "Basic " + Convert.ToBase64String(System.Text.Encoding.UTF8.GetBytes(credentials));
 
+    /// <summary>Go ends the credentials at the last <c>@</c>, and go-redis takes a missing host for this one.</summary>
+    public static Uri? Parse(string text)
+    {
+        var start = text.IndexOf("://", StringComparison.Ordinal) is >= 0 and var scheme ? scheme + 3 : text.Length;
+        var end = text.IndexOfAny(['/', '?', '#'], start) is >= 0 and var path ? path : text.Length;
+        var host = start + text[start..end].LastIndexOf('@') + 1;
+        var credentials = host > start ? text[start..(host - 1)].Replace("@", "%40", StringComparison.Ordinal) + "@" : "";
+        var lacksHost = text.StartsWith("redis", StringComparison.Ordinal) && start < text.Length && (host == end || text[host] == ':');
+        return Uri.TryCreate(text[..start] + credentials + (lacksHost ? "localhost" : "") + text[host..], UriKind.Absolute, out var url) ? url : null;
+    }
+
     private static Uri? Read(Section section, string key, string? text, string[] schemes)
     {
         if (text is null or Section.Unset)
@@ -24,7 +35,7 @@ internal static class Urls
             return null;
         }
 
-        if (Uri.TryCreate(text, UriKind.Absolute, out var url) && schemes.Contains(url.Scheme))
+        if (Parse(text) is { } url && schemes.Contains(url.Scheme))
         {
             return url;
         }

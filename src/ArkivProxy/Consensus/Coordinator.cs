@@ -18,6 +18,9 @@ internal sealed class Coordinator(Services services)
     /// <summary>Group names; of the groups on one chain, the earliest here chooses the head.</summary>
     public IReadOnlyList<string> Precedence { get; set; } = [];
 
+    /// <summary>The groups that <c>eth_blockNumber</c> is mapped to. A later one stands in for those before it.</summary>
+    public IReadOnlyList<string> Deputies { get; set; } = [];
+
     public void Add(GroupTracker tracker) => _trackers = [.. _trackers.Union([tracker])];
 
     public void Remove(GroupTracker tracker) => _trackers = [.. _trackers.Except([tracker])];
@@ -44,10 +47,19 @@ internal sealed class Coordinator(Services services)
             {
                 // Until the first group has been polled its chain id is unknown, and any other group might turn out to follow it.
                 var mayStart = groups.First().IsSettled && groups.All(group => group.Sharing?.HasListened ?? true) && (groups.Key is not long || trackers[0].IsSettled);
-                var chain = _chains.ContainsKey(groups.Key) || mayStart ? Advance(groups.Key, [.. groups]) : null;
-                foreach (var group in groups)
+                var leader = ChooseLeader(groups);
+                var chain = _chains.ContainsKey(groups.Key) || mayStart ? Advance(groups.Key, leader, [.. groups]) : null;
+
+                // All turn to the leader before it shows a new head, so that none can show the old one after that.
+                foreach (var group in groups.Where(group => leader.View.Chain is not null || group.View.Chain is null))
                 {
-                    group.Show(chain, groups.First());
+                    group.Leader = leader;
+                }
+
+                foreach (var group in groups.OrderBy(group => group != leader))
+                {
+                    group.Show(chain);
+                    group.Leader = leader;
                 }
             }
         }
@@ -56,9 +68,17 @@ internal sealed class Coordinator(Services services)
     /// <summary>A group that has no chain id, or only follows the chain for subscribers, stands alone.</summary>
     private static object ChainOf(GroupTracker tracker) => tracker is { ChainId: { } id, IsOpNodes: false, Config.HasConsensus: true } ? id : tracker;
 
-    private ChainView? Advance(object key, List<GroupTracker> groups)
+    /// <summary>The first candidate that has reached the head. While none has, the lead stays with one that has nodes, which may be rewinding.</summary>
+    private GroupTracker ChooseLeader(IGrouping<object, GroupTracker> groups)
     {
-        var leader = groups[0];
+        var (first, head) = (groups.First(), _chains.GetValueOrDefault(groups.Key).View?.Head);
+        var candidates = groups.Where(group => group == first || Deputies.Contains(group.Config.Name))
+            .Select(group => (Group: group, Height: group.Ballots().Where(ballot => ballot.Eligible).Max(ballot => (long?)ballot.Branch.Height)));
+        return head is null || Deputies.Count < 2 ? first : candidates.MinBy(next => next.Height >= head ? 0 : next.Height is null ? 3 : next.Group == first.Leader ? 1 : 2).Group;
+    }
+
+    private ChainView? Advance(object key, GroupTracker leader, List<GroupTracker> groups)
+    {
         var (last, view) = _chains.GetValueOrDefault(key);
         var peers = groups.SelectMany(group => group.Sharing?.Heads ?? []).Where(peer => view?.IsOrphan(peer.Branch.Tip.Hash) != true || !view.KnowsHashes).ToList();
         if ((leader.IsHalted ? last : HeadRule.Choose(last, leader.Ballots(), peers, leader.Electorate, services.Clock.Now)) is not { } head)

@@ -28,7 +28,7 @@ internal sealed class GroupTracker : IDisposable
     public GroupView View => _view;
 
     /// <summary>The group that chooses this one's head, which may be itself. Its view is published first.</summary>
-    public GroupTracker Leader { get; private set; }
+    public GroupTracker Leader { get; set; }
 
     /// <summary>Ends when the next view is published.</summary>
     public Task Changed => _changed.Next;
@@ -39,7 +39,7 @@ internal sealed class GroupTracker : IDisposable
 
     public bool IsHalted => _audit?.IsHalted ?? false;
 
-    public bool IsSettled => _watchers.All(watcher => watcher.HasPolled || watcher.IsAsleep);
+    public bool IsSettled => _watchers.All(watcher => watcher is { HasPolled: true, IsUnplaced: false } or { IsAsleep: true });
 
     public long? ChainId { get; private set; }
 
@@ -121,9 +121,8 @@ internal sealed class GroupTracker : IDisposable
         _ => watcher.Dissent,
     };
 
-    public void Show(ChainView? chain, GroupTracker leader)
+    public void Show(ChainView? chain)
     {
-        Leader = leader;
         var view = Pool.Build(this, chain, _services.Clock.Now);
         var primaryServes = Array.Exists(view.Standings, standing => standing.InPool && standing.Holds >= chain?.Head && !Config.Fallbacks.Contains(standing.Member.Name));
         foreach (var watcher in _watchers)

@@ -23,7 +23,8 @@ internal sealed class PollException(string message) : Exception(message);
 /// <summary>How one kind of node is asked about its chain.</summary>
 internal interface INodeReader
 {
-    Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group);
+    /// <param name="last">What the last good poll found.</param>
+    Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last);
 
     /// <summary>A cheaper poll, for a look between two.</summary>
     Task<NodeReport> LookAsync(NodeReport last, GroupConfig group);
@@ -40,16 +41,22 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
 
     public static Json Required(Reply reply) => reply.Fault == Fault.None ? reply.Success : throw new PollException(reply.ErrorMessage);
 
-    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group)
+    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last)
     {
         var replies = await Task.WhenAll(
             Block("latest"), Block("safe"), Block("finalized"), rpc.CallAsync("eth_chainId"),
             backend.SkipSyncingCheck ? Task.FromResult(Reply.Null) : rpc.CallAsync("eth_syncing"),
             backend.SkipPeerCount ? Task.FromResult(Reply.Null) : rpc.CallAsync("net_peerCount"));
-        var syncing = Optional(replies[4]);
+        var (tip, syncing) = (Tip(replies[0]), Optional(replies[4]));
+        var finalized = Tag(replies[2], last?.Finalized);
         return new(
-            Tip(replies[0]), Header.Read(Optional(replies[1]))?.Ref.Number, Header.Read(Optional(replies[2]))?.Ref.Number,
-            !(syncing.IsNullOrAbsent || syncing.IsFalse || syncing.Text == "false"), Optional(replies[5]).Natural, Optional(replies[3]).Natural);
+            tip, Tag(replies[1], finalized > last?.Safe ? finalized : last?.Safe), finalized,
+            IsTurnedAway(replies[4]) ? last?.Syncing == true : !(syncing.IsNullOrAbsent || syncing.IsFalse || syncing.Text == "false"),
+            IsTurnedAway(replies[5]) ? last?.Peers : Optional(replies[5]).Natural,
+            Optional(replies[3]).Natural ?? last?.ChainId);
+
+        // A restarted node lacks its tags for a while. Were it to abstain, a minority could move them.
+        long? Tag(Reply reply, long? known) => Header.Read(Optional(reply))?.Ref.Number ?? (reply.IsError && known <= tip.Ref.Number ? known : null);
     }
 
     public async Task<NodeReport> LookAsync(NodeReport last, GroupConfig group) => last with { Tip = Tip(await Block("latest")) };
@@ -57,6 +64,9 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
     public async Task<Header?> HeaderAtAsync(long number) => Optional(await Block(Hex.Quantity(number))) is { IsNullOrAbsent: false } block
         ? Header.Read(block) is { } header && header.Ref.Number == number ? header : throw new PollException($"it gave something else for block {number}")
         : null;
+
+    /// <summary>A rate limit says nothing of whether the node has the method, so what it last said still counts.</summary>
+    private static bool IsTurnedAway(Reply reply) => reply is { IsError: true, Fault: Fault.None } && NodeErrors.Classify(reply, isLogQuery: false) == ErrorKind.Unable;
 
     private static Header Tip(Reply reply) => Header.Read(Required(reply))
         ?? throw new PollException(reply.IsError ? $"it gave error {reply.ErrorCode} for its latest block" : "its latest block is not a block");

@@ -16,10 +16,12 @@ internal sealed class NodeWatcher : IDisposable
     private static readonly TimeSpan LookSpacing = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan PushSpacing = TimeSpan.FromMilliseconds(5);
     private static readonly TimeSpan SilentSpacing = TimeSpan.FromMilliseconds(200);
+    private static readonly TimeSpan LeastPollTimeout = TimeSpan.FromSeconds(5);
     private static readonly Json NewHeads = Json.From("""["newHeads"]""");
 
     private readonly GroupTracker _tracker;
     private readonly Services _services;
+    private readonly NodeRpc _polls;
     private readonly INodeReader _reader;
     private readonly Lifespan _life = new();
     private readonly Signal _wake = new();
@@ -30,8 +32,8 @@ internal sealed class NodeWatcher : IDisposable
 
     public NodeWatcher(Member member, GroupTracker tracker, NodeClient client, Services services)
     {
-        (Member, _tracker, _services, Rpc) = (member, tracker, services, new(client, member));
-        _reader = tracker.IsOpNodes ? new OpNodeReader(Rpc, services.Clock) : new ExecutionReader(Rpc);
+        (Member, _tracker, _services, Rpc, _polls) = (member, tracker, services, new(client, member), new(client, member));
+        _reader = tracker.IsOpNodes ? new OpNodeReader(_polls, services.Clock) : new ExecutionReader(_polls);
         services.Run("poller", PollForeverAsync, _life.Token);
         if (!tracker.IsOpNodes)
         {
@@ -54,6 +56,12 @@ internal sealed class NodeWatcher : IDisposable
     public string? Silence { get; private set; }
 
     public bool HasPolled { get; private set; }
+
+    /// <summary>It has been polled, but not yet compared with the nodes that are far from it.</summary>
+    public bool IsUnplaced { get; private set; }
+
+    /// <summary>The poll that is out has taken too long already, so the node may hang.</summary>
+    public bool IsOverdue { get; private set; }
 
     public bool HasOddTags { get; private set; }
 
@@ -135,19 +143,39 @@ internal sealed class NodeWatcher : IDisposable
     private async Task PollAsync(bool scheduled)
     {
         var (coordinator, start, last) = (_tracker.Coordinator, _services.Clock.Now, Report);
+        var (backend, isFirst) = (Member.Backend.Config, !HasPolled);
+
+        // The backend's timeout suits its heaviest calls, and may be minutes.
+        _polls.Timeout = Clock.Min(backend.Timeout, Clock.Max(Group.MaxLatency, LeastPollTimeout));
         try
         {
-            var report = await (scheduled || last is null || !Answers ? _reader.PollAsync(Member.Backend.Config, Group) : _reader.LookAsync(last, Group));
+            var reading = scheduled || last is null || !Answers ? _reader.PollAsync(backend, Group, last) : _reader.LookAsync(last, Group);
+            if (!await _services.Clock.WaitAsync(reading, Clock.Min(Group.MaxLatency, Group.DegradedLatency)))
+            {
+                coordinator.Update(() => IsOverdue = true);
+            }
+
+            var report = await reading;
             var latency = _services.Clock.Now - start;
             var branch = await TraceAsync(report) ?? await TraceAsync(report = await _reader.LookAsync(report, Group)) ?? throw new PollException("its blocks do not form a chain");
             await PlaceAsync(branch);
-            coordinator.Update(() => Record(report, branch, start, scheduled ? latency : null));
+            coordinator.Update(() =>
+            {
+                (IsOverdue, IsUnplaced) = (false, isFirst);
+                Record(report, branch, start, scheduled ? latency : null);
+            });
+            if (isFirst)
+            {
+                // Of two first polls, the later is sure to see the earlier only now.
+                await Task.WhenAll(PlaceAsync(branch), PlaceOthersAsync(branch));
+                coordinator.Update(() => IsUnplaced = false);
+            }
         }
         catch (PollException failure)
         {
             coordinator.Update(() =>
             {
-                (Silence, HasPolled, PolledAt) = (failure.Message, true, start);
+                (Silence, HasPolled, IsOverdue, PolledAt) = (failure.Message, true, false, start);
                 Evict($"it failed a poll: {failure.Message}", _services.Metrics.BansNotHealthy);
             });
         }
@@ -169,6 +197,12 @@ internal sealed class NodeWatcher : IDisposable
         {
             await _services.Clock.WaitAsync(Task.WhenAll(ahead.Select(other => other.MarkAsync(branch.Height))), Group.PollInterval);
         }
+    }
+
+    private async Task PlaceOthersAsync(Branch branch)
+    {
+        var below = _tracker.Watchers.Where(other => other.Answers).Select(other => other.Branch!.Height).Where(height => height < branch.Floor).Distinct();
+        await _services.Clock.WaitAsync(Task.WhenAll(below.Select(MarkAsync)), LeastPollTimeout);
     }
 
     private async Task MarkAsync(long number)

@@ -13,7 +13,7 @@ internal sealed record OpNodeStatus(Json Body, Hash32 UnsafeHash, long LocalSafe
 /// </summary>
 internal sealed class OpNodeReader(NodeRpc rpc, Clock clock) : INodeReader
 {
-    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group)
+    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last)
     {
         var replies = await Task.WhenAll(rpc.CallAsync("optimism_syncStatus"), backend.SkipPeerCount ? Task.FromResult(Reply.Null) : rpc.CallAsync("opp2p_peerStats"));
         return Read(replies[0], ExecutionReader.Optional(replies[1])["connected"u8].Natural, backend.SkipSyncingCheck, group.OpNode);

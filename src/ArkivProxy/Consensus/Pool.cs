@@ -15,7 +15,7 @@ internal static class Pool
         return new(chain, standings)
         {
             IsSettled = tracker.IsSettled,
-            IsSplit = HeadRule.IsSplit(voters),
+            IsSplit = HeadRule.IsSplit(voters) || (voters.Count > 0 && chain is not null && voters.TrueForAll(voter => HeadRule.HasStrayed(voter.Branch, chain.Branch))),
             Highest = standings.Where(standing => standing.Holds != Standing.HoldsNothing).Max(standing => standing.Report?.Tip.Ref.Number) ?? 0,
             LookedAt = voting.Select(watcher => watcher.PolledAt).DefaultIfEmpty(now).Min(),
             SyncStatus = tracker.IsOpNodes && chain is not null ? Pin(tracker, chain, standings) : null,
@@ -54,7 +54,9 @@ internal static class Pool
             _ when tracker.IsHalted => "the op-nodes' output roots have no majority",
             _ when chain is null => "no head has been agreed",
             _ when holds == Standing.HoldsNothing => HeadRule.HasStrayed(watcher.Branch!, chain.Branch) ? "it is on a fork" : $"it is {Math.Abs(lag!.Value)} blocks {(lag > 0 ? "behind" : "ahead")}, and not known to be on the head's chain",
-            _ when !isVoter && !isAbsentButForced => lag > 0 ? Behind(lag.Value) : "it is far behind another node",
+
+            // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
+            _ when !isVoter && !isAbsentButForced && lag > 0 => Behind(lag.Value),
             _ => null,
         };
         return new(watcher.Member)
@@ -65,7 +67,7 @@ internal static class Pool
             Answers = watcher.Answers && (watcher.Report!.ChainId ?? tracker.ChainId) == tracker.ChainId,
             IsOnChain = watcher.Answers && holds != Standing.HoldsNothing,
             IsBanned = !forced && (watcher.Health.Failure ?? watcher.Dissent) is not null,
-            IsDegraded = watcher.Health.Latency >= config.DegradedLatency,
+            IsDegraded = watcher.IsOverdue || watcher.Health.Latency >= config.DegradedLatency,
             HasOddTags = watcher.HasOddTags,
             Report = watcher.Report,
             ReportedAt = watcher.ReportedAt,

@@ -13,8 +13,9 @@ internal static class HealthChecks
         _ => "healthy",
     };
 
-    public static Task ServeAsync(Connection connection, string check, Group group, bool isDraining)
+    public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
     {
+        var group = Array.Find(groups, group => StatusOf(group) != "unhealthy") ?? groups[0];
         var (view, status) = (group.View, isDraining ? "unhealthy" : StatusOf(group));
         var code = isDraining || (status == "unhealthy" && check != "healthz") ? 503 : 200;
         if (check != "health")

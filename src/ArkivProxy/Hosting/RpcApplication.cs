@@ -82,7 +82,7 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
         var isRead = (HttpMethods.IsGet(method) || HttpMethods.IsHead(method)) && !socketsOnly && !isUpgrade;
         if (isRead && path is ["health" or "healthz" or "readyz"])
         {
-            return HealthChecks.ServeAsync(connection, path[0], runtime.MainGroup, host.IsDraining);
+            return HealthChecks.ServeAsync(connection, path[0], runtime.HeadGroups, host.IsDraining);
         }
 
         if (isRead && runtime.Config.Gateway is not null && Array.IndexOf(path, "entity") is (0 or 1) and var at && path[(at + 1)..] is ([_] or [_, "payload"]) and var entity)

@@ -13,7 +13,7 @@ internal static class RedisUrl
 {
     public static ConfigurationOptions ToOptions(string text, RedisConfig config)
     {
-        var url = new Uri(text);
+        var url = Urls.Parse(text)!;
         var query = QueryHelpers.ParseQuery(url.Query);
         var credentials = url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString).ToArray();
         var database = query.TryGetValue("db", out var named) ? named.ToString() : url.AbsolutePath.Trim('/');

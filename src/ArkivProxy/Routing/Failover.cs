@@ -36,20 +36,14 @@ internal static class Failover
             {
                 verdict = Verdict.Unable(refusal);
             }
+            else if (query.Group.Config.HedgeAfter is { } delay && query.Call.Method.IsRead)
+            {
+                var first = SendAsync(query, member, collector, merges).AsTask();
+                (member, verdict) = await HedgeAsync(query, member, first, delay, past ??= new(query));
+            }
             else
             {
-                Reply reply;
-                if (query.Group.Config.HedgeAfter is { } delay && query.Call.Method.IsRead)
-                {
-                    var first = SendAsync(query, member, collector, merges).AsTask();
-                    (member, reply) = await HedgeAsync(query, member, first, delay, past ??= new(query));
-                }
-                else
-                {
-                    reply = await SendAsync(query, member, collector, merges);
-                }
-
-                verdict = reply.Fault != Fault.None ? Verdict.Failed(reply) : reply.Origin == Origin.Proxy ? reply : await query.JudgeAsync(member, reply);
+                verdict = await JudgeAsync(query, member, await SendAsync(query, member, collector, merges));
             }
 
             if (verdict.Kind == VerdictKind.Accepted)
@@ -70,6 +64,9 @@ internal static class Failover
 
     /// <summary>One attempt, by itself.</summary>
     public static ValueTask<Reply> SendAsync(Query query, Member member) => SendAsync(query, member, collector: null, merges: false);
+
+    private static ValueTask<Verdict> JudgeAsync(Query query, Member member, Reply reply) =>
+        reply.Fault != Fault.None ? new(Verdict.Failed(reply)) : reply.Origin == Origin.Proxy ? new(reply) : query.JudgeAsync(member, reply);
 
     private static bool MayMerge(Query query) =>
         query.Group.Config.MergeCalls && query.Call.Method is { IsRead: true, IsBulky: false } && query.Body.Length <= CallMerger.LargestCallBytes && !query.IsSigned;
@@ -102,14 +99,14 @@ internal static class Failover
         }
     }
 
-    /// <summary>Gives the first real answer of up to two nodes. The other attempt runs on, unheard.</summary>
-    private static async ValueTask<(Member, Reply)> HedgeAsync(Query query, Member member, Task<Reply> first, TimeSpan delay, Attempts past)
+    /// <summary>Gives the first accepted answer of up to two nodes. The other attempt runs on, unheard.</summary>
+    private static async ValueTask<(Member, Verdict)> HedgeAsync(Query query, Member member, Task<Reply> first, TimeSpan delay, Attempts past)
     {
         var (group, services) = (query.Group, query.Call.Exchange.Runtime.Services);
         group.Hedges.Earn();
         if (await services.Clock.WaitAsync(first, delay))
         {
-            return (member, await first);
+            return (member, await JudgeAsync(query, member, await first));
         }
 
         past.Busy = member;
@@ -117,19 +114,19 @@ internal static class Failover
         past.Busy = null;
         if (other is null || query.RefusalFor(other) is not null || !group.Hedges.TrySpend())
         {
-            return (member, await first);
+            return (member, await JudgeAsync(query, member, await first));
         }
 
         services.Metrics.Hedges.Add(new(group.Label));
         var second = SendAsync(query, other).AsTask();
         var (quicker, slower) = await Task.WhenAny(first, second) == first ? ((Member: member, Answer: first), (Member: other, Answer: second)) : ((Member: other, Answer: second), (Member: member, Answer: first));
-        var reply = await quicker.Answer;
-        if (reply.Fault == Fault.None)
+        var verdict = await JudgeAsync(query, quicker.Member, await quicker.Answer);
+        if (verdict.Kind is VerdictKind.Accepted or VerdictKind.Again || !query.MayGoOnAfter(verdict))
         {
-            return (quicker.Member, reply);
+            return (quicker.Member, verdict);
         }
 
-        past.Note(quicker.Member, Verdict.Failed(reply));
-        return (slower.Member, await slower.Answer);
+        past.Note(quicker.Member, verdict);
+        return (slower.Member, await JudgeAsync(query, slower.Member, await slower.Answer));
     }
 }

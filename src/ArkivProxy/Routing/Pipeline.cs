@@ -113,7 +113,7 @@ internal static class Pipeline
             return new(exchange, null, default) { Reply = malformed };
         }
 
-        var groups = (exchange.Socket is null ? route?.Groups : route?.SocketGroups) ?? [];
+        var groups = Group.FromFirstLive((exchange.Socket is null ? route?.Groups : route?.SocketGroups) ?? []);
         var isAccounts = route?.Method.Kind == MethodKind.Accounts && (exchange.Socket is null || groups.Length > 0);
         var call = new Call(exchange, groups.Length > 0 || isAccounts ? route!.Method : null, envelope.Params)
         {

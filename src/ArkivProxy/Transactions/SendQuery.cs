@@ -10,6 +10,9 @@ namespace ArkivProxy.Transactions;
 /// <summary>A signed transaction or bundle on its way to a node. The proxy's own retry of it is invisible.</summary>
 internal sealed class SendQuery : Query
 {
+    /// <summary>EIP-7966: the transaction is in the pool, but the wait for its receipt ran out.</summary>
+    private const int NotYetIncludedCode = 4;
+
     private static readonly TimeSpan ImportTime = TimeSpan.FromSeconds(3);
 
     private readonly Submission _submission;
@@ -27,9 +30,17 @@ internal sealed class SendQuery : Query
     {
         var runtime = Call.Exchange.Runtime;
         var reply = await (IsMulticall ? MulticallAsync() : base.FetchAsync());
-        if (runtime.HasConsensus && _submission.IsSingle && reply.Origin is Member member && (!reply.IsError || NodeErrors.IsAlreadyKnown(reply)) && Transaction.Sender is not null)
+        var isSync = Call.Method.Name == "eth_sendRawTransactionSync";
+        var isAccepted = !reply.IsError || NodeErrors.IsAlreadyKnown(reply) || (isSync && reply.ErrorCode == NotYetIncludedCode);
+        if (runtime.HasConsensus && (_submission.IsSingle || isSync) && reply.Origin is Member member && isAccepted && Transaction.Sender is not null)
         {
             runtime.Sent.Accept(Transaction, member.Backend, Group.Chain ?? runtime.MainGroup.Chain);
+        }
+
+        // The caller's next read must see the block of its receipt.
+        if (isSync && Placement.Of(reply.Success, AnswerShape.Placed) is { } block && (Group.Consensus ?? runtime.MainGroup.Consensus) is { } tracker)
+        {
+            await tracker.Leader.WaitAsync(view => view.Chain?.Head >= block.Number, Call.Exchange.Deadline, looking: true);
         }
 
         return reply;

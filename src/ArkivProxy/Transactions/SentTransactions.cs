@@ -14,6 +14,8 @@ internal sealed class SentTransaction(Transaction transaction, Backend acceptedB
 
     public BigInteger ChainId { get; } = transaction.ChainId;
 
+    public BigInteger FeeCap { get; } = transaction.FeeCap;
+
     /// <summary>Null if there was no room for it; only its node can show it then.</summary>
     public Transaction? Body { get; } = keepsBody ? transaction : null;
 
@@ -48,7 +50,9 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
     {
         var hasRoom = Volatile.Read(ref _bodyBytes) + tx.Size <= (tx.Size > LargeBodyBytes ? MostBodyBytes / 2 : MostBodyBytes);
         var sent = new SentTransaction(tx, backend, clock.Now, hasRoom);
-        if (_bySlot.TryGetValue(sent.Slot, out var replaced))
+
+        // A node that has not seen a replacement still takes the transaction that it replaced.
+        if (_bySlot.TryGetValue(sent.Slot, out var replaced) && sent.FeeCap >= replaced.FeeCap)
         {
             replaced.IsOver = true;
         }

@@ -66,6 +66,8 @@ internal sealed class Transaction
 
     public ulong Nonce => (ulong)NumberAt("nonce");
 
+    public BigInteger FeeCap => NumberAt(Type < 2 ? "gasPrice" : "maxFeePerGas");
+
     /// <summary>0 for a legacy transaction that is valid on any chain.</summary>
     public BigInteger ChainId => Type > 0 ? NumberAt("chainId") : NumberAt("v") is var v && v >= 35 ? (v - 35) / 2 : 0;
 

@@ -11,6 +11,9 @@ namespace ArkivProxy.Upstream;
 /// </summary>
 internal sealed class NodeRpc(NodeClient client, Member member, TimeSpan? timeout = null) : ClientBase
 {
+    /// <summary>Null for the backend's own.</summary>
+    public TimeSpan? Timeout { get; set; } = timeout;
+
     /// <param name="parameters">Strings, booleans, or <see cref="Json"/> values.</param>
     public Task<Reply> CallAsync(string method, params object[] parameters) => SendRequestAsync<Reply>(new RpcRequest(1, method, parameters));
 
@@ -24,7 +27,7 @@ internal sealed class NodeRpc(NodeClient client, Member member, TimeSpan? timeou
             _ => value.ToString(),
         });
         var body = CallBody.Of(CallBody.Opening(rpcRequestMessage.Method), Json.From($"[{string.Join(',', parameters)}]"));
-        var reply = await client.SendAsync(new(member, body, Label.Of(rpcRequestMessage.Method)) { Timeout = timeout });
+        var reply = await client.SendAsync(new(member, body, Label.Of(rpcRequestMessage.Method)) { Timeout = Timeout });
         await Offload.ToThreadPool();
         return new(rpcRequestMessage.Id, reply);
     }

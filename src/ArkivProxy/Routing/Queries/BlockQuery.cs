@@ -8,6 +8,8 @@ namespace ArkivProxy.Routing.Queries;
 /// <summary>A read at one block of the head's chain. Recent state is asked for by hash, which a node cannot answer from another branch.</summary>
 internal sealed class BlockQuery : Query
 {
+    private static readonly string[] AboutTheBlock = ["unmarshal", "block number", "block hash", "blockhash", "block tag", "block param"];
+
     private readonly bool _byHash;
 
     /// <summary>The node that is being asked by number, to see whether the hash was what it refused.</summary>
@@ -57,8 +59,7 @@ internal sealed class BlockQuery : Query
 
         if (reply.IsError)
         {
-            // A revert is as much an answer from a block as a result is.
-            return reply.ErrorCode == 3 ? ConfirmAsync(member, reply, Block) : new(JudgeError(reply));
+            return ConfirmErrorAsync(member, reply, Block);
         }
 
         if (reply.IsNull && Placement.NullMeansMissing(method.Shape))
@@ -80,7 +81,7 @@ internal sealed class BlockQuery : Query
     private bool MayHaveRefusedTheHash(Reply error, Quirks quirks)
     {
         var message = error.ErrorMessage;
-        var aboutArguments = error.ErrorCode is -32600 or -32700 or RpcErrors.InvalidParamsCode || (error.ErrorCode != 3 && NodeErrors.Says(message, "unmarshal"));
+        var aboutArguments = error.ErrorCode is -32600 or -32700 or RpcErrors.InvalidParamsCode || (!NodeErrors.IsRevert(error) && NodeErrors.SaysAny(message, AboutTheBlock));
         return aboutArguments && !message.StartsWith("invalid argument 0", StringComparison.Ordinal)
             && NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.Callers
             && (!quirks.TakesBlockHash.GetValueOrDefault(Call.Method.Label) || NodeErrors.Says(message, "hex number > 64 bits"));

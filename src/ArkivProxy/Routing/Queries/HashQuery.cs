@@ -8,7 +8,8 @@ namespace ArkivProxy.Routing.Queries;
 /// <summary>A read at a block that the client names by hash. It is served only if that block is, or once was, on the head's chain.</summary>
 internal sealed class HashQuery : Query
 {
-    private const int MostNulls = 4;
+    /// <summary>Bounds what a made-up hash costs a large fleet.</summary>
+    private const int MostNulls = 8;
 
     private readonly Hash32 _hash;
     private readonly bool _requireCanonical;

@@ -24,6 +24,8 @@ internal sealed partial class LogQuery : Query
     private StrongBox<int>? _parts;
     private ErrorKind _refusedAs;
     private Member? _askedToLatest;
+    private bool _wasAsked;
+    private bool _ignoresCaps;
 
     public LogQuery(Call call, Group group, ChainView chain, LogRange range, long from, long to)
         : base(call, group, chain, (range with { From = BlockTag.Of(from), To = BlockTag.Of(to) }).Into(call)) =>
@@ -34,13 +36,30 @@ internal sealed partial class LogQuery : Query
     public override async ValueTask<Reply> FetchAsync()
     {
         var reply = await base.FetchAsync();
+
+        // Where every node has dropped the oldest history, "earliest" is wherever the node that answers begins.
+        if (reply.ErrorCode == NodeErrors.PrunedHistoryCode && _parts is null && _range.From?.Kind == TagKind.Earliest)
+        {
+            Lifetime = Lifetime.None;
+            return await new PendingQuery(Call, Group, Chain!, (_range with { To = BlockTag.Of(Block) }).Into(Call)).FetchAsync();
+        }
+
         if (!reply.IsError || _refusedAs == ErrorKind.Callers || Width == 1 || ReferenceEquals(reply, Failover.ChainMoved))
         {
             return reply;
         }
 
         var caps = Group.View.Standings.Where(standing => standing.Holds >= _from).Select(standing => standing.Member.Backend.Quirks.LogRangeCap).Where(cap => cap < Width);
-        return await SplitAsync(_refusedAs == ErrorKind.RangeTooWide ? caps.DefaultIfEmpty((Width + 1) / 2).Max() : (Width + 1) / 2);
+        var size = _refusedAs == ErrorKind.RangeTooWide ? caps.DefaultIfEmpty((Width + 1) / 2).Max() : (Width + 1) / 2;
+
+        // A remembered cap may hold only for other filters, so no range is refused for it without a try.
+        if (Width > size * MostParts && !_wasAsked && !_ignoresCaps)
+        {
+            (_ignoresCaps, _refusedAs) = (true, default);
+            return await FetchAsync();
+        }
+
+        return await SplitAsync(size);
     }
 
     public override int? Rank(Standing standing) => IsTooWideFor(standing.Member.Backend.Quirks) ? 1 : 0;
@@ -65,6 +84,7 @@ internal sealed partial class LogQuery : Query
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
+        _wasAsked = true;
         if (reply.IsError)
         {
             return new(JudgeRefusal(member, reply));
@@ -75,16 +95,16 @@ internal sealed partial class LogQuery : Query
             return new(Verdict.Unable(null));
         }
 
-        var overshoots = _askedToLatest is not null;
-        return (Block < Chain!.Branch.Floor && !overshoots ? reply : KeepWithinRange(reply)) is { } checkedReply
-            ? ConfirmAsync(member, checkedReply, Block, evenIfFinal: overshoots)
+        // A node that has just been rewound may give only the start of a range, finalized or not.
+        return (Block < Chain!.Branch.Floor && _askedToLatest is null ? reply : KeepWithinRange(reply)) is { } checkedReply
+            ? ConfirmAsync(member, checkedReply, Block, evenIfFinal: true)
             : new(Verdict.Stale());
     }
 
     [GeneratedRegex(@"(?<![\w.])([0-9][0-9,]{0,14})([kK])?\b")]
     private static partial Regex Amount();
 
-    private bool IsTooWideFor(Quirks quirks) => Width > quirks.LogRangeCap && !(_endsInTag && quirks.CapsOnlyNumberedRanges);
+    private bool IsTooWideFor(Quirks quirks) => Width > quirks.LogRangeCap && (_wasAsked || !_ignoresCaps) && !(_endsInTag && quirks.CapsOnlyNumberedRanges);
 
     private Verdict JudgeRefusal(Member member, Reply error)
     {

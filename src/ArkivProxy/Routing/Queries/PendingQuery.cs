@@ -1,4 +1,6 @@
 using ArkivProxy.Consensus;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Routing.Queries;
 
@@ -6,4 +8,6 @@ namespace ArkivProxy.Routing.Queries;
 internal sealed class PendingQuery(Call call, Group group, ChainView chain, byte[] body) : Query(call, group, chain, body)
 {
     public override int? Rank(Standing standing) => RankByLead(standing);
+
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) => reply.IsError ? ConfirmErrorAsync(member, reply, Need) : ConfirmAsync(member, reply, Need);
 }

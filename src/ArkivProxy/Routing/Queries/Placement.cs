@@ -17,8 +17,9 @@ internal static class Placement
     /// <summary>A node gives null only for a block that it lacks, except where null can also mean no such index.</summary>
     public static bool NullMeansMissing(AnswerShape shape) => shape is AnswerShape.Block or AnswerShape.NeverNull or AnswerShape.PlacedList;
 
-    /// <summary>A node that has a block but not yet its receipts or traces gives an empty list, which must not be kept.</summary>
-    public static bool MayBeIncomplete(Reply reply, RpcMethod method) => method.Kind != MethodKind.Logs && method.Kind != MethodKind.State && reply.Value.IsEmptyArray;
+    /// <summary>A node that has a block but not yet its receipts or traces gives an empty list, and a busy one leaves timeouts among a block's traces.</summary>
+    public static bool MayBeIncomplete(Reply reply, RpcMethod method) => method.Kind is not (MethodKind.Logs or MethodKind.State)
+        && (reply.Value.IsEmptyArray || (method.Name.StartsWith("debug_traceBlock", StringComparison.Ordinal) && reply.Value.Span.IndexOf("execution timeout"u8) >= 0));
 
     private static BlockRef? Read(Json item, ReadOnlySpan<byte> numberName, ReadOnlySpan<byte> hashName)
     {

@@ -79,7 +79,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
 
     /// <summary>
     /// For an answer that does not name its block by hash: it counts only if the same node then shows the view's hash at
-    /// that height, or at the oldest height that the view knows. A finalized block is taken on trust.
+    /// that height, or at the oldest height that the view knows. A finalized block is otherwise taken on trust.
     /// </summary>
     protected ValueTask<Verdict> ConfirmAsync(Member member, Reply reply, long number, bool evenIfFinal = false)
     {
@@ -93,6 +93,10 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
             ? new(reply)
             : ShowsAsync(member, new(witness, view.HashAt(witness)!.Value), reply, Verdict.Stale());
     }
+
+    /// <summary>A revert or a lack of funds is as much an answer from a block as a result is.</summary>
+    protected ValueTask<Verdict> ConfirmErrorAsync(Member member, Reply error, long number) =>
+        JudgeError(error) is var verdict && verdict.Kind == VerdictKind.Accepted && error.ErrorCode != RpcErrors.InvalidParamsCode ? ConfirmAsync(member, error, number) : new(verdict);
 
     /// <summary>Accepts the reply if the node's own chain has this block.</summary>
     protected async ValueTask<Verdict> ShowsAsync(Member member, BlockRef block, Reply reply, Verdict otherwise)

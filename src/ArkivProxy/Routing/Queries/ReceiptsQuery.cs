@@ -32,6 +32,25 @@ internal sealed class ReceiptsQuery : Query
         return number > chain?.Head ? Step.Await(number.Value, Reply.Null) : new ReceiptsQuery(call, group, chain, number is null ? tag : BlockTag.Of(number.Value));
     }
 
+    public override async ValueTask<Reply> FetchAsync()
+    {
+        if (_tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash))
+        {
+            var header = await LookUpAsync(MethodTable.GetBlockByHash, $"[\"{_tag.Hash}\",false]");
+            if (header.IsNull)
+            {
+                return Reply.Null;
+            }
+
+            if (Placement.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
+            {
+                Need = Block = block.Number;
+            }
+        }
+
+        return await base.FetchAsync();
+    }
+
     public override byte[] BodyFor(Member member)
     {
         var target = member.Backend.Config.ReceiptsTarget;
@@ -52,6 +71,6 @@ internal sealed class ReceiptsQuery : Query
 
         var opening = Json.From($"{{\"method\":\"{member.Backend.Config.ReceiptsTarget}\",\"result\":");
         var wrapped = new Reply(new((byte[])[.. opening.Span, .. reply.Value.Span, (byte)'}'])) { Origin = member };
-        return Block == NoBlock ? new(wrapped) : reply.IsNull ? new(Lacking(wrapped)) : ConfirmAsync(member, wrapped, Block);
+        return Block == NoBlock ? new(wrapped) : reply.IsNull ? new(Lacking(wrapped)) : _tag.Kind == TagKind.Hash ? new(wrapped) : ConfirmAsync(member, wrapped, Block);
     }
 }

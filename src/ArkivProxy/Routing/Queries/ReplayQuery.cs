@@ -35,12 +35,17 @@ internal sealed class ReplayQuery : Query
     public override int? Rank(Standing standing) => Block == NoBlock ? RankByLead(standing) : 0;
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
-        Block == NoBlock ? (_isUnknown && !reply.IsError && IsAhead(member) ? new(NotFound) : base.JudgeAsync(member, reply))
+        Block == NoBlock ? (_isUnknown && !reply.IsError ? JudgeUnplacedAsync(member, reply) : base.JudgeAsync(member, reply))
         : reply.IsNull || NodeErrors.Says(reply.ErrorMessage, "transaction not found") ? new(Verdict.Unable(reply))
         : reply.IsError ? new(JudgeError(reply))
         : ConfirmAsync(member, reply, Block);
 
     private Reply NotFound => Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal) ? RpcErrors.Server("transaction not found") : Reply.Null;
 
-    private bool IsAhead(Member member) => Array.Exists(Group.View.Standings, standing => standing.Member == member && RankByLead(standing) > 0);
+    /// <summary>The node traced what the head's chain was not seen to have, so it is asked which block that is in.</summary>
+    private async ValueTask<Verdict> JudgeUnplacedAsync(Member member, Reply reply)
+    {
+        var receipt = await AskAsync(member, MethodTable.GetTransactionReceipt, $"[\"{_hash}\"]");
+        return receipt.Fault != Fault.None ? Verdict.Failed(receipt) : Placement.Of(receipt.Success, AnswerShape.Placed) is { } block && !AdvanceTo(block) ? NotFound : reply;
+    }
 }
