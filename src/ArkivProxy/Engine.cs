@@ -4,6 +4,7 @@ using ArkivProxy.Configuration;
 using ArkivProxy.Consensus;
 using ArkivProxy.RateLimiting;
 using ArkivProxy.Redis;
+using ArkivProxy.Routing;
 using ArkivProxy.Subscriptions;
 using ArkivProxy.Transactions;
 using ArkivProxy.Upstream;
@@ -55,7 +56,7 @@ internal sealed class Engine : IDisposable
         await _services.Clock.WaitAsync(Redis?.Link.FirstAttempt ?? Task.CompletedTask, RedisPatience);
         _backends = config.Backends.ToDictionary(backend => backend.Name, KeepOrCreate);
 
-        var groups = config.Groups.ToDictionary(group => group.Name, group => old?.Groups.GetValueOrDefault(group.Name) ?? new(group, _services, _clusters, _coordinator, _nodes));
+        var groups = KeepOrCreateGroups(config, old);
         var limits = new Limits(config.RateLimit, _counters, config.RateLimit.UseRedis ? Redis?.Quotas : null);
         var next = new Runtime(config, groups)
         {
@@ -72,9 +73,9 @@ internal sealed class Engine : IDisposable
             Filters = _filters,
             FilterStore = Redis?.Filters,
         };
-        _coordinator.Deputies = [.. next.HeadGroups.Select(group => group.Name)];
+        _coordinator.Deputies = [.. next.HeadGroups.Select(group => groups.First(named => named.Value == group).Key)];
         _coordinator.Precedence = [.. _coordinator.Deputies, .. config.Groups.Select(group => group.Name)];
-        foreach (var group in config.Groups.OrderBy(group => group.Name != next.MainGroup.Name))
+        foreach (var group in config.Groups.OrderBy(group => groups[group.Name] != next.MainGroup))
         {
             groups[group.Name].Configure(group, group.Backends.Select(name => _backends[name]));
         }
@@ -104,9 +105,21 @@ internal sealed class Engine : IDisposable
         Array.ForEach(parts, part => part?.Dispose());
     }
 
+    /// <summary>A new name over backends of a group that has gone is that group renamed.</summary>
+    private Dictionary<string, Group> KeepOrCreateGroups(ProxyConfig config, Runtime? old)
+    {
+        var gone = old?.Groups.Values.Where(known => !config.Groups.Any(group => group.Name == known.Name)).ToList() ?? [];
+        return config.Groups.ToDictionary(group => group.Name, group =>
+        {
+            var kept = old?.Groups.GetValueOrDefault(group.Name) ?? gone.Find(known => known.Members.Any(member => group.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend));
+            gone.Remove(kept!);
+            return kept ?? new(group, _services, _clusters, _coordinator, _nodes);
+        });
+    }
+
     private Backend KeepOrCreate(BackendConfig config)
     {
-        if (!_backends.TryGetValue(config.Name, out var known) || known.Config.RpcUrl?.OriginalString != config.RpcUrl?.OriginalString || known.Config.WsUrl != config.WsUrl)
+        if (!_backends.TryGetValue(config.Name, out var known) || known.Config.RpcUrl?.OriginalString != config.RpcUrl?.OriginalString)
         {
             return new(config, _services);
         }

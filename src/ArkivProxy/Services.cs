@@ -16,6 +16,9 @@ internal sealed class Services : IDisposable
         Tracing = tracing is null ? null : new(tracing);
     }
 
+    /// <summary>Its name among the replicas.</summary>
+    public string ReplicaId { get; } = Guid.NewGuid().ToString("N")[..12];
+
     public Clock Clock { get; }
 
     public LevelledLogger Log { get; }

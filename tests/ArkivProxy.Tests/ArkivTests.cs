@@ -82,6 +82,48 @@ public sealed class ArkivTests : Scenario
     }
 
     [Fact]
+    public async Task A_diverged_index_is_found_on_a_node_that_stays_ahead()
+    {
+        var proxy = await ArkivAsync(StoreDialect.G3);
+        _stores[0].Entities = _stores[0].Entities.Add(StoredEntity.Note("ghost", 100));
+        await Wait.UntilAsync(async () =>
+        {
+            var behind = Fleet.Tip;
+            Fleet.Mine(1, A);
+            Array.ForEach([B, C], node => node.MoveTo(behind));
+            await proxy.SeesAsync(Fleet.Nodes);
+            return ((string?)(await proxy.BackendAsync("a"))["reason"])?.Contains("diverged", StringComparison.Ordinal) == true;
+        });
+
+        // The verdict outlives a reload that leaves its rpc_url, and a sound node that lags.
+        await proxy.ReloadAsync(proxy.Setup.Toml(Fleet.Nodes, [.. Mapped, .. Pushes()]));
+        Fleet.Mine(1, A, B);
+        await proxy.ReachesAsync(Fleet.Tip);
+        Assert.All(await InTurn(20, _ => proxy.CallAsync("arkiv_query", Query)), page => Assert.DoesNotContain(Digest("ghost"), KeysOf(page!)));
+    }
+
+    [Fact]
+    public async Task A_walk_ends_if_its_nodes_are_quietly_renumbered()
+    {
+        var proxy = await ArkivAsync(StoreDialect.G3);
+        var cursor = (string?)(await proxy.CallAsync("arkiv_query", Query, new { resultsPerPage = 6 }))!["cursor"];
+        Array.ForEach(_stores, store => store.Entities = store.Entities.RemoveRange(0, 2));
+        Assert.Contains("restart the query", (await proxy.SendAsync("arkiv_query", Query, new { resultsPerPage = 6, cursor })).Message);
+    }
+
+    [Fact]
+    public async Task The_gateway_tries_the_next_group_and_does_not_take_a_fault_for_a_missing_entity()
+    {
+        _stores = [.. Fleet.Nodes.Select(node => new EntityStore(node, StoreDialect.G1, Notes))];
+        var proxy = await ShortFormatAsync(
+            "arkiv.gateway = true\n[[method_mappings]]\nmethod = 'arkiv_*'\nbackend_groups = ['main', 'backup']", node => node == A ? "" : "groups = ['backup']");
+        await A.StopAsync();
+        await Wait.ForAsync(async () => Assert.Equal("note 1", (await proxy.GetAsync($"/entity/{Notes[0].Key}/payload")).Text));
+        Everywhere("golembase_getStorageValue", (_, _) => throw RpcException.Server("database is locked"));
+        Assert.Equal(502, (await proxy.GetAsync($"/entity/{Notes[1].Key}/payload")).Status);
+    }
+
+    [Fact]
     public async Task A_stalled_index_gets_no_reads_until_it_moves_again()
     {
         var proxy = await ArkivAsync(StoreDialect.G3h);

@@ -68,6 +68,17 @@ public sealed class HeadRuleTests
     }
 
     [Fact]
+    public void Nodes_that_never_held_another_replicas_head_drop_it_only_by_rewinding()
+    {
+        Ballot[] own = [Vote(0, Trunk), Vote(1, Trunk), Vote(2, Trunk)];
+        var head = HeadRule.Choose(Choose(null, 0, own), own, [new(Vote(9, Trunk.Extend(3)).Branch, null, null)], Three, TimeSpan.Zero);
+        Assert.Equal(23, Choose(Choose(head, 10, own), 60, own).Branch.Height);
+
+        Ballot[] rewound = [.. own.Select((_, node) => Vote(node, Trunk.At(10)!))];
+        Assert.Equal(10, Choose(Choose(head, 10, rewound), 12, rewound).Branch.Height);
+    }
+
+    [Fact]
     public void A_node_far_behind_loses_its_vote_to_one_that_extends_it_or_has_moved_on()
     {
         Assert.Equal(20, Choose(null, 0, Vote(0, Trunk), Vote(1, Trunk), Vote(2, Trunk.Extend(8))).Branch.Height);

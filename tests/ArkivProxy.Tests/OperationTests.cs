@@ -29,6 +29,43 @@ public sealed class OperationTests : Scenario
     }
 
     [Fact]
+    public async Task A_reload_that_points_a_name_at_a_lagging_node_does_not_move_the_head_back()
+    {
+        var proxy = await StartAsync(setup => setup.Toml([A]));
+        await proxy.ReachesAsync(Fleet.Mine(3, A));
+        await proxy.ReloadAsync(proxy.Setup.Toml([("a", B.Url)]));
+        await Wait.UntilAsync(async () => (long?)(await proxy.BackendAsync("a"))["block"] == 100);
+        proxy.Time.Skip(TimeSpan.FromMinutes(1));
+        var polls = B.Count("eth_chainId");
+        await Wait.UntilAsync(() => B.Count("eth_chainId") > polls + 1);
+        Assert.Equal(103, await proxy.HeadAsync());
+    }
+
+    [Fact]
+    public async Task A_renamed_group_keeps_its_subscribers_and_filters()
+    {
+        var proxy = await ProxyAsync();
+        var (heads, filter) = (await (await SocketAsync(proxy)).SubscribeAsync("newHeads"), await proxy.CallAsync("eth_newBlockFilter"));
+        await proxy.ReloadAsync(proxy.Setup.Toml(Fleet.Nodes).Replace("main", "fleet"));
+        await proxy.ReachesAsync(Fleet.Mine());
+        Assert.Equal(Fleet.Tip.Hash, (string?)Assert.Single((await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
+        await Wait.UntilAsync(() => Numbers(heads.Events).SequenceEqual([101]));
+        Assert.Equal("fleet", (string?)(await proxy.GroupAsync())["name"]);
+    }
+
+    [Fact]
+    public async Task An_open_socket_keeps_to_the_reloaded_size_limit_and_is_told_when_far_over_it()
+    {
+        var proxy = await ProxyAsync("server.max_body_size_bytes = 1000");
+        var socket = await SocketAsync(proxy);
+        await socket.CallAsync("eth_chainId");
+        await proxy.ReloadAsync(proxy.Setup.Toml(Fleet.Nodes));
+        Assert.NotNull(await socket.CallAsync("eth_call", new { data = "0x" + new string('0', 2000) }));
+        _ = socket.SendAsync("eth_call", new string('0', 4 << 20));
+        Assert.Equal(WebSocketCloseStatus.MessageTooBig, await socket.Closed);
+    }
+
+    [Fact]
     public async Task A_reload_can_turn_consensus_on_and_a_revoked_key_ends_its_socket()
     {
         var proxy = await ProxyAsync(Plain, "authentication.OLD = 'app'", "server.public_access = true");

@@ -166,6 +166,59 @@ public sealed class RedisTests : Scenario
     }
 
     [Fact]
+    public async Task What_befell_filters_while_Redis_was_away_is_shared_when_it_returns()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var replicas = await ReplicasAsync(2, $"redis.url = '{redis.Url}'", "rate_limit.base_rate");
+        var (polled, ended) = (await replicas[0].CallAsync("eth_newBlockFilter"), await replicas[0].CallAsync("eth_newBlockFilter"));
+        await replicas[1].SendAsync("eth_getFilterChanges", ended);
+        await redis.StopAsync();
+        await Task.WhenAll(replicas[0].ReachesAsync(Fleet.Mine()), replicas[1].ReachesAsync(Fleet.Tip));
+        Assert.Single((await replicas[0].CallAsync("eth_getFilterChanges", polled))!.AsArray());
+        await replicas[0].CallAsync("eth_uninstallFilter", ended);
+
+        await redis.RestartAsync();
+        await Wait.ForAsync(async () => Assert.Empty((await replicas[1].CallAsync("eth_getFilterChanges", polled))!.AsArray()));
+        await Wait.UntilAsync(async () => (await replicas[1].SendAsync("eth_getFilterChanges", ended)).Message == "filter not found");
+    }
+
+    [Fact]
+    public async Task A_replica_that_has_not_seen_a_reorg_does_not_take_a_filter_back_through_it()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        string[] shared = [$"redis.url = '{redis.Url}'", "rate_limit.base_rate"];
+        var (quick, slow) = ((await ReplicasAsync(1, shared))[0], (await ReplicasAsync(1, [.. shared, RarePolls, LongWait]))[0]);
+        Fleet.Adopt(Fleet.Fork(1, 1));
+        await quick.ReachesAsync(Fleet.Tip);
+        var filter = await quick.CallAsync("eth_newBlockFilter");
+        var changes = new List<JsonNode?>();
+        await Wait.ForAsync(async () => changes.AddRange((await slow.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
+        Assert.Empty(changes);
+    }
+
+    [Fact]
+    public async Task A_batch_does_not_wait_for_a_slow_Redis_at_each_of_its_calls()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var link = Own(new SlowLink(redis.Port));
+        var proxy = (await ReplicasAsync(1, $"redis.url = 'redis://127.0.0.1:{link.Port}'", "rate_limit.base_rate = 9"))[0];
+        link.Delay = TimeSpan.FromMilliseconds(130);
+        Assert.All((await proxy.PostAsync(Batch(Enumerable.Repeat(Envelope("eth_blockNumber"), 9)))).Json.AsArray(), reply => Assert.NotNull(reply!["result"]));
+        Assert.DoesNotMatch(@"cmdstat_hset:calls=[4-9]", await redis.CommandAsync("INFO commandstats"));
+    }
+
+    [Fact]
+    public async Task A_reload_that_reconnects_to_Redis_counts_no_call_twice()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var proxy = (await ReplicasAsync(1, $"redis.url = '{redis.Url}'"))[0];
+        var client = NewClient();
+        var before = await LimitTests.AdmittedAsync(proxy, 45, client);
+        await proxy.ReloadAsync(proxy.Setup.Toml(Fleet.Nodes, [.. Limited, $"redis.url = '{redis.Url}/0'"]));
+        Assert.Equal(100, before + await LimitTests.AdmittedAsync(proxy, 70, client));
+    }
+
+    [Fact]
     public async Task With_consensus_ha_a_replica_takes_up_anothers_head_even_at_its_start()
     {
         var redis = Own(await RedisServer.StartAsync());

@@ -29,7 +29,7 @@ public sealed class StoredFormatTests
     [Fact]
     public void A_filter_of_format_1_opens()
     {
-        var filter = FilterState.Decode(System.Text.Encoding.UTF8.GetBytes($$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"}"""), 3)!;
-        Assert.Equal(("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90), (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since));
+        var filter = FilterState.Decode(System.Text.Encoding.UTF8.GetBytes($$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}","chainId":1337}"""), 3)!;
+        Assert.Equal(("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, 1337), (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId));
     }
 }

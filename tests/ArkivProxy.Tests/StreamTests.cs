@@ -41,6 +41,29 @@ public sealed class StreamTests : Scenario
     }
 
     [Fact]
+    public async Task A_socket_group_without_consensus_announces_only_what_calls_can_see()
+    {
+        var proxy = await ProxyAsync("ws_backend_group = 'sockets'", "backend_groups.sockets.backends = ['a']");
+        var heads = await (await SocketAsync(proxy)).SubscribeAsync("newHeads");
+        A.MoveTo(Fleet.Fork(0, 2));
+        await proxy.SeesAsync(A);
+        Fleet.Mine(1, B, C);
+        await Wait.UntilAsync(() => !heads.Events.IsEmpty);
+        Assert.Equal(Fleet.Tip.Hash, (string?)Assert.Single(heads.Events)["hash"]);
+    }
+
+    [Fact]
+    public async Task Subscriptions_and_filters_end_when_the_nodes_move_to_another_chain()
+    {
+        var proxy = await ProxyAsync();
+        var (socket, filter) = (await SocketAsync(proxy), await proxy.CallAsync("eth_newBlockFilter"));
+        await socket.SubscribeAsync("newHeads");
+        Array.ForEach([A, B, C], node => node.ChainId = 5);
+        await Wait.UntilAsync(() => socket.Closed.IsCompleted);
+        Assert.Equal((WebSocketCloseStatus.InternalServerError, "filter not found"), (await socket.Closed, (await proxy.SendAsync("eth_getFilterChanges", filter)).Message));
+    }
+
+    [Fact]
     public async Task A_reorg_takes_its_logs_back_even_if_the_nodes_forget_the_block()
     {
         var proxy = await ProxyAsync();

@@ -83,8 +83,9 @@ internal abstract class Dialect(string name)
             var value = about.IsError ? about : await ask("golembase_getStorageValue", $"[\"{key}\"]");
             if (value.IsError || Expiry(about.Value["expiresAtBlock"u8]) is not { } expiry)
             {
-                // This dialect has no other way to say that an entity does not exist.
-                return (null, value.IsError && (value.ErrorCode != RpcErrors.ServerErrorCode || value.Origin == Origin.Proxy) ? value : null);
+                // Builds differ in their words for an entity that does not exist, but it has no metadata in any.
+                var isMissing = value.ErrorCode == RpcErrors.ServerErrorCode && value.Origin != Origin.Proxy && (about.IsError || Upstream.NodeErrors.SaysAny(value.ErrorMessage, ["no rows", "not found"]));
+                return (null, value.IsError && !isMissing ? value : null);
             }
 
             return System.Buffers.Text.Base64.IsValid(value.Value.Utf8)

@@ -1,6 +1,5 @@
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
-using BitFaster.Caching.Lru;
 
 namespace ArkivProxy.Arkiv;
 
@@ -20,10 +19,8 @@ internal sealed class EntityIndex
 {
     private static readonly TimeSpan Recheck = TimeSpan.FromMinutes(1);
     private static readonly TimeSpan LeastSpacing = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan RowLife = TimeSpan.FromSeconds(10);
 
     private readonly Lock _lock = new();
-    private readonly FastConcurrentLru<Hash32, (long Row, Quirks Connection, TimeSpan At)> _rows = new(1024);
     private Task _detection = Task.CompletedTask;
     private Quirks? _detectedFor;
     private TimeSpan? _triedAt;
@@ -32,6 +29,9 @@ internal sealed class EntityIndex
     public Dialect? Dialect { get; private set; }
 
     public bool IsStalled { get; set; }
+
+    /// <summary>The probe of a stalled index, which takes too long for a round to wait for it.</summary>
+    public Task Recovery { get; set; } = Task.CompletedTask;
 
     public bool IsDiverged { get; set; }
 
@@ -65,24 +65,8 @@ internal sealed class EntityIndex
         }
     }
 
-    public void Remember(Witness witness, Backend backend, Clock clock) => _rows.AddOrUpdate(witness.Key, (witness.Row, backend.Quirks, clock.Now));
-
     /// <summary>The row number that a G3 node gives an entity. Null if it has no such entity, or does not say.</summary>
-    public async ValueTask<long?> RowOfAsync(Hash32 key, Member member, NodeClient client, Clock clock)
-    {
-        if (_rows.TryGet(key, out var known) && known.Connection == member.Backend.Quirks && clock.Now - known.At < RowLife)
-        {
-            return known.Row;
-        }
-
-        var witness = Witness.Of((await FirstAsync(new(client, member), $"$key = {key}", atBlock: null)).Success);
-        if (witness is not null)
-        {
-            Remember(witness.Value, member.Backend, clock);
-        }
-
-        return witness?.Row;
-    }
+    public async Task<long?> RowOfAsync(Hash32 key, NodeRpc rpc) => Witness.Of((await FirstAsync(rpc, $"$key = {key}", atBlock: null)).Success)?.Row;
 
     /// <summary>Asks a G node for the key of the first entity that matches.</summary>
     public Task<Reply> FirstAsync(NodeRpc rpc, string query, long? atBlock)

@@ -28,26 +28,25 @@ internal static class Gateway
             return RpcErrors.InvalidParams("an entity key is 0x and 64 hex digits");
         }
 
-        var group = runtime.EntityGroups[0];
-        var chain = group.Consensus is { } tracker ? await HeadWait.FirstHeadAsync(tracker, exchange) : null;
-        await EntityRead.KnowDialectAsync(group, exchange);
-        var dialect = EntityPlanner.UsualDialect(group) ?? Dialect.None;
-        ValueTask<Reply> AskAsync(string method, string parameters) => Dispatcher.AskAsync(exchange, group, chain, MethodTable.ByName[method], parameters);
-        var (entity, error) = await dialect.FetchAsync(key, AskAsync);
+        var groups = Group.FromFirstLive(runtime.Router["arkiv_query"].Groups is { Length: > 0 } mapped ? mapped : runtime.EntityGroups[..1]);
+        var (entity, error, head, blockSeconds) = await FindAsync(key, groups[0], exchange);
+        for (var next = 1; next < groups.Length && (error?.IsDeclined == true || error == RpcErrors.NoBackend); next++)
+        {
+            (entity, error, head, blockSeconds) = await FindAsync(key, groups[next], exchange);
+        }
+
         if (error is not null)
         {
             return error.Origin == Origin.Proxy && error.HttpStatus != 200 ? error : Reply.Error(error.ErrorCode, "the node could not read the entity", 502);
         }
 
-        var timing = entity is null ? default : dialect == Dialect.G1 ? default : (await AskAsync("arkiv_getBlockTiming", "[]")).Success;
-        var head = chain?.Head ?? timing["current_block"u8].Natural ?? (entity is null ? null : (await AskAsync("eth_blockNumber", "[]")).Success.Quantity);
-        if (entity is null || entity.ExpiresAt <= (ulong?)head)
+        if (entity is null || entity.ExpiresAt <= (ulong?)head.Shown)
         {
             return Reply.Error(RpcErrors.ServerErrorCode, "no such entity, or it has expired", 404);
         }
 
         // The block after the head may come at any moment, so only the blocks between count.
-        var secondsLeft = head is null ? 0 : (double)(entity.ExpiresAt - (ulong)head - 1) * (timing["duration"u8].Natural ?? UsualBlockSeconds);
+        var secondsLeft = head.Latest is { } latest ? Math.Max(0, (double)entity.ExpiresAt - latest - 1) * blockSeconds : 0;
         var caching = $"{(runtime.Config.Access.Keys.Count > 0 ? "private" : "public")}, max-age={(long)Math.Min(secondsLeft, config.MaxAge.TotalSeconds)}";
         var type = ContentTypeOf(entity.ContentType);
         if (wantsPayload && Refuse(entity, type, config) is { } refusal)
@@ -60,6 +59,25 @@ internal static class Gateway
         Hosting.ResponseHeaders.AddLimits(http.Response.Headers, exchange);
         await WriteAsync(http, body, wantsPayload ? type : "application/json", caching);
         return null;
+    }
+
+    /// <summary>The head is given as clients see it, and as the node last had it.</summary>
+    private static async Task<(Entity? Entity, Reply? Error, (long? Shown, long? Latest) Head, long BlockSeconds)> FindAsync(Hash32 key, Group group, Exchange exchange)
+    {
+        var chain = group.Consensus is { } tracker ? await HeadWait.FirstHeadAsync(tracker, exchange) : null;
+        await EntityRead.KnowDialectAsync(group, exchange);
+        var dialect = EntityPlanner.UsualDialect(group) ?? Dialect.None;
+        var (entity, error) = await dialect.FetchAsync(key, AskAsync);
+        if (entity is null)
+        {
+            return (null, error, default, 0);
+        }
+
+        var timing = dialect == Dialect.G1 ? default : (await AskAsync("arkiv_getBlockTiming", "[]")).Success;
+        var latest = timing["current_block"u8].Natural ?? (await AskAsync("eth_blockNumber", "[]")).Success.Quantity;
+        return (entity, null, (chain?.Head ?? latest, chain?.Head > latest ? chain.Head : latest), timing["duration"u8].Natural ?? UsualBlockSeconds);
+
+        ValueTask<Reply> AskAsync(string method, string parameters) => Dispatcher.AskAsync(exchange, group, chain, MethodTable.ByName[method], parameters);
     }
 
     private static string ContentTypeOf(string? written) =>

@@ -19,8 +19,11 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
     private const long Absent = -1;
     private const long Unanswered = -2;
 
-    /// <summary>Who had an entity that most lacked in the last round, or the reverse. Once may be a write or a delete between two queries.</summary>
-    private HashSet<(Backend, Hash32)> _suspects = [];
+    /// <summary>
+    /// Who had an entity that most lacked in the last round, or the reverse. That may be a write or a delete that the node
+    /// saw first, so it counts only once the head has reached the block that the node had at the second such round.
+    /// </summary>
+    private Dictionary<(Backend, Hash32), long?> _suspects = [];
 
     /// <summary>Starts the detection of each dialect that is due.</summary>
     public void Detect(IEnumerable<Group> groups)
@@ -34,39 +37,56 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
     public async Task ProbeAsync(IEnumerable<Group> groups)
     {
         var suspects = await Task.WhenAll(groups.GroupBy(group => (object?)group.Consensus?.Leader ?? group).Select(chain => ProbeChainAsync([.. chain])));
-        _suspects = [.. suspects.SelectMany(found => found)];
+        _suspects = suspects.SelectMany(found => found).DistinctBy(suspect => suspect.Key).ToDictionary();
     }
 
-    private async Task<List<(Backend, Hash32)>> ProbeChainAsync(List<Group> groups)
+    /// <summary>What more than half of them are; else <see cref="Unanswered"/>.</summary>
+    private static long Majority(IReadOnlyCollection<long> rows) => rows.CountBy(row => row).Where(row => 2 * row.Value > rows.Count).Select(row => row.Key).FirstOrDefault(Unanswered);
+
+    /// <summary>A lagging node is asked at its own height, so that it still has a say.</summary>
+    private static long? HeightFor(Standing node, long? head) => head is null ? null : Math.Min(node.Holds, head.Value);
+
+    private async Task<Dictionary<(Backend, Hash32), long?>> ProbeChainAsync(List<Group> groups)
     {
         var head = groups[0].Chain?.Head;
-        var nodes = groups.SelectMany(group => group.View.Standings)
-            .Where(standing => standing.Holds >= (head ?? 0) && standing.Member.Backend.Index.Dialect?.CanStall == true).DistinctBy(standing => standing.Member.Backend).ToList();
-        var answered = await Task.WhenAll(nodes.Select(node => ProbeStallAsync(node.Member, head)));
-        var numbered = nodes.Where((node, i) => answered[i] && node.Member.Backend.Index.Dialect!.Paging == Paging.Rows).ToList();
-        var keys = numbered.Select(node => node.Member.Backend.Index.Newest?.Key).OfType<Hash32>().CountBy(key => key).OrderByDescending(key => key.Value).Take(MostKeysCompared);
+        var nodes = groups.SelectMany(group => group.View.Standings).Where(standing => standing.Holds >= 0 && standing.Member.Backend.Index.Dialect?.CanStall == true)
+            .DistinctBy(standing => standing.Member.Backend).ToLookup(node => node.Member.Backend.Index.IsStalled);
+        foreach (var node in nodes[true].Where(node => node.Member.Backend.Index.Recovery.IsCompleted))
+        {
+            node.Member.Backend.Index.Recovery = ProbeStallAsync(node.Member, HeightFor(node, head));
+        }
 
-        var (differing, unsure, suspects) = (new HashSet<Standing>(), new HashSet<Standing>(), new List<(Backend, Hash32)>());
+        var answered = await Task.WhenAll(nodes[false].Select(node => ProbeStallAsync(node.Member, HeightFor(node, head))));
+        return await CompareAsync([.. nodes[false].Where((node, i) => answered[i] && node.Member.Backend.Index.Dialect!.Paging == Paging.Rows)], head);
+    }
+
+    /// <summary>Compares the row numbers of the nodes' newest entities, and gives the suspects for the next round.</summary>
+    private async Task<Dictionary<(Backend, Hash32), long?>> CompareAsync(List<Standing> nodes, long? head)
+    {
+        var keys = nodes.Select(node => node.Member.Backend.Index.Newest?.Key).OfType<Hash32>().CountBy(key => key).OrderByDescending(key => key.Value).Take(MostKeysCompared);
+        var (differing, unsure, suspects) = (new HashSet<Standing>(), new HashSet<Standing>(), new Dictionary<(Backend, Hash32), long?>());
         var hasMajority = false;
         foreach (var (key, _) in keys)
         {
-            var rows = await Task.WhenAll(numbered.Select(node => RowAsync(node.Member, key, head)));
-            var usual = rows.CountBy(row => row).Where(row => 2 * row.Value > rows.Length).Select(row => row.Key).FirstOrDefault(Unanswered);
-            hasMajority |= usual != Unanswered && numbered.Count > 1;
-            foreach (var (node, row) in numbered.Zip(rows).Where(pair => usual != Unanswered && pair.Second != usual))
+            // That a lagging node lacks an entity says nothing.
+            var votes = await Task.WhenAll(nodes.Select(async node =>
+                (Node: node, Row: await RowAsync(node.Member, key, HeightFor(node, head)) is var row && row == Absent && node.Holds < head ? Unanswered : row)));
+            var usual = Majority([.. votes.Select(vote => vote.Row)]);
+            var holdsAtHead = usual == Majority([.. votes.Where(vote => vote.Node.Holds >= head).Select(vote => vote.Row)]);
+            hasMajority |= usual != Unanswered && nodes.Count > 1;
+            foreach (var (node, row) in votes.Where(vote => usual == Unanswered ? vote.Node.Member.Backend.Index.Newest?.Key == key : vote.Row != usual))
             {
-                var suspect = (node.Member.Backend, key);
-                var isAtHead = head is not null && node.Report?.Tip.Ref.Number == head;
-                if (row != Unanswered && isAtHead)
+                var (suspect, isProven) = ((node.Member.Backend, key), row >= 0 && usual >= 0);
+                if (!isProven && row != Unanswered && usual != Unanswered && holdsAtHead && node.Holds >= head)
                 {
-                    suspects.Add(suspect);
+                    isProven = (suspects[suspect] = _suspects.TryGetValue(suspect, out var block) ? block ?? node.Report!.Tip.Ref.Number : null) <= head;
                 }
 
-                ((row >= 0 && usual >= 0) || (row != Unanswered && isAtHead && _suspects.Contains(suspect)) ? differing : unsure).Add(node);
+                (isProven ? differing : unsure).Add(node);
             }
         }
 
-        foreach (var node in numbered.Where(node => hasMajority && (differing.Contains(node) || !unsure.Contains(node))))
+        foreach (var node in nodes.Where(node => hasMajority && (differing.Contains(node) || !unsure.Contains(node))))
         {
             node.Member.Backend.Index.IsDiverged = differing.Contains(node);
         }

@@ -59,8 +59,9 @@ internal sealed class PageQuery : EntityRead
         : standing.Member.Backend.Index.Dialect?.Paging != _cursor.Paging ? null
         : base.Rank(standing) + (_cursor.Paging == Paging.Rows && !IsOrigin(standing.Member) ? 1 : 0);
 
-    /// <summary>A bitmap store loops for ever on a page size of 0.</summary>
-    public override Reply? RefusalFor(Member member) => _options.PageSize == 0 && member.Backend.Index.Dialect?.Paging is null or Paging.Rows ? EmptyPage : null;
+    /// <summary>A bitmap store loops for ever on a page size of 0, and a node that had no queries may just have become one.</summary>
+    public override Reply? RefusalFor(Member member) =>
+        _options.PageSize == 0 && !(member.Backend.Index.Dialect is { Paging: not Paging.Rows } dialect && dialect.Serves(Call.Method.Name)) ? EmptyPage : null;
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
@@ -77,20 +78,23 @@ internal sealed class PageQuery : EntityRead
     protected override byte[] BodyIn(Dialect dialect) => !dialect.Serves(Call.Method.Name) ? Body : CallBody.With(Call.Method.Opening, Call.Params, 1,
         (_options with { AtBlock = AtBlockFor(dialect), PageSize = _options.PageSize == 0 && dialect.CanStall ? null : _options.PageSize }).Write(dialect.UsesHex).Span);
 
-    protected override bool Fits(Dialect dialect, Json result) => dialect.CouldHaveSaid(result["blockNumber"u8], AtBlockFor(dialect));
+    protected override bool Fits(Dialect dialect, Json result) => dialect.Serves(Call.Method.Name) && dialect.CouldHaveSaid(result["blockNumber"u8], AtBlockFor(dialect));
 
     private long? AtBlockFor(Dialect dialect) => dialect.AtBlock(_options.AtBlock, Chain is null ? null : Need);
 
     private bool IsOrigin(Member member) => Cursor.IdOf(member.Name) == _cursor!.Backend;
 
-    /// <summary>The walk's own node is believed unless a witness speaks against it, as after a resync. Any other needs one to speak for it.</summary>
+    /// <summary>
+    /// The walk's own node is believed unless a witness speaks against it; any other needs one to speak for it. It is asked
+    /// for each page, as a node may be swapped for a resynced one without a call failing.
+    /// </summary>
     private async ValueTask<bool> NumbersAlikeAsync(Member member)
     {
         var runtime = Call.Exchange.Runtime;
         var probed = IsOrigin(member) ? null : Array.Find(Group.Members, IsOrigin)?.Backend.Index.Newest;
         foreach (var witness in new[] { _cursor!.Witness, Covering(probed, _cursor.Inner) }.OfType<Witness>())
         {
-            if (await member.Backend.Index.RowOfAsync(witness.Key, member, runtime.Nodes, runtime.Services.Clock) is { } row)
+            if (await member.Backend.Index.RowOfAsync(witness.Key, new(runtime.Nodes, member)) is { } row)
             {
                 return row == witness.Row;
             }
@@ -113,11 +117,6 @@ internal sealed class PageQuery : EntityRead
 
         var byRows = dialect.Paging == Paging.Rows;
         var witness = byRows ? Witness.Of(page) ?? Covering(index.Newest, inner) ?? _cursor?.Witness : null;
-        if (witness is not null)
-        {
-            index.Remember(witness.Value, member.Backend, runtime.Services.Clock);
-        }
-
         var block = byRows ? Math.Max(Need, 0) : AtBlockFor(dialect) ?? page["blockNumber"u8].Natural ?? 0;
         var cursor = new Cursor(dialect.Paging, Cursor.IdOf(Group.Name), Cursor.IdOf(member.Name), block, byRows ? null : Chain?.HashAt(block), witness, inner);
         var text = Json.From($"\"{cursor}\"").Span;

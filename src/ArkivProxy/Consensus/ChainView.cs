@@ -64,6 +64,8 @@ internal sealed class ChainView
 
     public Hash32? HashAt(long number) => KnowsHashes ? Branch.HashAt(number) : null;
 
+    public bool IsOtherThan(long? chainId) => chainId is not null && ChainId is not null && chainId != ChainId;
+
     public bool IsFinal(long number) => number <= Finalized;
 
     /// <summary>Whether the block that had this number in an epoch has it now.</summary>

@@ -45,7 +45,7 @@ internal sealed class GroupTracker : IDisposable
 
     public HeadSharing? Sharing { get; set; }
 
-    public Electorate Electorate => new([.. _watchers.Where(watcher => !watcher.IsAsleep).Select(watcher => watcher.Member.Name)], Config.MaxBlockLag, Config.MaxUpdateThreshold);
+    public Electorate Electorate => new([.. _watchers.Where(watcher => !watcher.IsAsleep).Select(watcher => watcher.Member.Backend.Id)], Config.MaxBlockLag, Config.MaxUpdateThreshold);
 
     private Action<GroupView>? Publish { get; }
 
@@ -105,7 +105,7 @@ internal sealed class GroupTracker : IDisposable
     public List<Ballot> Ballots() =>
     [
         .. _watchers.Where(watcher => watcher.Branch is not null && !watcher.IsAsleep).Select(watcher => new Ballot(
-            watcher.Member.Name, watcher.Branch!, Disqualification(watcher) is null, watcher.Report?.Safe, watcher.Report?.Finalized, watcher.StillSince, watcher.HasMoved)),
+            watcher.Member.Backend.Id, watcher.Branch!, Disqualification(watcher) is null, watcher.Report?.Safe, watcher.Report?.Finalized, watcher.StillSince, watcher.HasMoved)),
     ];
 
     /// <summary>Why a node cannot vote, wherever its chain stands; null if it can.</summary>

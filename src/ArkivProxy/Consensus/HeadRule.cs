@@ -3,6 +3,7 @@ using System.Collections.Immutable;
 namespace ArkivProxy.Consensus;
 
 /// <summary>What one node last reported.</summary>
+/// <param name="Name">Its backend's id: a name that a reload gives to another URL is another node.</param>
 /// <param name="Eligible">It answers, is not syncing, and has enough peers and the right chain id.</param>
 /// <param name="StillSince">When its tip was first seen.</param>
 /// <param name="HasMoved">Whether that was a move, and not just the first sight of the node.</param>
@@ -17,7 +18,10 @@ internal sealed record PeerHead(Branch Branch, long? Safe, long? Finalized);
 /// <summary>The head, and what the rule must remember to choose the next.</summary>
 internal sealed record Head(Branch Branch, long? Safe, long? Finalized)
 {
-    /// <summary>The nodes that have held this head.</summary>
+    /// <summary>The last head that any of the nodes has held. It is an earlier one while this is only another replica's.</summary>
+    public BlockRef? LastHeld { get; init; }
+
+    /// <summary>The nodes that have held <see cref="LastHeld"/>.</summary>
     public ImmutableHashSet<string> Holders { get; init; } = [];
 
     /// <summary>The nodes that left the head's chain while a majority stayed on it.</summary>
@@ -68,7 +72,8 @@ internal static class HeadRule
         var kept = last?.Branch.SharedHeight(head.Branch) ?? Branch.NothingShared;
         return head with
         {
-            Holders = tip == last?.Branch.Tip || holding.Count == 0 ? head.Holders.Union(holding) : [.. holding],
+            LastHeld = holding.Count == 0 ? head.LastHeld : tip,
+            Holders = tip == head.LastHeld || holding.Count == 0 ? head.Holders.Union(holding) : [.. holding],
             Outvoted = isBacked ? [.. strayed] : head.Outvoted.Intersect(strayed),
             Safe = Tag(last?.Safe, kept, ballot => ballot.Safe, peers.Select(peer => (peer.Branch, peer.Safe)), head.Branch, voters, rules),
             Finalized = Tag(last?.Finalized, kept, ballot => ballot.Finalized, peers.Select(peer => (peer.Branch, peer.Finalized)), head.Branch, voters, rules),
@@ -122,9 +127,9 @@ internal static class HeadRule
         }
 
         // A reload may have removed every holder. Nodes on the same chain will catch up; those on another never would.
-        var holders = rules.Configured.Where(last.Holders.Contains).ToList();
+        var (holders, held) = (rules.Configured.Where(last.Holders.Contains).ToList(), last.LastHeld ?? tip);
         var answering = ballots.Where(ballot => ballot.Eligible).ToList();
-        var dropped = !answering.Exists(ballot => ballot.Branch.Height >= tip.Number && !ballot.Branch.Contradicts(tip))
+        var dropped = !answering.Exists(ballot => ballot.Branch.Height >= held.Number && !ballot.Branch.Contradicts(held))
             && !peers.Any(peer => peer.Branch.Holds(tip))
             && (holders.Count > 0 ? IsMajority(answering.Count(ballot => holders.Contains(ballot.Name)), holders.Count) : agreed is not null && last.Branch.Contradicts(agreed.Tip));
         var since = dropped ? last.DroppedSince ?? now : (TimeSpan?)null;

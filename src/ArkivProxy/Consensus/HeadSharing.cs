@@ -26,10 +26,10 @@ internal sealed class HeadSharing : IDisposable
     private readonly string _replica = Guid.NewGuid().ToString("N");
     private readonly Dictionary<string, Announcement> _peers = [];
 
-    public HeadSharing(HaConfig config, GroupTracker tracker, Services services)
+    public HeadSharing(HaConfig config, string group, GroupTracker tracker, Services services)
     {
         (Config, _tracker, _services, _redis) = (config, tracker, services, new(config.Redis, services));
-        _key = _redis.Key("head", Format, tracker.Config.Name);
+        _key = _redis.Key("head", Format, group);
         services.Run("consensus_ha", RunAsync, _life.Token);
     }
 

@@ -9,7 +9,7 @@ internal static class Pool
     public static GroupView Build(GroupTracker tracker, ChainView? chain, TimeSpan now)
     {
         var voters = HeadRule.Voters(tracker.Ballots(), tracker.Electorate, now);
-        var voting = tracker.Watchers.Where(watcher => voters.Exists(voter => voter.Name == watcher.Member.Name)).ToList();
+        var voting = tracker.Watchers.Where(watcher => voters.Exists(voter => voter.Name == watcher.Member.Backend.Id)).ToList();
         var localSafe = voting.Select(watcher => watcher.Report!.OpNode?.LocalSafe).Order().ElementAtOrDefault((voting.Count - 1) / 2);
         var standings = tracker.Watchers.Select(watcher => Place(watcher, tracker, chain, voting.Contains(watcher), localSafe)).ToArray();
         return new(chain, standings)

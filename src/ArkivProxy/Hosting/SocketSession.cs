@@ -84,13 +84,12 @@ internal sealed class SocketSession : IDisposable
 
     private async Task ReadAsync()
     {
-        Action started = () => Volatile.Write(ref _unfinishedSince, Clock.Now.Ticks);
+        var begin = BeginMessage;
         try
         {
             while (true)
             {
-                var limit = _host.Engine.Current.Config.Server.MaxBodyBytes;
-                var (message, error) = await SocketMessage.ReadAsync(_socket, new(_host.Services.Buffers, limit, RpcErrors.BodyTooLarge), CancellationToken.None, started);
+                var (message, error) = await SocketMessage.ReadAsync(_socket, begin, CancellationToken.None);
                 (_heardAt, _unfinishedSince) = (Clock.Now, long.MaxValue);
                 var runtime = _host.Engine.Current;
                 var client = runtime == _admitted.Runtime ? _admitted.Client : _readmit(runtime);
@@ -100,6 +99,7 @@ internal sealed class SocketSession : IDisposable
                     _outbox.Close(
                         client is null ? WebSocketCloseStatus.PolicyViolation : error is null ? WebSocketCloseStatus.NormalClosure : WebSocketCloseStatus.MessageTooBig,
                         client is null ? "the key is no longer valid" : error?.ErrorMessage);
+                    await DiscardAsync();
                     return;
                 }
 
@@ -110,6 +110,22 @@ internal sealed class SocketSession : IDisposable
         catch (Exception error) when (Upstream.NodeHttp.IsNetworkFailure(error))
         {
             _outbox.Close(WebSocketCloseStatus.InternalServerError, null);
+        }
+    }
+
+    private BodyBuffer BeginMessage()
+    {
+        Volatile.Write(ref _unfinishedSince, Clock.Now.Ticks);
+        return new(_host.Services.Buffers, _host.Engine.Current.Config.Server.MaxBodyBytes, RpcErrors.BodyTooLarge);
+    }
+
+    /// <summary>Closing on unread bytes resets the connection, and the client would never see the close frame.</summary>
+    private async Task DiscardAsync()
+    {
+        byte[]? waste = null;
+        while (_socket.State is WebSocketState.Open or WebSocketState.CloseSent)
+        {
+            await _socket.ReceiveAsync((waste ??= new byte[16 << 10]).AsMemory(), CancellationToken.None);
         }
     }
 

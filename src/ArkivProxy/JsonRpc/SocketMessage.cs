@@ -5,18 +5,13 @@ namespace ArkivProxy.JsonRpc;
 internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessageType Type)
 {
     /// <summary>Reads one whole message. An idle socket holds no buffer; after an error or an exception nothing stays held.</summary>
-    /// <param name="started">Runs if a message has begun but is not complete.</param>
-    public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(WebSocket socket, BodyBuffer buffer, CancellationToken cancel, Action? started = null)
+    /// <param name="begin">Gives the buffer, once a message has begun to arrive.</param>
+    public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(WebSocket socket, Func<BodyBuffer> begin, CancellationToken cancel)
     {
-        var complete = false;
+        var part = await socket.ReceiveAsync(Memory<byte>.Empty, cancel);
+        var (buffer, complete) = (begin(), false);
         try
         {
-            var part = await socket.ReceiveAsync(Memory<byte>.Empty, cancel);
-            if (!part.EndOfMessage)
-            {
-                started?.Invoke();
-            }
-
             while (!part.EndOfMessage)
             {
                 if (buffer.ReserveMore() is { } full)

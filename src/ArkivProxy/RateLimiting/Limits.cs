@@ -1,6 +1,7 @@
 using System.Collections.Frozen;
 using ArkivProxy.Configuration;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Redis;
 using ArkivProxy.Routing;
 using ArkivProxy.Telemetry;
 
@@ -9,6 +10,9 @@ namespace ArkivProxy.RateLimiting;
 /// <summary>The limits of one config: which of them a call counts against, and who is exempt.</summary>
 internal sealed class Limits
 {
+    /// <summary>A shorter wait for Redis is its ordinary round trip.</summary>
+    private static readonly TimeSpan SlowWait = TimeSpan.FromMilliseconds(25);
+
     private readonly RateLimitConfig _config;
     private readonly Counters _counters;
     private readonly QuotaStore? _store;
@@ -31,7 +35,23 @@ internal sealed class Limits
     public ValueTask<Reply?> TakeAsync(Exchange exchange, RpcMethod method) => !_any || exchange.Client.IsUnlimited ? default : TakeEachAsync(exchange, method);
 
     /// <summary>Counts one against a limit that is not a client's, such as a sender's.</summary>
-    public ValueTask<Allowance> TakeAsync(Rule rule, string subject) => _counters.TakeAsync(new(rule, default, subject), _store);
+    public ValueTask<Allowance> TakeAsync(Exchange exchange, Rule rule, string subject) => CountAsync(exchange, new(rule, default, subject));
+
+    private static async ValueTask<Allowance> TimeAsync(Exchange exchange, ValueTask<Allowance> leasing)
+    {
+        var clock = exchange.Runtime.Services.Clock;
+        var start = clock.Now;
+        var allowance = await leasing;
+        exchange.RedisDelay += clock.Now - start is var waited && waited >= SlowWait ? waited : default;
+        return allowance;
+    }
+
+    /// <summary>A batch's calls are counted in turn, so once a slow Redis has held one up for long enough, the rest are counted here.</summary>
+    private ValueTask<Allowance> CountAsync(Exchange exchange, in CounterKey key)
+    {
+        var counting = _counters.TakeAsync(key, exchange.RedisDelay < RedisLink.Patience || _store?.IsRequired == true ? _store : null);
+        return counting.IsCompleted ? counting : TimeAsync(exchange, counting);
+    }
 
     private async ValueTask<Reply?> TakeEachAsync(Exchange exchange, RpcMethod method)
     {
@@ -52,7 +72,7 @@ internal sealed class Limits
                 continue;
             }
 
-            var allowance = await _counters.TakeAsync(new(rule, client.Id, null), _store);
+            var allowance = await CountAsync(exchange, new(rule, client.Id, null));
             if (exchange.Allowance is not { } tightest || (tightest.IsGranted && (!allowance.IsGranted || allowance.Remaining <= tightest.Remaining)))
             {
                 exchange.Allowance = allowance;

@@ -31,8 +31,6 @@ internal sealed class QuotaStore(RedisLink redis, Services services)
     /// <summary>Replicas' clocks differ a little, so a window's key outlives it.</summary>
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(5);
 
-    private readonly string _replica = Guid.NewGuid().ToString("N")[..12];
-
     public bool IsUp => redis.IsUp;
 
     public bool IsRequired => !redis.Config.FallbackToMemory;
@@ -43,7 +41,7 @@ internal sealed class QuotaStore(RedisLink redis, Services services)
         var (limit, interval) = key.Rule.Quota;
         RedisKey name = redis.Key("limit", Format, $"{key.Rule.Name.Text}:{key.Subject ?? key.Client.ToString()}:{(long)interval.TotalMilliseconds}:{window}");
         var life = DateTimeOffset.UnixEpoch.AddTicks((window + 1) * interval.Ticks) - services.Clock.UtcNow + Grace;
-        var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(Lease, [name], [_replica, Math.Min(limit, 1L << 50), admitted, leased, wanted, Math.Max(1, (long)life.TotalMilliseconds)]));
+        var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(Lease, [name], [services.ReplicaId, Math.Min(limit, 1L << 50), admitted, leased, wanted, Math.Max(1, (long)life.TotalMilliseconds)]));
         if (!ok)
         {
             services.Metrics.LimitErrors.Inc();

@@ -31,6 +31,9 @@ internal sealed class RedisLink : IDisposable
 
     public bool IsUp => _database is not null;
 
+    /// <summary>Another object each time that Redis comes back, when it may have missed writes or lost all.</summary>
+    public object Era { get; private set; } = new();
+
     /// <summary>Ends once it is known whether Redis is there.</summary>
     public Task FirstAttempt => _firstAttempt.Task;
 
@@ -129,7 +132,7 @@ internal sealed class RedisLink : IDisposable
             await ping;
             if (_database is null)
             {
-                (_database, _announcedDown) = (database, false);
+                (Era, _database, _announcedDown) = (new(), database, false);
                 _services.Log.RedisUp();
             }
         }

@@ -48,6 +48,9 @@ internal sealed class Exchange(Runtime runtime, Client client, Subscriber? socke
     /// <summary>The limit that this request came closest to, or broke.</summary>
     public Allowance? Allowance { get; set; }
 
+    /// <summary>How long a slow Redis has kept its calls from being counted.</summary>
+    public TimeSpan RedisDelay { get; set; }
+
     /// <summary>For calls that the proxy makes for itself.</summary>
     public static Exchange Internal(Runtime runtime) => new(runtime, Client.Proxy);
 

@@ -32,7 +32,7 @@ internal sealed class Group : IDisposable
 
     public string Name => Config.Name;
 
-    public Label Label { get; }
+    public Label Label { get; private set; }
 
     public GroupConfig Config { get; private set; }
 
@@ -80,15 +80,17 @@ internal sealed class Group : IDisposable
                 StopTracking();
             }
 
+            var isRenamed = config.Name != Name;
+            Label = Label.Of(config.Name);
             (Config, Members, Cluster, Policy) = (config, members, members.FirstOrDefault()?.Cluster, members.Length == 0 ? null : _clusters.PolicyOf(members[0]));
             _follower?.Configure(config, members);
             if (config.HasConsensus)
             {
                 var tracker = _consensus ?? new(config, _coordinator, _client, _services, Publish);
-                if (tracker.Sharing?.Config != config.Ha)
+                if (tracker.Sharing?.Config != config.Ha || isRenamed)
                 {
                     tracker.Sharing?.Dispose();
-                    tracker.Sharing = config.Ha is null ? null : new(config.Ha, tracker, _services);
+                    tracker.Sharing = config.Ha is null ? null : new(config.Ha, config.Name, tracker, _services);
                 }
 
                 tracker.Configure(config, members);

@@ -42,6 +42,13 @@ internal sealed class Feed
         return HeadWait.FirstHeadAsync(_group.Follow(), exchange);
     }
 
+    /// <summary>The chain once the nodes have been asked afresh.</summary>
+    public async ValueTask<ChainView?> LookAsync(Exchange exchange)
+    {
+        var (tracker, asked) = (_group.Follow().Leader, _services.Clock.Now);
+        return (await tracker.WaitAsync(view => view.LookedAt >= asked, HeadWait.Until(tracker, exchange), looking: true)).Chain;
+    }
+
     /// <summary>Joins the relay for these parameters. Gives what ends that, or the refusal.</summary>
     public async ValueTask<(Action? Leave, Reply? Refusal)> ListenAsync(Json parameters, IListener listener, Exchange exchange)
     {

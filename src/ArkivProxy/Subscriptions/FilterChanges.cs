@@ -23,6 +23,17 @@ internal static class FilterChanges
             return RpcErrors.NoBackend;
         }
 
+        if (chain.IsOtherThan(state.ChainId))
+        {
+            return null;
+        }
+
+        // Another replica may have moved the cursor through a reorg that this one has yet to see.
+        if (chain.Branch.Contradicts(state.Cursor) && !chain.IsOrphan(state.Cursor.Hash))
+        {
+            chain = await feed.LookAsync(exchange) ?? chain;
+        }
+
         try
         {
             var (cursor, changes) = await feed.Blocks.PathAsync(state.Cursor, chain);

@@ -49,6 +49,8 @@ internal sealed class FilterStore(RedisLink redis)
 
     public bool IsUp => redis.IsUp;
 
+    public object Era => redis.Era;
+
     /// <summary>Gives nothing, and not ended, if Redis lacks it or is away.</summary>
     /// <param name="isPoll">Starts its five minutes afresh.</param>
     public async ValueTask<(FilterState? State, bool HasEnded)> LoadAsync(string id, bool isPoll)

@@ -7,6 +7,9 @@ namespace ArkivProxy.Subscriptions;
 /// <summary>The filter methods. A filter is a cursor into its group's block stream, kept here and, with Redis, there too.</summary>
 internal sealed class Filters(Clock clock)
 {
+    private const int MostUntoldEnds = 100_000;
+    private const int RestoredTogether = 256;
+
     public static readonly TimeSpan Life = TimeSpan.FromMinutes(5);
 
     private static readonly Reply NotFound = RpcErrors.Server("filter not found");
@@ -14,6 +17,10 @@ internal sealed class Filters(Clock clock)
 
     private readonly ConcurrentDictionary<string, Filter> _filters = new();
     private readonly Holdings _holdings = new();
+
+    /// <summary>The filters that ended while Redis was away.</summary>
+    private readonly ConcurrentDictionary<string, bool> _untoldEnds = new();
+    private object? _restoredEra;
 
     public int Count => _holdings.Total;
 
@@ -31,7 +38,7 @@ internal sealed class Filters(Clock clock)
 
         var (runtime, uninstalls) = (call.Exchange.Runtime, call.Method.Name == "eth_uninstallFilter");
         var (filter, refusal) = await FindAsync(call.Params[0], call.Exchange);
-        if (filter is null || !runtime.Groups.TryGetValue(filter.State.Group, out var group))
+        if (filter is null || GroupOf(filter.State, runtime) is not { } group)
         {
             return refusal ?? (uninstalls ? Reply.False : NotFound);
         }
@@ -54,6 +61,11 @@ internal sealed class Filters(Clock clock)
 
         Drop(filter);
         await (runtime.FilterStore?.EndAsync(filter.Id) ?? default);
+        if (runtime.FilterStore?.IsUp == false && _untoldEnds.Count < MostUntoldEnds)
+        {
+            _untoldEnds[filter.Id] = true;
+        }
+
         return uninstalls ? Reply.True : NotFound;
     }
 
@@ -63,7 +75,7 @@ internal sealed class Filters(Clock clock)
         var sharing = new List<Task>();
         foreach (var (_, filter) in _filters)
         {
-            if (HasExpired(filter) || !runtime.Groups.TryGetValue(filter.State.Group, out var group))
+            if (HasExpired(filter) || GroupOf(filter.State, runtime) is not { } group)
             {
                 Drop(filter);
             }
@@ -78,6 +90,29 @@ internal sealed class Filters(Clock clock)
         }
 
         await Task.WhenAll(sharing);
+        if (runtime.FilterStore is { IsUp: true } store && Interlocked.Exchange(ref _restoredEra, store.Era) != store.Era)
+        {
+            await RestoreAsync(store);
+        }
+    }
+
+    /// <summary>Its own group, or if a reload has taken that away, the one that serves filters now.</summary>
+    private static Group? GroupOf(FilterState state, Runtime runtime) => runtime.Groups.GetValueOrDefault(state.Group)
+        ?? (runtime.Router["eth_getFilterChanges"] is var route ? route.Groups.Concat(route.SocketGroups).FirstOrDefault() : null);
+
+    /// <summary>Tells Redis what it may have missed. Of several replicas' copies of a filter, the latest wins.</summary>
+    private async Task RestoreAsync(FilterStore store)
+    {
+        foreach (var ids in _untoldEnds.Keys.Chunk(RestoredTogether))
+        {
+            await Task.WhenAll(ids.Select(id => store.EndAsync(id).AsTask()));
+            Array.ForEach(store.IsUp ? ids : [], id => _untoldEnds.TryRemove(id, out _));
+        }
+
+        foreach (var filters in _filters.Select(entry => entry.Value).Chunk(RestoredTogether))
+        {
+            await Task.WhenAll(filters.Select(filter => store.SaveAsync(filter.Id, filter.State).AsTask()));
+        }
     }
 
     private bool HasExpired(Filter filter) => clock.Now - filter.PolledAt >= Life || filter.IsAbandoned;
@@ -96,7 +131,7 @@ internal sealed class Filters(Clock clock)
         }
         else if (call.Method.Name == "eth_newBlockFilter")
         {
-            state = state with { Cursor = chain.Branch.Tip };
+            state = state with { Cursor = chain.Branch.Tip, ChainId = chain.ChainId };
         }
         else if ((LogMatcher.Read(call.Params[0], 0, out var logs) ?? Routing.Queries.LogPlanner.RefuseWidth(logs.Range, group.Config.MaxBlockRange, chain)) is { } refused)
         {
@@ -104,7 +139,7 @@ internal sealed class Filters(Clock clock)
         }
         else
         {
-            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip, Since = chain.Head };
+            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip, ChainId = chain.ChainId, Since = chain.Head };
         }
 
         var (filter, refusal) = await AdoptAsync(Subscriber.NewId(), state, exchange, exchange.Runtime.Config.Server.MaxFilters);
@@ -131,7 +166,7 @@ internal sealed class Filters(Clock clock)
         if (own is null)
         {
             // It counted against its client where it was made, so no cap of that client's keeps it from being served here.
-            return stored is null || !exchange.Runtime.Groups.ContainsKey(stored.Group) ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
+            return stored is null || _untoldEnds.ContainsKey(id) || GroupOf(stored, exchange.Runtime) is null ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
         }
 
         own.PolledAt = clock.Now;
@@ -166,7 +201,7 @@ internal sealed class Filters(Clock clock)
         Reply? refusal = null;
         if (state.Kind == FilterKind.Pending)
         {
-            (filter.Leave, refusal) = await runtime.Feeds[runtime.Groups[state.Group]].ListenAsync(state.Criteria, filter, exchange);
+            (filter.Leave, refusal) = await runtime.Feeds[GroupOf(state, runtime)!].ListenAsync(state.Criteria, filter, exchange);
         }
 
         var kept = refusal is null ? _filters.GetOrAdd(id, filter) : null;

@@ -17,6 +17,7 @@ internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Ser
 
     /// <summary>The last block that was handed out; null while nobody subscribes.</summary>
     private BlockRef? _cursor;
+    private long? _chainId;
 
     public bool IsIdle => _subscriptions.IsEmpty;
 
@@ -29,7 +30,7 @@ internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Ser
             _subscriptions = _subscriptions.Add(subscription);
             if (_cursor is null)
             {
-                _cursor = chain.Branch.Tip;
+                (_cursor, _chainId) = (chain.Branch.Tip, chain.ChainId);
                 services.Run("follower", FollowAsync, CancellationToken.None);
             }
         }
@@ -52,7 +53,7 @@ internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Ser
             var (changed, view, from) = (tracker.Changed, tracker.View, _cursor);
             try
             {
-                if (group.Removed.IsCancellationRequested)
+                if (group.Removed.IsCancellationRequested || view.Chain?.IsOtherThan(_chainId) == true)
                 {
                     throw new GapException(isFinal: true);
                 }
@@ -92,7 +93,8 @@ internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Ser
         ImmutableHashSet<Subscription> dropped;
         lock (_lock)
         {
-            (dropped, _subscriptions, _cursor) = (_subscriptions, [], group.Follow().View.Chain?.Branch.Tip ?? _cursor);
+            var chain = group.Follow().View.Chain;
+            (dropped, _subscriptions, _cursor, _chainId) = (_subscriptions, [], chain?.Branch.Tip ?? _cursor, chain?.ChainId);
         }
 
         foreach (var subscription in dropped)

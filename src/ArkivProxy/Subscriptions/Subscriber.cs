@@ -93,9 +93,17 @@ internal sealed class Subscriber(Outbox outbox) : IDisposable
         Array.ForEach(all, subscription => subscription.Dispose());
     }
 
+    /// <summary>A socket's own group may run ahead of the consensus that its calls see.</summary>
+    private static Group SourceOfBlocks(Call call)
+    {
+        var route = call.Exchange.Runtime.Router["eth_blockNumber"];
+        var shown = Group.FromFirstLive(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
+        return call.Groups[0].Consensus is null && shown is [{ Consensus.IsOpNodes: false } agreeing, ..] ? agreeing : call.Groups[0];
+    }
+
     private static async ValueTask<Reply?> StartAsync(Subscription subscription, Call call, bool fromChain)
     {
-        var feed = call.Exchange.Runtime.Feeds[call.Groups[0]];
+        var feed = call.Exchange.Runtime.Feeds[fromChain ? SourceOfBlocks(call) : call.Groups[0]];
         if (!fromChain)
         {
             (subscription.Leave, var refusal) = call.Params.Bytes.Length > LargestRelayedParams ? (null, RpcErrors.BodyTooLarge) : await feed.ListenAsync(call.Params, subscription, call.Exchange);

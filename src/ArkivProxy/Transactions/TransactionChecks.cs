@@ -77,7 +77,7 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
             return rule is null ? null : BadSignature;
         }
 
-        var allowance = await limits.TakeAsync(rule, $"{tx.Sender}:{tx.Nonce}");
+        var allowance = await limits.TakeAsync(exchange, rule, $"{tx.Sender}:{tx.Nonce}");
         if (allowance.IsGranted || allowance.IsUnknown)
         {
             return allowance.IsGranted ? null : RpcErrors.Internal;

@@ -4,7 +4,7 @@ using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Upstream;
 
-/// <summary>One node, shared by the groups that name it. It lives through reloads for as long as its name and URL do.</summary>
+/// <summary>One node, shared by the groups that name it. It lives through reloads for as long as its name and <c>rpc_url</c> do.</summary>
 internal sealed class Backend : IDisposable
 {
     private readonly Services _services;
@@ -24,6 +24,8 @@ internal sealed class Backend : IDisposable
     public KeyValuePair<string, string>[] Headers { get; private set; } = [];
 
     public string Name => Config.Name;
+
+    public string Id { get; } = Guid.NewGuid().ToString();
 
     public Label Label { get; }
 
@@ -45,9 +47,15 @@ internal sealed class Backend : IDisposable
             _probe = config.Probe is null ? null : new(config, _services);
         }
 
+        var socketMoves = Config?.WsUrl != config.WsUrl;
+
         // Connections are pooled by the identity of their TLS settings.
         Config = Config is { } old && old.Tls == config.Tls ? config with { Tls = old.Tls } : config;
         Headers = [.. config.Headers];
+        if (socketMoves)
+        {
+            Socket.Close();
+        }
     }
 
     /// <summary>The connection broke. The node may come back as another version, so what was learned of it is dropped.</summary>
@@ -56,6 +64,6 @@ internal sealed class Backend : IDisposable
     public void Dispose()
     {
         _probe?.Dispose();
-        Socket.Dispose();
+        Socket.Close();
     }
 }

@@ -8,7 +8,7 @@ using ArkivProxy.Telemetry;
 namespace ArkivProxy.Upstream;
 
 /// <summary>The one WebSocket to a backend. It is open while anything is subscribed, and carries all subscriptions.</summary>
-internal sealed class NodeSocket(Backend backend, Services services) : IDisposable
+internal sealed class NodeSocket(Backend backend, Services services)
 {
     private static readonly Label Source = Label.Of("backend");
 
@@ -44,7 +44,8 @@ internal sealed class NodeSocket(Backend backend, Services services) : IDisposab
         }
     }
 
-    public void Dispose() => _current?.Dispose();
+    /// <summary>Its subscriptions are lost, and those who renew them open another.</summary>
+    public void Close() => _current?.Dispose();
 
     private sealed record Subscription(Action<Json> OnEvent, TaskCompletionSource<Reply> Answer);
 
@@ -148,7 +149,7 @@ internal sealed class NodeSocket(Backend backend, Services services) : IDisposab
             var messages = new List<Envelope>();
             while (true)
             {
-                var (body, error) = await SocketMessage.ReadAsync(socket, new(_services.Buffers, _backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge), stop);
+                var (body, error) = await SocketMessage.ReadAsync(socket, () => new(_services.Buffers, _backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge), stop);
                 if (error is not null || socket.State != WebSocketState.Open)
                 {
                     return;
