@@ -8,7 +8,7 @@ using var scratch = new Scratch();
 var rig = new Rig(args[0], scratch);
 string[] largeBatches = ["batch.max_size = 1000", "server.max_upstream_batch_size = 20", "server.max_body_size_bytes = 1048576"];
 var forward = new Workload("forward", _ => Calls(8192));
-var alone = forward with { HasYardsticks = false };
+var alone = forward with { WithNginx = false };
 Workload[] workloads =
 [
     forward,

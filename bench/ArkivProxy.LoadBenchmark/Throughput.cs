@@ -15,8 +15,10 @@ internal sealed record Workload(string Name, Func<Block, IEnumerable<string>> Bo
 
     public bool UsesRedis { get; init; }
 
-    /// <summary>False for a case that compares the proxy only with itself.</summary>
-    public bool HasYardsticks { get; init; } = true;
+    public bool WithNginx { get; init; } = true;
+
+    /// <summary>The nodes have descriptors for only two servers' pools of a large crowd.</summary>
+    public bool WithHaproxy => WithNginx && Connections < 500;
 }
 
 /// <summary>Saturates a server with wrk, and divides its CPU time by the calls.</summary>
@@ -31,8 +33,8 @@ internal sealed class Throughput(Rig rig, Scratch scratch, int seconds)
         await using var fleet = await Rig.StartFleetAsync(workload.Backends);
         await using var redis = workload.UsesRedis ? await RedisServer.StartAsync() : null;
         await using var proxy = await rig.StartProxyAsync(fleet, [.. workload.Config, redis is null ? "redis.url" : $"redis.url = '{redis.Url}'"], workload.Cores);
-        await using var nginx = workload.HasYardsticks ? await rig.StartNginxAsync(fleet) : null;
-        await using var haproxy = workload.HasYardsticks ? await rig.StartHaproxyAsync(fleet) : null;
+        await using var nginx = workload.WithNginx ? await rig.StartNginxAsync(fleet) : null;
+        await using var haproxy = workload.WithHaproxy ? await rig.StartHaproxyAsync(fleet) : null;
         var bodies = workload.Bodies(fleet.Tip).ToList();
         var file = scratch.Write("bodies", string.Join('\n', bodies));
 
