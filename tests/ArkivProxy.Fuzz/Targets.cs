@@ -116,16 +116,12 @@ public static class Targets
 
     private static void Answer(byte[] input)
     {
-        // Padding takes the same input down the path for large answers, which checks less.
-        foreach (var body in new[] { input, [.. input, .. Enumerable.Repeat((byte)' ', Envelope.FullyCheckedAnswerBytes)] })
+        var envelopes = new List<Envelope>();
+        foreach (var answer in Envelope.TryReadAnswer(input, 10, envelopes, out _) ? envelopes : [])
         {
-            var envelopes = new List<Envelope>();
-            foreach (var answer in Envelope.TryReadAnswer(body, 10, envelopes, out _) ? envelopes : [])
-            {
-                NodeErrors.Classify(new(answer.Error, IsError: true), isLogQuery: true);
-                Array.ForEach(Enum.GetValues<AnswerShape>(), shape => Placement.Of(answer.Result, shape));
-                _ = (Header.Read(answer.Result), Witness.Of(answer.Result), answer.Result.Items.ToList().ConvertAll(log => BlockLog.Read(log).Removed), answer.Result.Text);
-            }
+            NodeErrors.Classify(new(answer.Error, IsError: true), isLogQuery: true);
+            Array.ForEach(Enum.GetValues<AnswerShape>(), shape => Placement.Of(answer.Result, shape));
+            _ = (Header.Read(answer.Result), Witness.Of(answer.Result), answer.Result.Items.ToList().ConvertAll(log => BlockLog.Read(log).Removed), answer.Result.Text);
         }
     }
 

@@ -92,6 +92,29 @@ public sealed class CallTests : Scenario
         Assert.Equal((3, 0), (B.Count("eth_call"), C.Count("eth_call")));
     }
 
+    [Theory]
+    [InlineData("\"result\":[\"PADDING\",<html>]")]
+    [InlineData("\"result\":[\"PADDING\"}")]
+    [InlineData("\"error\":{}")]
+    public async Task A_malformed_answer_of_any_size_is_asked_for_elsewhere(string member)
+    {
+        A.Shortcut = _ => System.Text.Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,{{member.Replace("PADDING", new string('a', 1 << 20))}}}""");
+        Assert.Equal((100, 0), await (await ProxyAsync(Plain)).StateAsync());
+    }
+
+    [Fact]
+    public async Task A_signed_request_keeps_an_id_that_the_node_spells_its_own_way()
+    {
+        var proxy = await ProxyAsync(Plain);
+        const string Call = """{"jsonrpc":"2.0","id":"\u0041","method":"eth_gasPrice"}""";
+        A.Shortcut = body => System.Text.Encoding.UTF8.GetBytes(body.Span[0] == '['
+            ? """[{"id":0,"result":"0x2"},{"id":"A","result":"0x1"}]"""
+            : """{"id":"A","result":"0x1"}""");
+        Assert.Equal("""{"jsonrpc":"2.0","result":"0x1","id":"\u0041"}""", (await proxy.PostAsync(Call, "X-Optimism-Signature: s")).Text.Trim());
+        var batch = await proxy.PostAsync(Batch([Call, Call.Replace("\"\\u0041\"", "-0")]), "X-Optimism-Signature: s");
+        Assert.Equal(["0x1", "0x2"], batch.Json.AsArray().Select(answer => (string?)answer!["result"]));
+    }
+
     [Fact]
     public async Task The_only_node_gets_calls_one_by_one_if_it_garbles_a_batch()
     {

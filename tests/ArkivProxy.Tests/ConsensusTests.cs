@@ -249,6 +249,15 @@ public sealed class ConsensusTests : Scenario
     }
 
     [Fact]
+    public async Task A_call_that_fails_on_every_primary_wakes_the_fallback()
+    {
+        var proxy = await ProxyAsync(Main + "fallbacks = ['b', 'c']", LongWait);
+        await proxy.GivesReasonAsync("c", "fallback");
+        A.Fault = On("eth_call", NodeFault.Http500);
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
     public async Task Weights_probes_forced_candidates_and_drift_thresholds_do_their_jobs()
     {
         var probeStatus = 200;

@@ -35,6 +35,41 @@ public sealed class OpNodeTests : Scenario
         await Wait.UntilAsync(async () => await UnsafeAsync(proxy) == 101);
     }
 
+    [Theory]
+    [InlineData(5)]
+    [InlineData(50)]
+    public async Task An_op_node_ahead_on_a_fork_gives_neither_the_head_nor_the_status(int lead)
+    {
+        Array.ForEach([A, B, C], node => AsOpNode(node));
+        var proxy = await ProxyAsync(OpNodes);
+        C.MoveTo(Fleet.Fork(5, 5 + lead));
+        await proxy.GivesReasonAsync("c", "on a fork");
+        Assert.Equal((100, 100), (await UnsafeAsync(proxy), (long?)(await proxy.GroupAsync())["head"]));
+
+        C.MoveTo(Fleet.Tip.Extend(lead));
+        await Wait.UntilAsync(async () => (bool)(await proxy.BackendAsync("c"))["serving"]! && await UnsafeAsync(proxy) == (lead > 8 ? 100 + lead : 100));
+    }
+
+    [Fact]
+    public async Task A_root_that_most_backends_come_to_give_prevails()
+    {
+        Array.ForEach([A, B, C], node => AsOpNode(node, node == C ? "new" : ""));
+        var proxy = await ProxyAsync(OpNodes);
+        await proxy.PoolIsAsync("ab");
+        AsOpNode(B, "new");
+        await proxy.PoolIsAsync("bc");
+    }
+
+    [Fact]
+    public async Task Op_nodes_that_all_give_no_root_in_time_still_serve()
+    {
+        Array.ForEach([A, B, C], node => AsOpNode(node));
+        var proxy = await ProxyAsync([.. OpNodes, "backend.response_timeout_milliseconds = 700"]);
+        Array.ForEach([A, B, C], node => node.Fault = On("optimism_outputAtBlock", NodeFault.Hang));
+        await Task.WhenAll(Fleet.Nodes.Select(node => proxy.GivesReasonAsync(node.Name, "no output root")));
+        await Wait.ForAsync(() => proxy.CallAsync("optimism_rollupConfig"));
+    }
+
     [Fact]
     public async Task An_op_node_behind_l1_is_out_and_no_status_is_served_before_one_is_pinned()
     {
@@ -71,7 +106,11 @@ public sealed class OpNodeTests : Scenario
         JsonObject Ref(long depth) => new() { ["number"] = node.Head.Number - depth, ["hash"] = node.Head.At(node.Head.Number - depth)!.Hash, ["timestamp"] = DateTimeOffset.UtcNow.ToUnixTimeSeconds() };
         node.Answer("opp2p_peerStats", _ => new JsonObject { ["connected"] = 25 });
         node.Answer("optimism_rollupConfig", _ => node.Name);
-        node.Answer("optimism_outputAtBlock", parameters => new JsonObject { ["outputRoot"] = Digest(salt + Number(parameters[0])) });
+        node.Answer("optimism_outputAtBlock", parameters => new JsonObject
+        {
+            ["outputRoot"] = Digest(salt + Number(parameters[0])),
+            ["blockRef"] = Ref(node.Head.Number - Number(parameters[0])),
+        });
         node.Answer("optimism_syncStatus", _ => new JsonObject
         {
             ["unsafe_l2"] = Ref(0),

@@ -162,6 +162,8 @@ public sealed class TransactionTests : Scenario
 
         answer = (500, "{}");
         Assert.Equal(((null, 200), (-32100, 400)), ((await open.SendAsync(Send, Sender.Sign(1))).Error, (await closed.SendAsync(Send, Sender.Sign(1))).Error));
+        answer = (200, """{"errorCode":500}""");
+        Assert.Equal((-32100, 400), (await closed.SendAsync(Send, Sender.Sign(1))).Error);
         answer = (200, """{"unauthorized":{"HASH":true}}""");
         Assert.Equal((-32100, 400), (await open.SendAsync(Send, Sender.Sign(2))).Error);
     }

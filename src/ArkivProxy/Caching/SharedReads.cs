@@ -32,17 +32,6 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
         return flights.JoinOrStart(flight, exchange) is { } passenger ? FollowAsync(query, passenger) : LeadAsync(query, flight);
     }
 
-    /// <summary>A large answer has only been checked for balance, which will do to pass it on once but not to keep it.</summary>
-    private static async ValueTask<bool> IsWellFormedAsync(Json value)
-    {
-        if (value.Bytes.Length > Offload.ScanBytes / 8)
-        {
-            await Offload.ToThreadPool();
-        }
-
-        return JsonScanner.Validate(value.Span, 0, Envelope.AnswerDepth) == value.Bytes.Length;
-    }
-
     private async ValueTask<Reply> FollowAsync(Query query, Passenger passenger)
     {
         services.Metrics.Coalesced.Add(new(query.Call.Method.Label));
@@ -76,7 +65,7 @@ internal sealed class SharedReads(MemoryCache memory, RedisCache? redis, Flights
             if (caches)
             {
                 services.Metrics.CacheMisses.Add(new(query.Call.Method.Label));
-                if (query.Lifetime != Lifetime.None && reply is { IsError: false, IsNull: false, IsDeclined: false } && await IsWellFormedAsync(reply.Value))
+                if (query.Lifetime != Lifetime.None && reply is { IsError: false, IsNull: false, IsDeclined: false })
                 {
                     memory.Store(flight.Key, reply.Value, Validity.Of(query, query.Block));
                     redis?.Store(query, reply.Value, memory.Config?.Ttl);

@@ -80,6 +80,11 @@ internal static class ServerReader
         }
 
         var endpoint = Urls.Http(tracing, "endpoint") ?? new(protocol == "grpc" ? "http://localhost:4317" : "http://localhost:4318/v1/traces");
+        if (tracing.Has("sample_ratio") && tracing.Real("sample_ratio") is null)
+        {
+            tracing.Warn("sample_ratio", "0 means the default, so every call is traced; set enabled = false for none");
+        }
+
         var config = new TracingConfig(endpoint, protocol == "grpc", Math.Min(tracing.Real("sample_ratio") ?? 1, 1), tracing.Text("service_name") ?? "arkiv-proxy");
         return tracing.Flag("enabled") == true ? config : null;
     }

@@ -6,12 +6,15 @@ namespace ArkivProxy.Consensus;
 /// <summary>One group's pollers, and the view that results from them. Only the coordinator, under its lock, changes it.</summary>
 internal sealed class GroupTracker : IDisposable
 {
+    private static readonly TimeSpan FallbackStay = TimeSpan.FromSeconds(10);
+
     private readonly NodeClient _client;
     private readonly Services _services;
     private readonly Signal _changed = new();
     private readonly OutputRootAudit? _audit;
     private volatile GroupView _view = new(null, []) { IsSettled = false };
     private volatile NodeWatcher[] _watchers = [];
+    private TimeSpan _fallbacksNeededUntil;
 
     /// <param name="publish">Is given each view before anyone waiting for it wakes.</param>
     public GroupTracker(GroupConfig config, Coordinator coordinator, NodeClient client, Services services, Action<GroupView>? publish)
@@ -71,6 +74,9 @@ internal sealed class GroupTracker : IDisposable
         }
     }
 
+    /// <summary>A call has failed on primaries that still answer polls. The fallbacks wake with the next view.</summary>
+    public void NeedFallbacks() => _fallbacksNeededUntil = _services.Clock.Now + FallbackStay;
+
     /// <summary>Waits until the view satisfies <paramref name="enough"/> or the deadline passes, and gives it either way.</summary>
     public async ValueTask<GroupView> WaitAsync(Func<GroupView, bool> enough, TimeSpan deadline, bool looking)
     {
@@ -105,7 +111,10 @@ internal sealed class GroupTracker : IDisposable
     public List<Ballot> Ballots() =>
     [
         .. _watchers.Where(watcher => watcher.Branch is not null && !watcher.IsAsleep).Select(watcher => new Ballot(
-            watcher.Member.Backend.Id, watcher.Branch!, Disqualification(watcher) is null, watcher.Report?.Safe, watcher.Report?.Finalized, watcher.StillSince, watcher.HasMoved)),
+            watcher.Member.Backend.Id, watcher.Branch!, Disqualification(watcher) is null, watcher.Report?.Safe, watcher.Report?.Finalized, watcher.StillSince, watcher.HasMoved)
+        {
+            Proven = IsOpNodes ? watcher.AuditedHeight : long.MaxValue,
+        }),
     ];
 
     /// <summary>Why a node cannot vote, wherever its chain stands; null if it can.</summary>
@@ -124,7 +133,8 @@ internal sealed class GroupTracker : IDisposable
     public void Show(ChainView? chain)
     {
         var view = Pool.Build(this, chain, _services.Clock.Now);
-        var primaryServes = Array.Exists(view.Standings, standing => standing.InPool && standing.Holds >= chain?.Head && !Config.Fallbacks.Contains(standing.Member.Name));
+        var primaryServes = _services.Clock.Now >= _fallbacksNeededUntil
+            && Array.Exists(view.Standings, standing => standing.InPool && standing.Holds >= chain?.Head && !Config.Fallbacks.Contains(standing.Member.Name));
         foreach (var watcher in _watchers)
         {
             watcher.SetAsleep(primaryServes && Config.Fallbacks.Contains(watcher.Member.Name));

@@ -7,7 +7,11 @@ namespace ArkivProxy.Consensus;
 /// <param name="Eligible">It answers, is not syncing, and has enough peers and the right chain id.</param>
 /// <param name="StillSince">When its tip was first seen.</param>
 /// <param name="HasMoved">Whether that was a move, and not just the first sight of the node.</param>
-internal sealed record Ballot(string Name, Branch Branch, bool Eligible, long? Safe = null, long? Finalized = null, TimeSpan StillSince = default, bool HasMoved = false);
+internal sealed record Ballot(string Name, Branch Branch, bool Eligible, long? Safe = null, long? Finalized = null, TimeSpan StillSince = default, bool HasMoved = false)
+{
+    /// <summary>How far its branch is known to be what it seems. Stand-in hashes seem to extend any chain until an audit has looked.</summary>
+    public long Proven { get; init; } = long.MaxValue;
+}
 
 /// <param name="Configured">The names of the backends that are being polled.</param>
 internal sealed record Electorate(IReadOnlyList<string> Configured, long MaxBlockLag, TimeSpan MaxUpdateThreshold);
@@ -41,9 +45,9 @@ internal static class HeadRule
     public static List<Ballot> Voters(IReadOnlyList<Ballot> ballots, Electorate rules, TimeSpan now)
     {
         var eligible = ballots.Where(ballot => ballot.Eligible).ToList();
-        return eligible.FindAll(node => !eligible.Exists(other =>
-            other.Branch.Height - node.Branch.Height > Math.Max(LeastLagToLoseVote, rules.MaxBlockLag)
-            && (other.Branch.Holds(node.Branch.Tip) || (other.HasMoved && other.StillSince > node.StillSince && now - node.StillSince >= rules.MaxUpdateThreshold))));
+        var lag = Math.Max(LeastLagToLoseVote, rules.MaxBlockLag);
+        return eligible.FindAll(node => !eligible.Exists(other => other.Branch.Height - node.Branch.Height > lag
+            && ((other.Proven - node.Branch.Height > lag && other.Branch.Holds(node.Branch.Tip)) || (other.HasMoved && other.StillSince > node.StillSince && now - node.StillSince >= rules.MaxUpdateThreshold))));
     }
 
     /// <summary>Whether no majority of the voters lies on one branch.</summary>

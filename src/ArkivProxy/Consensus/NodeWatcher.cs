@@ -76,6 +76,12 @@ internal sealed class NodeWatcher : IDisposable
     /// <summary>Why an audit took its vote; null if none did.</summary>
     public string? Dissent { get; set; }
 
+    /// <summary>An op-node's tip when an audit last found nothing against it.</summary>
+    public long AuditedHeight { get; set; }
+
+    /// <summary>An op-node that gives the audit no answer in time. It keeps its vote.</summary>
+    public bool EvadesAudits { get; set; }
+
     /// <summary>A fallback is not polled while a primary serves.</summary>
     public bool IsAsleep { get; private set; }
 

@@ -31,11 +31,16 @@ internal sealed class OutputRootAudit : IDisposable
 
     public void Dispose() => _life.Dispose();
 
-    /// <summary>The value that most of the nodes in good standing give, and whether they differ without one.</summary>
-    private static (Hash32? Winner, bool Deadlock) Count(Dictionary<NodeWatcher, Hash32> values)
+    private static Hash32? HeldByMoreThan(double half, IEnumerable<KeyValuePair<NodeWatcher, Hash32>> votes) =>
+        votes.CountBy(vote => vote.Value).Where(count => count.Value > half).Select(count => (Hash32?)count.Key).FirstOrDefault();
+
+    private static Task<Reply> OutputAsync(NodeWatcher node, long block) => node.Rpc.CallAsync("optimism_outputAtBlock", Hex.Quantity(block));
+
+    /// <summary>The value of most of the backends, or else of most of the nodes in good standing; and whether they differ without one.</summary>
+    private (Hash32? Winner, bool Deadlock) Count(Dictionary<NodeWatcher, Hash32> values)
     {
         var judges = values.Where(vote => vote.Key.Dissent is null).ToList() is { Count: > 0 } sound ? sound : [.. values];
-        var winner = judges.CountBy(vote => vote.Value).Where(count => 2 * count.Value > judges.Count).Select(count => (Hash32?)count.Key).FirstOrDefault();
+        var winner = HeldByMoreThan(_tracker.Electorate.Configured.Count / 2.0, values) ?? HeldByMoreThan(judges.Count / 2.0, judges);
         return (winner, winner is null && judges.Count > 0);
     }
 
@@ -51,15 +56,19 @@ internal sealed class OutputRootAudit : IDisposable
             _services.Metrics.NoPinCandidate.WithLabels(_tracker.Config.Name).Inc();
         }
 
-        var nodes = _tracker.Watchers.Where(watcher => watcher is { Answers: true, Report.Syncing: false }).ToList();
-        var asked = chain.Safe > 0 ? nodes.FindAll(node => node.Report?.Safe >= chain.Safe) : [];
-        var replies = asked.Zip(await Task.WhenAll(asked.Select(node => node.Rpc.CallAsync("optimism_outputAtBlock", Hex.Quantity(chain.Safe!.Value))))).ToList();
+        var reports = _tracker.Watchers.Select(node => (Node: node, node.Report)).Where(entry => entry is { Node.Answers: true, Report.Syncing: false }).ToDictionary(entry => entry.Node, entry => entry.Report!);
+        var asked = reports.Where(node => chain.Safe > 0 && node.Value.Safe >= chain.Safe).Select(node => node.Key).ToList();
+        var atHead = Task.WhenAll(reports.Where(node => node.Value.Tip.Ref.Number >= chain.Head).Select(async node => (Node: node.Key,
+            Hash: node.Value.Tip.Ref.Number == chain.Head ? node.Value.OpNode!.UnsafeHash : (await OutputAsync(node.Key, chain.Head)).Success["blockRef"u8]["hash"u8].Hash)));
+        var replies = asked.Zip(await Task.WhenAll(asked.Select(node => OutputAsync(node, chain.Safe!.Value)))).ToList();
         _timeouts = replies.Where(entry => entry.Second.Fault == Fault.TimedOut).ToDictionary(entry => entry.First, entry => _timeouts.GetValueOrDefault(entry.First) + 1);
         var roots = replies.Where(entry => entry.Second.Success["outputRoot"u8].Hash is not null).ToDictionary(entry => entry.First, entry => entry.Second.Success["outputRoot"u8].Hash!.Value);
-        _tracker.Coordinator.Update(() => Judge(nodes, roots));
+        var hashes = (await atHead).Where(entry => entry.Hash is not null).ToDictionary(entry => entry.Node, entry => entry.Hash!.Value);
+        _tracker.Coordinator.Update(() => Judge(reports, roots, hashes));
     }
 
-    private void Judge(List<NodeWatcher> nodes, Dictionary<NodeWatcher, Hash32> roots)
+    /// <param name="hashes">Of the head's height, from the nodes that have reached it.</param>
+    private void Judge(Dictionary<NodeWatcher, NodeReport> reports, Dictionary<NodeWatcher, Hash32> roots, Dictionary<NodeWatcher, Hash32> hashes)
     {
         var metrics = _services.Metrics;
         var (root, deadlock) = Count(roots);
@@ -69,9 +78,7 @@ internal sealed class OutputRootAudit : IDisposable
         }
 
         IsHalted = deadlock;
-        var reports = nodes.Where(node => node.Report is not null).ToDictionary(node => node, node => node.Report!);
-        var tips = reports.GroupBy(node => node.Value.Tip.Ref.Number).Where(height => height.Count() > 1)
-            .ToDictionary(height => height.Key, height => Count(height.ToDictionary(node => node.Key, node => node.Value.OpNode!.UnsafeHash)).Winner);
+        var head = Count(hashes);
         foreach (var (node, report) in reports)
         {
             var differs = roots.TryGetValue(node, out var own) && own != root;
@@ -80,16 +87,22 @@ internal sealed class OutputRootAudit : IDisposable
                 metrics.RootDisagreements.WithLabels(node.Member.Name).Inc();
             }
 
+            var evades = _timeouts.GetValueOrDefault(node) >= _tracker.Config.OpNode.OutputRootBanThreshold;
+            if (evades && !node.EvadesAudits)
+            {
+                metrics.BansRootTimeout.WithLabels(node.Member.Name).Inc();
+            }
+
             var (dissent, bans) = differs && !deadlock ? ("its output root differs from the majority's", metrics.BansRootMismatch)
-                : _timeouts.GetValueOrDefault(node) >= _tracker.Config.OpNode.OutputRootBanThreshold ? ("it gives no output root in time", metrics.BansRootTimeout)
-                : tips.GetValueOrDefault(report.Tip.Ref.Number) is { } hash && hash != report.OpNode!.UnsafeHash ? ("it is on a fork", null)
+                : hashes.TryGetValue(node, out var hash) && head.Winner is { } usual && hash != usual ? ("it is on a fork", null)
                 : ((roots.ContainsKey(node) && !deadlock) || roots.Count == 0 ? null : node.Dissent, (Prometheus.Counter?)null);
             if (node.Dissent is null)
             {
                 bans?.WithLabels(node.Member.Name).Inc();
             }
 
-            node.Dissent = dissent;
+            (node.Dissent, node.EvadesAudits) = (dissent, evades);
+            node.AuditedHeight = dissent is null && !deadlock && !head.Deadlock ? report.Tip.Ref.Number : 0;
         }
     }
 }

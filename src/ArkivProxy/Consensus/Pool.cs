@@ -31,9 +31,14 @@ internal static class Pool
     private static PinnedStatus? Pin(GroupTracker tracker, ChainView chain, Standing[] standings)
     {
         var shown = tracker.View.SyncStatus;
-        var last = chain.Epoch == tracker.View.Chain?.Epoch ? shown : null;
-        var own = PinCandidates(standings, chain, last)
-            .OrderBy(standing => (!standing.InPool, standing.Report!.OpNode!.CurrentL1, standing.Report.Tip.Ref.Number))
+
+        // A status from beyond the head sets no floor once its node has proved wrong, or has taken it back.
+        var source = Array.Find(standings, standing => standing.Member.Name == shown?.Backend);
+        var isVoid = shown?.Unsafe > chain.Head && source is { Answers: true } && (source.IsBanned || source.Report!.Tip.Ref.Number < shown.Unsafe);
+        var last = chain.Epoch == tracker.View.Chain?.Epoch && !isVoid ? shown : null;
+        var hasSound = Array.Exists(standings, standing => standing.InPool && standing.Holds >= chain.Head);
+        var own = PinCandidates(standings.Where(standing => standing.InPool || !hasSound), chain, last)
+            .OrderBy(standing => (standing.Report!.Tip.Ref.Number > chain.Head, standing.Report.OpNode!.CurrentL1, standing.Report.Tip.Ref.Number))
             .Select(standing => new PinnedStatus(new Reply(standing.Report!.OpNode!.Body), standing.Member.Name, standing.Report.OpNode.CurrentL1, standing.Report.Tip.Ref.Number))
             .FirstOrDefault() ?? shown;
         return tracker.Sharing?.Statuses.Where(peer => own is null || (peer.CurrentL1 >= own.CurrentL1 && peer.Unsafe >= own.Unsafe && peer.CurrentL1 + peer.Unsafe > own.CurrentL1 + own.Unsafe))
@@ -66,7 +71,7 @@ internal static class Pool
             IsVoter = isVoter,
             Answers = watcher.Answers && (watcher.Report!.ChainId ?? tracker.ChainId) == tracker.ChainId,
             IsOnChain = watcher.Answers && holds != Standing.HoldsNothing,
-            IsBanned = !forced && (watcher.Health.Failure ?? watcher.Dissent) is not null,
+            IsBanned = !forced && ((watcher.Health.Failure ?? watcher.Dissent) is not null || watcher.EvadesAudits),
             IsDegraded = watcher.IsOverdue || watcher.Health.Latency >= config.DegradedLatency,
             HasOddTags = watcher.HasOddTags,
             Report = watcher.Report,
@@ -89,6 +94,7 @@ internal static class Pool
     private static string? Ailment(NodeWatcher watcher, GroupConfig config, ChainView chain, long? localSafe) => watcher switch
     {
         { Health.Failure: { } failure } => $"{failure}; it returns after enough good polls",
+        { EvadesAudits: true } => "it gives no output root in time",
         { Member.Backend.ProbeFails: true } => "its probe_url fails",
         _ when watcher.Health.Latency >= config.MaxLatency => $"it is slow: polls take {Durations.Format(watcher.Health.Latency)}",
         { Report.OpNode: { } status } when status.LocalSafe < localSafe || watcher.Report.Finalized < chain.Finalized => "its local safe or finalized block is behind the group's",

@@ -30,17 +30,20 @@ internal static class CommandLine
             case ["--version" or "-v"]:
                 Console.WriteLine($"arkiv-proxy {Version}");
                 return 0;
-            case ["check", var file]:
+            case ["check", var file] when !MayBeUrl(file):
                 return Check(file);
             case [_, ..] when Array.TrueForAll(args, arg => arg.StartsWith("http://", StringComparison.OrdinalIgnoreCase) || arg.StartsWith("https://", StringComparison.OrdinalIgnoreCase)):
                 return await ServeAsync(file: null, args);
-            case [not ("check" or ['-', ..]) and var file] when !file.Contains("://", StringComparison.Ordinal):
+            case [not ("check" or ['-', ..]) and var file] when !MayBeUrl(file):
                 return await ServeAsync(file, []);
             default:
                 await Console.Error.WriteLineAsync($"{(args.Length == 0 ? "" : "Expected one config file, or URLs that start with http:// or https://.\n\n")}{Usage}");
                 return 1;
         }
     }
+
+    /// <summary>A file's name is repeated in errors, which a mistyped URL must not be.</summary>
+    private static bool MayBeUrl(string argument) => argument.Contains("://", StringComparison.Ordinal) || (argument.Contains('@') && !File.Exists(argument));
 
     private static int Check(string file)
     {

@@ -31,8 +31,9 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
             return null;
         }
 
+        // The old array is held until it has been copied, so where doubling does not fit the budget a smaller step may.
         var size = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
-        var large = size < LargeBuffer.Threshold ? null : LargeBuffer.TryRent(budget, size);
+        var large = size < LargeBuffer.Threshold ? null : LargeBuffer.TryRent(budget, size) ?? LargeBuffer.TryRent(budget, (int)Math.Min(needed + Length / 8, size));
         if (size >= LargeBuffer.Threshold && large is null)
         {
             return RpcErrors.Overloaded;

@@ -3,11 +3,8 @@ namespace ArkivProxy.JsonRpc;
 /// <summary>The members of one JSON-RPC message, request or answer, read in one pass as go-ethereum reads them.</summary>
 internal struct Envelope
 {
-    /// <summary>A node's answer above this size is only checked for balance, as a full check would cost more than passing it on.</summary>
-    public const int FullyCheckedAnswerBytes = 256 << 10;
-
     /// <summary>Call traces nest two levels for each of the EVM's 1024.</summary>
-    public const int AnswerDepth = 2200;
+    private const int AnswerDepth = 2200;
 
     public bool IsObject;
     public Json Version;
@@ -22,7 +19,7 @@ internal struct Envelope
         TryRead(body, JsonScanner.MaxDepth, most, messages, out isBatch);
 
     public static bool TryReadAnswer(ReadOnlyMemory<byte> body, int most, List<Envelope> messages, out bool isBatch) =>
-        TryRead(body, body.Length > FullyCheckedAnswerBytes ? null : AnswerDepth, most, messages, out isBatch);
+        TryRead(body, AnswerDepth, most, messages, out isBatch);
 
     /// <summary>What is wrong with this as a request, in proxyd's order.</summary>
     public readonly Reply? Refusal()
@@ -45,7 +42,7 @@ internal struct Envelope
         return Id.Span is [] or [(byte)'{' or (byte)'[', ..] or [(byte)'"', (byte)'"'] ? RpcErrors.InvalidId : null;
     }
 
-    private static bool TryRead(ReadOnlyMemory<byte> body, int? depth, int most, List<Envelope> messages, out bool isBatch)
+    private static bool TryRead(ReadOnlyMemory<byte> body, int depth, int most, List<Envelope> messages, out bool isBatch)
     {
         messages.Clear();
         var text = body.Span;
@@ -72,14 +69,14 @@ internal struct Envelope
         return JsonScanner.Peek(text, at) == ']' && JsonScanner.SkipBlanks(text, at + 1) == text.Length;
     }
 
-    private static int ReadOne(ReadOnlyMemory<byte> body, int at, int? depth, List<Envelope> messages)
+    private static int ReadOne(ReadOnlyMemory<byte> body, int at, int depth, List<Envelope> messages)
     {
         var text = body.Span;
         var message = new Envelope { IsObject = JsonScanner.Peek(text, at) == '{' };
         if (!message.IsObject)
         {
             messages.Add(message);
-            return SkipValue(text, at, depth);
+            return JsonScanner.Validate(text, at, depth);
         }
 
         at = JsonScanner.SkipBlanks(text, at + 1);
@@ -87,7 +84,7 @@ internal struct Envelope
         {
             var nameEnd = JsonScanner.SkipString(text, at);
             var start = JsonScanner.SkipColon(text, nameEnd);
-            var end = SkipValue(text, start, depth - 1);
+            var end = JsonScanner.Validate(text, start, depth - 1);
             if (end == JsonScanner.Invalid)
             {
                 return end;
@@ -102,9 +99,6 @@ internal struct Envelope
         messages.Add(message);
         return JsonScanner.Peek(text, at) == '}' ? at + 1 : JsonScanner.Invalid;
     }
-
-    private static int SkipValue(ReadOnlySpan<byte> text, int at, int? depth) =>
-        depth is { } left ? JsonScanner.Validate(text, at, left) : JsonScanner.Skip(text, at);
 
     private void Take(ReadOnlySpan<byte> name, Json value)
     {

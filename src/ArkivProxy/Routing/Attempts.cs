@@ -76,6 +76,11 @@ internal sealed class Attempts(Query query)
             await tracker.WaitAsync(view => view.IsSettled, Exchange.Deadline, looking: false);
         }
 
+        if (_tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Failed))
+        {
+            tracker.NeedFallbacks();
+        }
+
         tracker.Leader.Look();
         var view = await tracker.WaitAsync(view => HasNews() || (anyStale && view.LookedAt >= asked && StillHeldByTheTried()), _waitEnds ??= HeadWait.Until(tracker, Exchange), looking: true);
         if (HasNews())

@@ -30,8 +30,9 @@ internal sealed class InteropValidator(InteropConfig config, ServiceClient http,
 
         var descriptor = $$"""{"chainID":"{{config.ChainId}}","timestamp":"{{Hex.Quantity(services.Clock.UtcNow.ToUnixTimeSeconds() + 30)}}","timeout":"0x1c20"}""";
 
-        // A filter that hangs must leave time for another, and for the send.
-        var request = new Request($$"""{"jsonrpc":"2.0","id":1,"method":"interop_checkAccessList","params":[["{{string.Join("\",\"", entries)}}"],"cross-unsafe",{{descriptor}}]}""", Clock.Min(Patience, timeLeft * 0.4));
+        // A filter that hangs must leave time for the send, and for the next filter if they take turns.
+        var share = config.Strategy == InteropStrategy.LoadBalancing && config.Urls.Count > 1 ? 0.4 : 0.9;
+        var request = new Request($$"""{"jsonrpc":"2.0","id":1,"method":"interop_checkAccessList","params":[["{{string.Join("\",\"", entries)}}"],"cross-unsafe",{{descriptor}}]}""", Clock.Min(Patience, timeLeft * share));
         var verdict = await (config.Strategy switch
         {
             InteropStrategy.FirstFilter => AskAsync(0, request),

@@ -35,7 +35,7 @@ internal readonly record struct InteropVerdict(int Code, int Status, string Mess
         {
             return status == 0 ? Failure($"interop filter: {text}")
                 : error.IsObject ? new(code, Array.Find(Known, known => known.Code == code) is { IsValid: false } listed ? listed.Status : 400, message)
-                : body["result"u8].IsAbsent ? Failure("interop filter: its answer is not JSON-RPC")
+                : body["result"u8].IsAbsent || !error.IsNullOrAbsent ? Failure("interop filter: its answer is not JSON-RPC")
                 : default;
         }
 

@@ -25,7 +25,7 @@ internal sealed class ValidationMiddleware(MiddlewareConfig config, ServiceClien
         var failure = status == 0 ? text
             : status is < 200 or > 299 ? $"HTTP {status}"
             : !body.IsObject || !(verdicts.IsObject || verdicts.IsNullOrAbsent) || !verdicts.Members.ToList().TrueForAll(verdict => verdict.IsFalse) ? "its answer is not the expected JSON"
-            : body.Argument("errorCode"u8).Utf8.Length + body.Argument("errorMessage"u8).Utf8.Length > 0 ? "it reported an error"
+            : IsSet(body.Argument("errorCode"u8)) || IsSet(body.Argument("errorMessage"u8)) ? "it reported an error"
             : null;
         if (failure is not null)
         {
@@ -34,4 +34,6 @@ internal sealed class ValidationMiddleware(MiddlewareConfig config, ServiceClien
 
         return failure is null || config.FailOpen ? null : Rejected;
     }
+
+    private static bool IsSet(Json field) => !field.IsNullOrAbsent && field.Text != "";
 }

@@ -84,7 +84,7 @@ internal sealed class NodeClient(Services services)
 
     /// <summary>One answer as a reply, or null if it is no JSON-RPC answer.</summary>
     public static Reply? ToReply(in Envelope answer, Member from, int status, LargeBuffer? buffer) =>
-        answer.Error.IsObject ? new(answer.Error, IsError: true, status) { Origin = from, Buffer = buffer }
+        answer.Error.IsObject && (answer.Error["code"u8].Integer is not null || answer.Error["message"u8].IsString) ? new(answer.Error, IsError: true, status) { Origin = from, Buffer = buffer }
         : answer.Error.IsNullOrAbsent && !answer.Result.IsAbsent && status == 200 ? new(answer.Result) { Origin = from, Buffer = buffer }
         : null;
 
@@ -187,7 +187,7 @@ internal sealed class NodeClient(Services services)
     private static Reply? ReadLone(in Post post, in Envelope answer, int status, LargeBuffer? buffer)
     {
         // A node that could not read the request has no id to repeat.
-        var isOurs = answer.Id.Span.SequenceEqual(post.Id.IsAbsent ? CallBody.Id : post.Id.Span) || (answer.Id.IsNullOrAbsent && answer.Error.IsObject);
+        var isOurs = (post.Id.IsAbsent ? answer.Id.Span.SequenceEqual(CallBody.Id) : CallBody.IsSameId(answer.Id, post.Id)) || (answer.Id.IsNullOrAbsent && answer.Error.IsObject);
         var reply = isOurs ? ToReply(answer, post.To, status, buffer) : null;
         if (post.For is { } exchange)
         {

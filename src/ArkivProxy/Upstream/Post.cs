@@ -84,5 +84,9 @@ internal static class CallBody
         return body.ToArray();
     }
 
+    /// <summary>Some nodes decode a client's own id, and spell it their way.</summary>
+    public static bool IsSameId(Json one, Json other) => one.Span.SequenceEqual(other.Span)
+        || (one.IsString ? one.Text == other.Text : double.TryParse(one.Span, out var a) && double.TryParse(other.Span, out var b) && a == b);
+
     public static ReadOnlySpan<byte> BeforeId(byte[] body) => body.AsSpan(..^(Id.Length + 1));
 }

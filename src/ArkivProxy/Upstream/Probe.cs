@@ -18,6 +18,11 @@ internal sealed class Probe : IDisposable
         var handler = NodeHttp.CreateHandler(backend.Tls);
         handler.AllowAutoRedirect = true;
         _client = new(handler) { DefaultRequestHeaders = { { "User-Agent", "proxyd-probe" }, { "Connection", "close" } } };
+        if (Urls.Authorization(_config.Url) is { } own)
+        {
+            _client.DefaultRequestHeaders.Add("Authorization", own);
+        }
+
         services.Every(_config.Period, "probe", CheckAsync, _life.Token);
     }
 

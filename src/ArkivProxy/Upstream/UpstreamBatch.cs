@@ -72,7 +72,7 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         return complete;
     }
 
-    private int IndexOf(Json id) => _tickets.FindIndex(ticket => ticket.Post.Id.Span.SequenceEqual(id.Span));
+    private int IndexOf(Json id) => _tickets.FindIndex(ticket => CallBody.IsSameId(ticket.Post.Id, id));
 
     private Post Combine()
     {
