@@ -105,16 +105,23 @@ internal sealed class Engine : IDisposable
         Array.ForEach(parts, part => part?.Dispose());
     }
 
-    /// <summary>A new name over backends of a group that has gone is that group renamed.</summary>
+    /// <summary>A new name over backends of a group that has gone is that group renamed. The most alike are paired first.</summary>
     private Dictionary<string, Group> KeepOrCreateGroups(ProxyConfig config, Runtime? old)
     {
-        var gone = old?.Groups.Values.Where(known => !config.Groups.Any(group => group.Name == known.Name)).ToList() ?? [];
-        return config.Groups.ToDictionary(group => group.Name, group =>
+        var pairs =
+            from next in config.Groups
+            from known in old?.Groups.Values ?? []
+            let shared = known.Members.Count(member => next.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend)
+            where next.Name == known.Name || shared > 0
+            orderby next.Name == known.Name descending, (double)shared / (next.Backends.Count + known.Members.Length) descending
+            select (next.Name, Group: known);
+        var kept = new Dictionary<string, Group>();
+        foreach (var (name, group) in pairs.Where(pair => !kept.ContainsValue(pair.Group)))
         {
-            var kept = old?.Groups.GetValueOrDefault(group.Name) ?? gone.Find(known => known.Members.Any(member => group.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend));
-            gone.Remove(kept!);
-            return kept ?? new(group, _services, _clusters, _coordinator, _nodes);
-        });
+            kept.TryAdd(name, group);
+        }
+
+        return config.Groups.ToDictionary(group => group.Name, group => kept.GetValueOrDefault(group.Name) ?? new(group, _services, _clusters, _coordinator, _nodes));
     }
 
     private Backend KeepOrCreate(BackendConfig config)

@@ -242,6 +242,14 @@ public sealed class CallTests : Scenario
     }
 
     [Fact]
+    public async Task A_hedge_that_is_refused_moves_on_while_the_first_attempt_hangs()
+    {
+        (A.Fault, B.StateDepth) = (On("eth_call", NodeFault.Hang), 5);
+        var proxy = await ProxyAsync(Plain, Main + "hedge_after = '20ms'", "backend.response_timeout_seconds = 3600");
+        Assert.Equal((5, 0), await proxy.StateAsync("0x5"));
+    }
+
+    [Fact]
     public async Task Merged_calls_keep_their_own_answers_and_errors_and_name_no_client()
     {
         var proxy = await ProxyAsync(Main + "merge_calls = true");

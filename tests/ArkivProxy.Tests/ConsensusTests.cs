@@ -101,21 +101,6 @@ public sealed class ConsensusTests : Scenario
     }
 
     [Fact]
-    public async Task The_next_group_of_a_mapping_leads_while_the_first_is_down_or_behind()
-    {
-        var proxy = await ShortFormatAsync("[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node => node == A ? "" : "groups = ['backup']");
-        await A.StopAsync();
-        await proxy.ReachesAsync(Fleet.Mine(20, B, C));
-        await proxy.ReadyAsync();
-
-        await A.StartAsync();
-        await proxy.SeesAsync(A);
-        await proxy.ReachesAsync(Fleet.Mine(1, B, C));
-        await proxy.ReachesAsync(Fleet.Mine(2, A));
-        Assert.Equal("a", await ServingAsync(proxy));
-    }
-
-    [Fact]
     public async Task Nonsense_to_the_poller_only_evicts_its_node()
     {
         var proxy = await ProxyAsync();

@@ -227,6 +227,20 @@ public sealed class OneNodeTests : Scenario
     }
 
     [Fact]
+    public async Task Logs_from_the_earliest_block_that_is_kept_are_split_like_any_others()
+    {
+        foreach (var node in Fleet.Nodes)
+        {
+            var blocks = node.Methods["eth_getBlockByNumber"];
+            node.Methods["eth_getBlockByNumber"] = p => blocks((string?)p[0] == "earliest" ? [Hex(20), false] : p);
+        }
+
+        Everywhere("eth_getLogs", (node, p) => Number(p[0]!["fromBlock"]) is var from && from < 20 ? throw new RpcException(4444, "pruned history unavailable")
+            : Number(p[0]!["toBlock"]) - from >= 30 ? throw RpcException.Server("exceed maximum block range: 30") : EthMethods.Logs(node, p[0]!));
+        Assert.Equal(Range(20, 100), Numbers((await (await ProxyAsync()).CallAsync("eth_getLogs", new { address = Block.Token, fromBlock = "earliest" }))!.AsArray()));
+    }
+
+    [Fact]
     public async Task Bad_ranges_are_refused_without_asking_a_node()
     {
         var (agreeing, plain) = (await ProxyAsync(Main + "max_block_range = 20"), await ProxyAsync(Plain, Main + "max_block_range = 20"));

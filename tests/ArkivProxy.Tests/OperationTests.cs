@@ -42,6 +42,19 @@ public sealed class OperationTests : Scenario
     }
 
     [Fact]
+    public async Task After_a_reload_the_first_node_to_answer_does_not_choose_the_head_alone()
+    {
+        var proxy = await ProxyAsync();
+        C.MoveTo(Fleet.Fork(2, 5));
+        var release = HoldUp("eth_chainId", A, B);
+        await proxy.ReloadAsync(proxy.Setup.Toml(Fleet.Nodes.Select(node => (node.Name, node.Url + "/moved"))));
+        await proxy.GivesReasonAsync("c", "on a fork");
+        Assert.Equal(100, await proxy.HeadAsync());
+        release.SetResult();
+        await proxy.PoolIsAsync("ab");
+    }
+
+    [Fact]
     public async Task A_renamed_group_keeps_its_subscribers_and_filters()
     {
         var proxy = await ProxyAsync();

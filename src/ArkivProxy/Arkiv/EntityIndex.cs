@@ -33,7 +33,10 @@ internal sealed class EntityIndex
     /// <summary>The probe of a stalled index, which takes too long for a round to wait for it.</summary>
     public Task Recovery { get; set; } = Task.CompletedTask;
 
-    public bool IsDiverged { get; set; }
+    /// <summary>The entity on which it was last proved to differ from the majority.</summary>
+    public Hash32? Evidence { get; set; }
+
+    public bool IsDiverged => Evidence is not null;
 
     /// <summary>The newest entity at the last probe.</summary>
     public Witness? Newest { get; set; }
@@ -57,7 +60,7 @@ internal sealed class EntityIndex
                     var connection = member.Backend.Quirks;
                     var dialect = await AskAsync(new(client, member, IndexProbes.Patience));
                     (Dialect, _detectedFor) = (dialect ?? Dialect, dialect is null ? null : connection);
-                    (IsStalled, IsDiverged) = (IsStalled && Dialect!.CanStall, IsDiverged && Dialect!.Paging == Paging.Rows);
+                    (IsStalled, Evidence) = (IsStalled && Dialect!.CanStall, Dialect?.Paging == Paging.Rows ? Evidence : null);
                 });
             }
 

@@ -23,7 +23,7 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
     /// Who had an entity that most lacked in the last round, or the reverse. That may be a write or a delete that the node
     /// saw first, so it counts only once the head has reached the block that the node had at the second such round.
     /// </summary>
-    private Dictionary<(Backend, Hash32), long?> _suspects = [];
+    private Dictionary<Suspect, long?> _suspects = [];
 
     /// <summary>Starts the detection of each dialect that is due.</summary>
     public void Detect(IEnumerable<Group> groups)
@@ -46,7 +46,7 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
     /// <summary>A lagging node is asked at its own height, so that it still has a say.</summary>
     private static long? HeightFor(Standing node, long? head) => head is null ? null : Math.Min(node.Holds, head.Value);
 
-    private async Task<Dictionary<(Backend, Hash32), long?>> ProbeChainAsync(List<Group> groups)
+    private async Task<Dictionary<Suspect, long?>> ProbeChainAsync(List<Group> groups)
     {
         var head = groups[0].Chain?.Head;
         var nodes = groups.SelectMany(group => group.View.Standings).Where(standing => standing.Holds >= 0 && standing.Member.Backend.Index.Dialect?.CanStall == true)
@@ -61,11 +61,10 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
     }
 
     /// <summary>Compares the row numbers of the nodes' newest entities, and gives the suspects for the next round.</summary>
-    private async Task<Dictionary<(Backend, Hash32), long?>> CompareAsync(List<Standing> nodes, long? head)
+    private async Task<Dictionary<Suspect, long?>> CompareAsync(List<Standing> nodes, long? head)
     {
         var keys = nodes.Select(node => node.Member.Backend.Index.Newest?.Key).OfType<Hash32>().CountBy(key => key).OrderByDescending(key => key.Value).Take(MostKeysCompared);
-        var (differing, unsure, suspects) = (new HashSet<Standing>(), new HashSet<Standing>(), new Dictionary<(Backend, Hash32), long?>());
-        var hasMajority = false;
+        var (proofs, agreeing, unsure, suspects) = (new Dictionary<Standing, Hash32>(), new HashSet<Standing>(), new HashSet<Standing>(), new Dictionary<Suspect, long?>());
         foreach (var (key, _) in keys)
         {
             // That a lagging node lacks an entity says nothing.
@@ -73,22 +72,29 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
                 (Node: node, Row: await RowAsync(node.Member, key, HeightFor(node, head)) is var row && row == Absent && node.Holds < head ? Unanswered : row)));
             var usual = Majority([.. votes.Select(vote => vote.Row)]);
             var holdsAtHead = usual == Majority([.. votes.Where(vote => vote.Node.Holds >= head).Select(vote => vote.Row)]);
-            hasMajority |= usual != Unanswered && nodes.Count > 1;
-            foreach (var (node, row) in votes.Where(vote => usual == Unanswered ? vote.Node.Member.Backend.Index.Newest?.Key == key : vote.Row != usual))
+            agreeing.UnionWith(votes.Where(vote => usual >= 0 && nodes.Count > 1 && vote.Row == usual).Select(vote => vote.Node));
+            foreach (var (node, row) in votes.Where(vote => usual == Unanswered || vote.Row != usual))
             {
-                var (suspect, isProven) = ((node.Member.Backend, key), row >= 0 && usual >= 0);
+                var (suspect, isProven) = (new Suspect(node.Member.Backend, key, HasIt: row >= 0), row >= 0 && usual >= 0);
                 if (!isProven && row != Unanswered && usual != Unanswered && holdsAtHead && node.Holds >= head)
                 {
                     isProven = (suspects[suspect] = _suspects.TryGetValue(suspect, out var block) ? block ?? node.Report!.Tip.Ref.Number : null) <= head;
                 }
 
-                (isProven ? differing : unsure).Add(node);
+                if (isProven)
+                {
+                    proofs[node] = key;
+                }
+                else if (key == node.Member.Backend.Index.Evidence)
+                {
+                    unsure.Add(node);
+                }
             }
         }
 
-        foreach (var node in nodes.Where(node => hasMajority && (differing.Contains(node) || !unsure.Contains(node))))
+        foreach (var node in nodes.Where(node => proofs.ContainsKey(node) || (agreeing.Contains(node) && !unsure.Contains(node))))
         {
-            node.Member.Backend.Index.IsDiverged = differing.Contains(node);
+            node.Member.Backend.Index.Evidence = proofs.TryGetValue(node, out var key) ? key : null;
         }
 
         return suspects;
@@ -128,4 +134,6 @@ internal sealed class IndexProbes(NodeClient client, Clock clock)
         var reply = await index.FirstAsync(new(client, member, Patience), $"$key = {key}", head);
         return reply.IsError ? Unanswered : Witness.Of(reply.Value)?.Row ?? Absent;
     }
+
+    private readonly record struct Suspect(Backend Backend, Hash32 Key, bool HasIt);
 }

@@ -45,9 +45,10 @@ internal sealed class Coordinator(Services services)
 
             foreach (var groups in chains)
             {
-                // Until the first group has been polled its chain id is unknown, and any other group might turn out to follow it.
-                var mayStart = groups.First().IsSettled && groups.All(group => group.Sharing?.HasListened ?? true) && (groups.Key is not long || trackers[0].IsSettled);
                 var leader = ChooseLeader(groups);
+
+                // Until the first group has been polled its chain id is unknown, and any other group might turn out to follow it.
+                var mayStart = groups.First().IsSettled && leader.IsSettled && groups.All(group => group.Sharing?.HasListened ?? true) && (groups.Key is not long || trackers[0].IsSettled);
                 var chain = _chains.ContainsKey(groups.Key) || mayStart ? Advance(groups.Key, leader, [.. groups]) : null;
 
                 // All turn to the leader before it shows a new head, so that none can show the old one after that.
@@ -68,23 +69,48 @@ internal sealed class Coordinator(Services services)
     /// <summary>A group that has no chain id, or only follows the chain for subscribers, stands alone.</summary>
     private static object ChainOf(GroupTracker tracker) => tracker is { ChainId: { } id, IsOpNodes: false, Config.HasConsensus: true } ? id : tracker;
 
-    /// <summary>The first candidate that has reached the head. While none has, the lead stays with one that has nodes, which may be rewinding.</summary>
+    /// <summary>
+    /// The first candidate that has reached the head, or whose holders of it still answer and so are rewinding. Failing that,
+    /// one with any node to go by. Outvoted nodes do not count.
+    /// </summary>
     private GroupTracker ChooseLeader(IGrouping<object, GroupTracker> groups)
     {
-        var (first, head) = (groups.First(), _chains.GetValueOrDefault(groups.Key).View?.Head);
-        var candidates = groups.Where(group => group == first || Deputies.Contains(group.Config.Name))
-            .Select(group => (Group: group, Height: group.Ballots().Where(ballot => ballot.Eligible).Max(ballot => (long?)ballot.Branch.Height)));
-        return head is null || Deputies.Count < 2 ? first : candidates.MinBy(next => next.Height >= head ? 0 : next.Height is null ? 3 : next.Group == first.Leader ? 1 : 2).Group;
+        var (first, head) = (groups.First(), _chains.GetValueOrDefault(groups.Key).Head);
+        return Deputies.Count < 2 ? first : groups.Where(group => group == first || Deputies.Contains(group.Config.Name)).MinBy(group =>
+        {
+            var ballots = group.Ballots().FindAll(ballot => ballot.Eligible && head?.Outvoted.Contains(ballot.Name) != true);
+            return ballots.Count == 0 ? 2
+                : head is null || ballots.Exists(ballot => ballot.Branch.Height >= head.Branch.Height)
+                    || 2 * ballots.Count(ballot => head.Holders.Contains(ballot.Name)) > group.Electorate.Configured.Count(head.Holders.Contains) ? 0
+                : 1;
+        })!;
+    }
+
+    /// <summary>Nodes that a reload has brought in have their say first: most of them before the head moves, and all before it leaves its chain.</summary>
+    private Head? Choose(Head? last, GroupTracker leader, List<PeerHead> peers)
+    {
+        if (leader.IsHalted || (last is not null && !leader.IsMostlyPolled))
+        {
+            return last;
+        }
+
+        var head = HeadRule.Choose(last, leader.Ballots(), peers, leader.Electorate, services.Clock.Now);
+        return last is not null && !leader.IsSettled && head!.Branch.SharedHeight(last.Branch) < last.Branch.Height ? last : head;
     }
 
     private ChainView? Advance(object key, GroupTracker leader, List<GroupTracker> groups)
     {
         var (last, view) = _chains.GetValueOrDefault(key);
         var peers = groups.SelectMany(group => group.Sharing?.Heads ?? []).Where(peer => view?.IsOrphan(peer.Branch.Tip.Hash) != true || !view.KnowsHashes).ToList();
-        if ((leader.IsHalted ? last : HeadRule.Choose(last, leader.Ballots(), peers, leader.Electorate, services.Clock.Now)) is not { } head)
+        if (Choose(last, leader, peers) is not { } head)
         {
             return null;
         }
+
+        // The other groups' nodes have no vote now, but may have one later.
+        var electorate = leader.Electorate.Configured;
+        var others = groups.SelectMany(group => group.Ballots()).Where(ballot => !electorate.Contains(ballot.Name));
+        head = head with { Outvoted = HeadRule.Outvote(head, others, isBacked: leader.Ballots().Exists(ballot => ballot.Eligible && ballot.Branch.Holds(head.Branch.Tip))) };
 
         if (last is null || (head.Branch.Tip, head.Safe, head.Finalized) != (last.Branch.Tip, last.Safe, last.Finalized))
         {

@@ -44,6 +44,8 @@ internal sealed class GroupTracker : IDisposable
 
     public bool IsSettled => _watchers.All(watcher => watcher is { HasPolled: true, IsUnplaced: false } or { IsAsleep: true });
 
+    public bool IsMostlyPolled => 2 * _watchers.Count(watcher => watcher.HasPolled) > _watchers.Count(watcher => !watcher.IsAsleep);
+
     public long? ChainId { get; private set; }
 
     public HeadSharing? Sharing { get; set; }

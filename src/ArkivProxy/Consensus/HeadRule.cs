@@ -71,18 +71,22 @@ internal static class HeadRule
 
         var tip = head.Branch.Tip;
         var holding = ballots.Where(ballot => ballot.Eligible && ballot.Branch.Holds(tip)).Select(ballot => ballot.Name).ToList();
-        var strayed = ballots.Where(ballot => HasStrayed(ballot.Branch, head.Branch)).Select(ballot => ballot.Name).ToList();
         var isBacked = IsMajority(voters.Count(voter => voter.Branch.Holds(tip)), voters.Count);
         var kept = last?.Branch.SharedHeight(head.Branch) ?? Branch.NothingShared;
         return head with
         {
             LastHeld = holding.Count == 0 ? head.LastHeld : tip,
             Holders = tip == head.LastHeld || holding.Count == 0 ? head.Holders.Union(holding) : [.. holding],
-            Outvoted = isBacked ? [.. strayed] : head.Outvoted.Intersect(strayed),
+            Outvoted = Outvote(head, ballots, isBacked),
             Safe = Tag(last?.Safe, kept, ballot => ballot.Safe, peers.Select(peer => (peer.Branch, peer.Safe)), head.Branch, voters, rules),
             Finalized = Tag(last?.Finalized, kept, ballot => ballot.Finalized, peers.Select(peer => (peer.Branch, peer.Finalized)), head.Branch, voters, rules),
         };
     }
+
+    /// <summary>The outvoted nodes after these ballots. A node without one keeps its standing.</summary>
+    /// <param name="isBacked">A majority holds the head, so those that have left its chain are outvoted.</param>
+    public static ImmutableHashSet<string> Outvote(Head head, IEnumerable<Ballot> ballots, bool isBacked) => ballots.Aggregate(head.Outvoted, (outvoted, ballot) =>
+        !HasStrayed(ballot.Branch, head.Branch) ? outvoted.Remove(ballot.Name) : isBacked ? outvoted.Add(ballot.Name) : outvoted);
 
     /// <summary>Whether a node is known to be off the head's chain.</summary>
     public static bool HasStrayed(Branch node, Branch head) => node.Contradicts(head.Tip) || head.Contradicts(node.Tip);

@@ -39,7 +39,7 @@ internal static class Failover
             else if (query.Group.Config.HedgeAfter is { } delay && query.Call.Method.IsRead)
             {
                 var first = SendAsync(query, member, collector, merges).AsTask();
-                (member, verdict) = await HedgeAsync(query, member, first, delay, past ??= new(query));
+                (member, verdict) = await HedgeAsync(query, (member, first), delay, past ??= new(query));
             }
             else
             {
@@ -99,34 +99,38 @@ internal static class Failover
         }
     }
 
-    /// <summary>Gives the first accepted answer of up to two nodes. The other attempt runs on, unheard.</summary>
-    private static async ValueTask<(Member, Verdict)> HedgeAsync(Query query, Member member, Task<Reply> first, TimeSpan delay, Attempts past)
+    /// <summary>Keeps up to two attempts out, and gives the first accepted answer. The other attempt runs on, unheard.</summary>
+    private static async ValueTask<(Member, Verdict)> HedgeAsync(Query query, (Member Member, Task<Reply> Answer) slow, TimeSpan delay, Attempts past)
     {
         var (group, services) = (query.Group, query.Call.Exchange.Runtime.Services);
         group.Hedges.Earn();
-        if (await services.Clock.WaitAsync(first, delay))
+        var other = await services.Clock.WaitAsync(slow.Answer, delay) ? null : PickBeside(slow.Member);
+        if ((other = other is not null && group.Hedges.TrySpend() ? other : null) is not null)
         {
-            return (member, await JudgeAsync(query, member, await first));
+            services.Metrics.Hedges.Add(new(group.Label));
         }
 
-        past.Busy = member;
-        var other = Picker.Pick(query, past);
-        past.Busy = null;
-        if (other is null || query.RefusalFor(other) is not null || !group.Hedges.TrySpend())
+        for (; other is not null; other = PickBeside(slow.Member))
         {
-            return (member, await JudgeAsync(query, member, await first));
+            var hedge = (Member: other, Answer: SendAsync(query, other).AsTask());
+            (var quick, slow) = await Task.WhenAny(slow.Answer, hedge.Answer) == slow.Answer ? (slow, hedge) : (hedge, slow);
+            var verdict = await JudgeAsync(query, quick.Member, await quick.Answer);
+            if (verdict.Kind is VerdictKind.Accepted or VerdictKind.Again || !query.MayGoOnAfter(verdict))
+            {
+                return (quick.Member, verdict);
+            }
+
+            past.Note(quick.Member, verdict);
         }
 
-        services.Metrics.Hedges.Add(new(group.Label));
-        var second = SendAsync(query, other).AsTask();
-        var (quicker, slower) = await Task.WhenAny(first, second) == first ? ((Member: member, Answer: first), (Member: other, Answer: second)) : ((Member: other, Answer: second), (Member: member, Answer: first));
-        var verdict = await JudgeAsync(query, quicker.Member, await quicker.Answer);
-        if (verdict.Kind is VerdictKind.Accepted or VerdictKind.Again || !query.MayGoOnAfter(verdict))
-        {
-            return (quicker.Member, verdict);
-        }
+        return (slow.Member, await JudgeAsync(query, slow.Member, await slow.Answer));
 
-        past.Note(quicker.Member, verdict);
-        return (slower.Member, await JudgeAsync(query, slower.Member, await slower.Answer));
+        Member? PickBeside(Member busy)
+        {
+            past.Busy = busy;
+            var picked = Picker.Pick(query, past);
+            past.Busy = null;
+            return picked is not null && query.RefusalFor(picked) is null ? picked : null;
+        }
     }
 }

@@ -63,8 +63,11 @@ internal sealed class Group : IDisposable
     /// <summary>Read from the leading group, so that no group shows a head that is older than another's.</summary>
     public ChainView? Chain => _consensus?.Leader.View.Chain;
 
-    /// <summary>No node answers its polls.</summary>
-    public bool IsDown => _consensus?.View is { IsSettled: true } view && !Array.Exists(view.Standings, standing => standing.Answers || standing.InPool);
+    /// <summary>No node has any of the head's chain to serve.</summary>
+    public bool IsDown => _consensus?.View is { IsSettled: true } view && Array.TrueForAll(view.Standings, standing => standing.Holds == Standing.HoldsNothing);
+
+    /// <summary>The nodes that its streams read: its own, or while it is down, those that choose the head.</summary>
+    public GroupView Sources => IsDown ? _consensus?.Leader.View ?? View : View;
 
     /// <summary>A mapping's groups from the first that is not down, so that calls do not wait for those before it.</summary>
     public static Group[] FromFirstLive(Group[] groups) => groups.Length > 1 && Array.FindIndex(groups, group => !group.IsDown) is > 0 and var first ? groups[first..] : groups;

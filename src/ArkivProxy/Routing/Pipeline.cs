@@ -113,7 +113,9 @@ internal static class Pipeline
             return new(exchange, null, default) { Reply = malformed };
         }
 
-        var groups = Group.FromFirstLive((exchange.Socket is null ? route?.Groups : route?.SocketGroups) ?? []);
+        // A group that is down still knows the head, and a group without consensus could show less.
+        var mapped = (exchange.Socket is null ? route?.Groups : route?.SocketGroups) ?? [];
+        var groups = route?.Method.Kind == MethodKind.BlockNumber && mapped is [{ Chain: not null }, ..] ? mapped : Group.FromFirstLive(mapped);
         var isAccounts = route?.Method.Kind == MethodKind.Accounts && (exchange.Socket is null || groups.Length > 0);
         var call = new Call(exchange, groups.Length > 0 || isAccounts ? route!.Method : null, envelope.Params)
         {

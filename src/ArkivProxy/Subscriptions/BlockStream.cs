@@ -30,6 +30,9 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
     private readonly FastConcurrentLru<Hash32, Lazy<Task<(Header? Found, bool HadFault)>>> _headers = new(RememberedBlocks);
     private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(RememberedBlocks);
 
+    /// <summary>The group that is asked: its own, or while that lacks the head, the one that chose it.</summary>
+    private Group Source => group is { Consensus: { } tracker, View.ServesHead: false } ? runtime().Groups.GetValueOrDefault(tracker.Leader.Config.Name, group) : group;
+
     /// <summary>The last block that stays; then the blocks left and those entered, each oldest first. A long way is given in steps.</summary>
     public async Task<(BlockRef Fork, List<BlockChange> Changes)> PathAsync(BlockRef cursor, ChainView chain)
     {
@@ -122,7 +125,7 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         }
 
         using var exchange = Exchange.Internal(runtime());
-        var reply = await Dispatcher.AskAsync(exchange, group, group.Consensus is null ? null : chain, MethodTable.GetBlockByNumber, $"[\"{Hex.Quantity(number)}\",false]");
+        var reply = await Dispatcher.AskAsync(exchange, Source, group.Consensus is null ? null : chain, MethodTable.GetBlockByNumber, $"[\"{Hex.Quantity(number)}\",false]");
 
         // After a reorg under it the call is answered from the new chain, which is not the one that this path follows.
         return Header.Read(reply.Success) is { } header && (group.Chain ?? chain).Keeps(chain.Epoch, number) ? header.Ref : throw new GapException(isFinal: false);
@@ -145,7 +148,7 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         where T : class
     {
         using var exchange = Exchange.Internal(runtime());
-        var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), group, block, read);
+        var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), Source, block, read);
         await query.FetchAsync();
         return (query.Found, query.HadFault || !query.WasAnswered);
     }

@@ -7,7 +7,7 @@ namespace ArkivProxy.Subscriptions;
 /// <summary>The filter methods. A filter is a cursor into its group's block stream, kept here and, with Redis, there too.</summary>
 internal sealed class Filters(Clock clock)
 {
-    private const int MostUntoldEnds = 100_000;
+    private const int MostEnds = 100_000;
     private const int RestoredTogether = 256;
 
     public static readonly TimeSpan Life = TimeSpan.FromMinutes(5);
@@ -18,8 +18,9 @@ internal sealed class Filters(Clock clock)
     private readonly ConcurrentDictionary<string, Filter> _filters = new();
     private readonly Holdings _holdings = new();
 
-    /// <summary>The filters that ended while Redis was away.</summary>
-    private readonly ConcurrentDictionary<string, bool> _untoldEnds = new();
+    /// <summary>The filters that ended here for as long as another replica may have a copy, as Redis may miss or lose that.</summary>
+    private readonly ConcurrentDictionary<string, TimeSpan> _ends = new();
+    private readonly ConcurrentQueue<string> _endOrder = new();
     private object? _restoredEra;
 
     public int Count => _holdings.Total;
@@ -61,9 +62,9 @@ internal sealed class Filters(Clock clock)
 
         Drop(filter);
         await (runtime.FilterStore?.EndAsync(filter.Id) ?? default);
-        if (runtime.FilterStore?.IsUp == false && _untoldEnds.Count < MostUntoldEnds)
+        if (runtime.FilterStore is not null && _endOrder.Count < MostEnds && _ends.TryAdd(filter.Id, clock.Now))
         {
-            _untoldEnds[filter.Id] = true;
+            _endOrder.Enqueue(filter.Id);
         }
 
         return uninstalls ? Reply.True : NotFound;
@@ -72,6 +73,11 @@ internal sealed class Filters(Clock clock)
     /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
     public async Task TendAsync(Runtime runtime)
     {
+        while (_endOrder.TryPeek(out var id) && clock.Now - _ends[id] >= Life && _endOrder.TryDequeue(out _))
+        {
+            _ends.TryRemove(id, out _);
+        }
+
         var sharing = new List<Task>();
         foreach (var (_, filter) in _filters)
         {
@@ -103,10 +109,9 @@ internal sealed class Filters(Clock clock)
     /// <summary>Tells Redis what it may have missed. Of several replicas' copies of a filter, the latest wins.</summary>
     private async Task RestoreAsync(FilterStore store)
     {
-        foreach (var ids in _untoldEnds.Keys.Chunk(RestoredTogether))
+        foreach (var ids in _endOrder.Chunk(RestoredTogether))
         {
             await Task.WhenAll(ids.Select(id => store.EndAsync(id).AsTask()));
-            Array.ForEach(store.IsUp ? ids : [], id => _untoldEnds.TryRemove(id, out _));
         }
 
         foreach (var filters in _filters.Select(entry => entry.Value).Chunk(RestoredTogether))
@@ -166,7 +171,7 @@ internal sealed class Filters(Clock clock)
         if (own is null)
         {
             // It counted against its client where it was made, so no cap of that client's keeps it from being served here.
-            return stored is null || _untoldEnds.ContainsKey(id) || GroupOf(stored, exchange.Runtime) is null ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
+            return stored is null || _ends.ContainsKey(id) || GroupOf(stored, exchange.Runtime) is null ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
         }
 
         own.PolledAt = clock.Now;

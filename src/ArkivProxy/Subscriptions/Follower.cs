@@ -68,7 +68,7 @@ internal sealed class Follower(Group group, BlockStream blocks, bool ofLogs, Ser
             catch (GapException gap)
             {
                 // An outage is no gap: what counts is the time for which nodes serve the head, yet not the blocks before it.
-                stuckSince = view.ServesHead && _cursor == from ? stuckSince ?? services.Clock.Now : null;
+                stuckSince = tracker.Leader.View.ServesHead && _cursor == from ? stuckSince ?? services.Clock.Now : null;
                 if (gap.IsFinal || services.Clock.Now - stuckSince >= GiveUpAfter)
                 {
                     DropAll();

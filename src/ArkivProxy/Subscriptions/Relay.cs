@@ -50,7 +50,7 @@ internal sealed class Relay : IDisposable
         _aliveAt = clock.Now;
         for (var pause = RenewPause; !_group.Removed.IsCancellationRequested && clock.Now - _aliveAt < GiveUpAfter; pause = Clock.Min(2 * pause, 10 * RenewPause))
         {
-            var members = _group.View.Standings.OrderBy(standing => !standing.InPool).ThenBy(standing => standing.Holds < 0).Select(standing => standing.Member).ToList();
+            var members = _group.Sources.Standings.OrderBy(standing => !standing.InPool).ThenBy(standing => standing.Holds < 0).Select(standing => standing.Member).ToList();
             var ways = members.Where(member => member.Backend.Config.WsUrl is not null).Select(member => (member, true)).Concat(members.Where(_ => isPending).Select(member => (member, false))).ToList();
             var refusal = ways.Count > 0 ? null : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
             foreach (var (member, overSocket) in ways.TakeWhile(_ => !stop.IsCancellationRequested))
@@ -66,7 +66,7 @@ internal sealed class Relay : IDisposable
             }
 
             // An outage of the whole group is waited out, as it is for blocks.
-            _aliveAt = _group.View.Standings.Any(standing => standing.InPool) ? _aliveAt : clock.Now;
+            _aliveAt = _group.Sources.Standings.Any(standing => standing.InPool) ? _aliveAt : clock.Now;
             _started.TrySetResult(refusal ?? RpcErrors.NoBackend);
             if (!await clock.SleepAsync(pause, stop))
             {
@@ -86,8 +86,8 @@ internal sealed class Relay : IDisposable
         var following = overSocket ? member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token) : PollAsync(member, leave.Token);
         while (!await _services.Clock.WaitAsync(following, CheckPeriod, CancellationToken.None))
         {
-            var pool = _group.View.Standings.Where(standing => standing.InPool && (!overSocket || standing.Member.Backend.Config.WsUrl is not null)).Select(standing => standing.Member).ToList();
-            if (!pool.Contains(member) && (pool.Count > 0 || !_group.Members.Contains(member)))
+            var pool = _group.Sources.Standings.Where(standing => standing.InPool && (!overSocket || standing.Member.Backend.Config.WsUrl is not null)).Select(standing => standing.Member).ToList();
+            if (!pool.Contains(member) && (pool.Count > 0 || !Array.Exists(_group.Sources.Standings, standing => standing.Member == member)))
             {
                 await leave.CancelAsync();
             }

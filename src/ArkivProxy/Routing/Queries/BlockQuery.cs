@@ -15,8 +15,9 @@ internal sealed class BlockQuery : Query
     /// <summary>The node that is being asked by number, to see whether the hash was what it refused.</summary>
     private Member? _onTrial;
 
-    /// <summary>How the last two attempts were asked, as a hedge has two out. What is known of a node may change under them.</summary>
-    private (Member? Member, Quirks Quirks, bool ByHash) _last, _beforeLast;
+    /// <summary>How each attempt was asked, as what is known of a node may change while it is out. Most queries have only the first.</summary>
+    private (Member? Member, Quirks Quirks, bool ByHash) _first;
+    private Dictionary<Member, (Member?, Quirks, bool)>? _later;
 
     private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
         : base(call, group, chain, tag.Into(call, asObject: true)) =>
@@ -29,13 +30,21 @@ internal sealed class BlockQuery : Query
     {
         var quirks = member.Backend.Quirks;
         var byHash = _byHash && member != _onTrial && (!quirks.TakesBlockHash.TryGetValue(Call.Method.Label, out var takes) || takes);
-        (_beforeLast, _last) = (_last, (member, quirks, byHash));
+        if (_first.Member is null || _first.Member == member)
+        {
+            _first = (member, quirks, byHash);
+        }
+        else
+        {
+            (_later ??= [])[member] = (member, quirks, byHash);
+        }
+
         return byHash == _byHash ? Body : BlockTag.Of(Block).Into(Call, asObject: false);
     }
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var (method, (_, quirks, byHash)) = (Call.Method, _last.Member == member ? _last : _beforeLast);
+        var (method, (_, quirks, byHash)) = (Call.Method, _first.Member == member ? _first : _later![member]);
         if (byHash)
         {
             if (reply.IsError)

@@ -41,7 +41,11 @@ internal sealed partial class LogQuery : Query
         if (reply.ErrorCode == NodeErrors.PrunedHistoryCode && _parts is null && _range.From?.Kind == TagKind.Earliest)
         {
             Lifetime = Lifetime.None;
-            return await new PendingQuery(Call, Group, Chain!, (_range with { To = BlockTag.Of(Block) }).Into(Call)).FetchAsync();
+            var oldest = await Dispatcher.AskAsync(Call.Exchange, Group, Chain, MethodTable.GetBlockByNumber, """["earliest",false]""");
+            Query rest = oldest.Success["number"u8].Quantity is > 0 and var start && start <= Block
+                ? new LogQuery(Call, Group, Chain!, _range with { From = BlockTag.Of(start) }, start, Block)
+                : new PendingQuery(Call, Group, Chain!, (_range with { To = BlockTag.Of(Block) }).Into(Call));
+            return await rest.FetchAsync();
         }
 
         if (!reply.IsError || _refusedAs == ErrorKind.Callers || Width == 1 || ReferenceEquals(reply, Failover.ChainMoved))
