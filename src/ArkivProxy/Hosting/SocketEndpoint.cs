@@ -46,7 +46,7 @@ internal sealed class SocketEndpoint(ProxyHost host)
                     }
 
                     using WebSocket socket = await http.WebSockets.AcceptWebSocketAsync();
-                    using var session = new SocketSession(socket, host, client, next => next.Gatekeeper.Admit(handshake, pathKey, connection.Peer));
+                    using var session = new SocketSession(socket, host, (runtime, client), next => next.Gatekeeper.Admit(handshake, pathKey, connection.Peer));
                     await session.RunAsync();
                 }
             }

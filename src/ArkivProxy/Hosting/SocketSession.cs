@@ -24,10 +24,11 @@ internal sealed class SocketSession : IDisposable
     private TimeSpan _heardAt;
     private long _unfinishedSince = long.MaxValue;
 
-    public SocketSession(WebSocket socket, ProxyHost host, Client client, Func<Runtime, Client?> readmit)
+    /// <param name="admitted">With the config that let it in, which a reload during the handshake may have replaced.</param>
+    public SocketSession(WebSocket socket, ProxyHost host, (Runtime Runtime, Client Client) admitted, Func<Runtime, Client?> readmit)
     {
-        (_socket, _host, _readmit, _admitted, _heardAt) = (socket, host, readmit, (host.Engine.Current, client), host.Services.Clock.Now);
-        _outbox = new(socket, client.Auth, host.Services);
+        (_socket, _host, _readmit, _admitted, _heardAt) = (socket, host, readmit, admitted, host.Services.Clock.Now);
+        _outbox = new(socket, admitted.Client.Auth, host.Services);
         _subscriber = new(_outbox);
     }
 
