@@ -62,4 +62,7 @@ internal sealed class Runtime(ProxyConfig config, IReadOnlyDictionary<string, Gr
     public required Filters Filters { get; init; }
 
     public required FilterStore? FilterStore { get; init; }
+
+    /// <summary>The group that chooses this one's head, which may be itself.</summary>
+    public Group LeaderOf(Group group) => groups.GetValueOrDefault(group.Consensus?.Leader.Config.Name ?? group.Name, group);
 }

@@ -26,10 +26,12 @@ public sealed class StoredFormatTests
         Assert.Equal((100, Hash, "\"0x7\""), (stored.Block, stored.Hash, stored.Value.ToString()));
     }
 
-    [Fact]
-    public void A_filter_of_format_1_opens()
+    [Theory]
+    [InlineData("", null)]
+    [InlineData(",\"chainId\":1337", 1337L)]
+    public void A_filter_of_format_1_opens(string more, long? chainId)
     {
-        var filter = FilterState.Decode(System.Text.Encoding.UTF8.GetBytes($$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}","chainId":1337}"""), 3)!;
-        Assert.Equal(("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, 1337), (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId));
+        var filter = FilterState.Decode(System.Text.Encoding.UTF8.GetBytes($$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"{{more}}}"""), 3)!;
+        Assert.Equal(("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, chainId), (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId));
     }
 }

@@ -108,9 +108,13 @@ internal sealed class Coordinator(Services services)
         }
 
         // The other groups' nodes have no vote now, but may have one later.
-        var electorate = leader.Electorate.Configured;
-        var others = groups.SelectMany(group => group.Ballots()).Where(ballot => !electorate.Contains(ballot.Name));
-        head = head with { Outvoted = HeadRule.Outvote(head, others, isBacked: leader.Ballots().Exists(ballot => ballot.Eligible && ballot.Branch.Holds(head.Branch.Tip))) };
+        if (groups.Count > 1)
+        {
+            var own = leader.Ballots();
+            var electorate = leader.Electorate.Configured;
+            var others = groups.Except([leader]).SelectMany(group => group.Ballots()).Where(ballot => !electorate.Contains(ballot.Name));
+            head = head with { Outvoted = HeadRule.Outvote(head, others, isBacked: own.Exists(ballot => ballot.Eligible && ballot.Branch.Holds(head.Branch.Tip))) };
+        }
 
         if (last is null || (head.Branch.Tip, head.Safe, head.Finalized) != (last.Branch.Tip, last.Safe, last.Finalized))
         {

@@ -104,8 +104,8 @@ internal static class Failover
     {
         var (group, services) = (query.Group, query.Call.Exchange.Runtime.Services);
         group.Hedges.Earn();
-        var other = await services.Clock.WaitAsync(slow.Answer, delay) ? null : PickBeside(slow.Member);
-        if ((other = other is not null && group.Hedges.TrySpend() ? other : null) is not null)
+        var other = !await services.Clock.WaitAsync(slow.Answer, delay) && PickBeside(slow.Member) is { } second && group.Hedges.TrySpend() ? second : null;
+        if (other is not null)
         {
             services.Metrics.Hedges.Add(new(group.Label));
         }

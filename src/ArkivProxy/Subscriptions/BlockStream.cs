@@ -31,7 +31,7 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
     private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(RememberedBlocks);
 
     /// <summary>The group that is asked: its own, or while that lacks the head, the one that chose it.</summary>
-    private Group Source => group is { Consensus: { } tracker, View.ServesHead: false } ? runtime().Groups.GetValueOrDefault(tracker.Leader.Config.Name, group) : group;
+    private Group Source => group is { Consensus: not null, View.ServesHead: false } ? runtime().LeaderOf(group) : group;
 
     /// <summary>The last block that stays; then the blocks left and those entered, each oldest first. A long way is given in steps.</summary>
     public async Task<(BlockRef Fork, List<BlockChange> Changes)> PathAsync(BlockRef cursor, ChainView chain)

@@ -46,21 +46,13 @@ internal sealed class HashQuery : Query
         }
         else if (Call.Method.Shape != AnswerShape.Block)
         {
-            var header = await LookUpAsync(MethodTable.GetBlockByHash, $"[\"{_hash}\",false]");
-            if (header.IsNull)
+            if (!await TryPlaceAsync(_hash))
             {
                 return Call.Method.WithoutBlock(_hash);
             }
 
             // If no node will place the block, one may still serve it; the answer is then not kept.
-            if (Placement.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
-            {
-                Need = Block = block.Number;
-            }
-            else
-            {
-                Lifetime = Lifetime.None;
-            }
+            Lifetime = Block == NoBlock ? Lifetime.None : Lifetime;
         }
 
         // Some nodes forget a lost block at once, but the poller has seen it.

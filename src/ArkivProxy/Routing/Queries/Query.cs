@@ -116,9 +116,21 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     protected async ValueTask<Reply> LookUpAsync(RpcMethod method, string parameters)
     {
         var exchange = call.Exchange;
-        var leader = exchange.Runtime.Groups.GetValueOrDefault(group.Consensus?.Leader.Config.Name ?? group.Name, group);
+        var leader = exchange.Runtime.LeaderOf(group);
         var reply = await Dispatcher.AskAsync(exchange, leader, Chain, method, parameters);
         return leader != group && (reply.IsError || reply.IsNull) && await Dispatcher.AskAsync(exchange, group, Chain, method, parameters) is { IsError: false } own ? own : reply;
+    }
+
+    /// <summary>Looks up a block by hash, and needs it from here on if it is on the head's chain. False if there is no such block.</summary>
+    protected async ValueTask<bool> TryPlaceAsync(Hash32 hash)
+    {
+        var header = await LookUpAsync(MethodTable.GetBlockByHash, $"[\"{hash}\",false]");
+        if (Placement.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
+        {
+            Need = Block = block.Number;
+        }
+
+        return !header.IsNull;
     }
 
     /// <summary>Takes up the current view, after an answer or a wait has moved the head.</summary>

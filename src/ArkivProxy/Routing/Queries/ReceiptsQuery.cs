@@ -34,21 +34,8 @@ internal sealed class ReceiptsQuery : Query
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        if (_tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash))
-        {
-            var header = await LookUpAsync(MethodTable.GetBlockByHash, $"[\"{_tag.Hash}\",false]");
-            if (header.IsNull)
-            {
-                return Reply.Null;
-            }
-
-            if (Placement.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
-            {
-                Need = Block = block.Number;
-            }
-        }
-
-        return await base.FetchAsync();
+        var needsPlacing = _tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash);
+        return needsPlacing && !await TryPlaceAsync(_tag.Hash) ? Reply.Null : await base.FetchAsync();
     }
 
     public override byte[] BodyFor(Member member)
