@@ -30,15 +30,14 @@ internal sealed class SendQuery : Query
     {
         var runtime = Call.Exchange.Runtime;
         var reply = await (IsMulticall ? MulticallAsync() : base.FetchAsync());
-        var isSync = Call.Method.Name == "eth_sendRawTransactionSync";
-        var isAccepted = !reply.IsError || NodeErrors.IsAlreadyKnown(reply) || (isSync && reply.ErrorCode == NotYetIncludedCode);
-        if (runtime.HasConsensus && (_submission.IsSingle || isSync) && reply.Origin is Member member && isAccepted && Transaction.Sender is not null)
+        var isAccepted = !reply.IsError || NodeErrors.IsAlreadyKnown(reply) || (_submission.IsSync && reply.ErrorCode == NotYetIncludedCode);
+        if (runtime.HasConsensus && _submission.IsTracked && reply.Origin is Member member && isAccepted && Transaction.Sender is not null)
         {
             runtime.Sent.Accept(Transaction, member.Backend, Group.Chain ?? runtime.MainGroup.Chain);
         }
 
         // The caller's next read must see the block of its receipt.
-        if (isSync && Placement.Of(reply.Success, AnswerShape.Placed) is { } block && (Group.Consensus ?? runtime.MainGroup.Consensus) is { } tracker)
+        if (_submission.IsSync && Placement.Of(reply.Success, AnswerShape.Placed) is { } block && (Group.Consensus ?? runtime.MainGroup.Consensus) is { } tracker)
         {
             await tracker.Leader.WaitAsync(view => view.Chain?.Head >= block.Number, Call.Exchange.Deadline, looking: true);
         }

@@ -13,6 +13,12 @@ internal sealed class Submission
     /// <summary>Whether it puts one transaction in the public pool, and answers with its hash.</summary>
     public bool IsSingle { get; private init; }
 
+    /// <summary>The same, but it answers with the receipt.</summary>
+    public bool IsSync { get; private init; }
+
+    /// <summary>Whether a consensus group keeps a record of its transaction.</summary>
+    public bool IsTracked => IsSingle || IsSync;
+
     /// <summary>An earlier attempt may have reached a node, in this group or one before.</summary>
     public bool MayHaveArrived { get; set; }
 
@@ -20,7 +26,7 @@ internal sealed class Submission
     public static Reply? Read(Call call, out Submission submission)
     {
         var (method, parameters) = (call.Method.Name, call.Params.Items.ToList());
-        submission = new() { IsSingle = method is "eth_sendRawTransaction" or "eth_sendRawTransactionConditional" };
+        submission = new() { IsSingle = method is "eth_sendRawTransaction" or "eth_sendRawTransactionConditional", IsSync = method == "eth_sendRawTransactionSync" };
         if (!call.Params.IsArray && !call.Params.IsNullOrAbsent)
         {
             return RpcErrors.Parse;

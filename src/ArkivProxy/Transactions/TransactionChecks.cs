@@ -61,7 +61,7 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
         }
 
         // Recovered here, off the socket threads, for the record that a consensus group keeps of it.
-        if (exchange.Runtime.HasConsensus && call.Submission.IsSingle)
+        if (exchange.Runtime.HasConsensus && call.Submission.IsTracked)
         {
             await Offload.ToThreadPool();
             _ = transactions[0].Sender;
