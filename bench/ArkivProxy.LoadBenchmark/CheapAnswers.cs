@@ -11,22 +11,31 @@ internal sealed class CheapAnswers(Block tip)
     private static readonly byte[] Word = Encoding.ASCII.GetBytes($"\"0x{Wire.Word(42)}\"");
 
     private readonly byte[] _megabyte = Encoding.ASCII.GetBytes(
-        $$"""{"jsonrpc":"2.0","id":1,"result":{{Wire.List(Enumerable.Range(0, 1740).Select(i => tip.At(1 + i / 87)!.Logs().First())).ToJsonString()}}}""");
+        $$"""{"jsonrpc":"2.0","id":1,"result":{{Wire.List(Enumerable.Range(0, 1740).Select(i => tip.At(1 + i / 87)!.Logs().First())).ToJsonString()}}}"""
+    );
 
-    private readonly byte[] _block = Encoding.ASCII.GetBytes($$"""{"jsonrpc":"2.0","id":1,"result":{{tip.At(1)!.Body(full: false).ToJsonString()}}}""");
+    private readonly byte[] _block = Encoding.ASCII.GetBytes(
+        $$"""{"jsonrpc":"2.0","id":1,"result":{{tip.At(1)!.Body(full: false).ToJsonString()}}}"""
+    );
 
     public byte[]? Answer(ReadOnlyMemory<byte> request)
     {
         var text = request.Span;
         if (text.IndexOf("\"eth_call\""u8) < 0)
         {
-            return text.IndexOf("\"eth_getBlockByHash\""u8) >= 0 ? _block : text.IndexOf(Encoding.ASCII.GetBytes(MegabyteMark)) >= 0 ? _megabyte : null;
+            return text.IndexOf("\"eth_getBlockByHash\""u8) >= 0 ? _block
+                : text.IndexOf(Encoding.ASCII.GetBytes(MegabyteMark)) >= 0 ? _megabyte
+                : null;
         }
 
         var (answer, isBatch) = (new ArrayBufferWriter<byte>(text.Length), text[0] == '[');
         for (int at; (at = text.IndexOf("\"id\":"u8)) >= 0; text = text[(at + 5)..])
         {
-            answer.Write(!isBatch ? default : answer.WrittenCount == 0 ? "["u8 : ","u8);
+            answer.Write(
+                !isBatch ? default
+                : answer.WrittenCount == 0 ? "["u8
+                : ","u8
+            );
             answer.Write("{\"jsonrpc\":\"2.0\","u8);
             answer.Write(text.Slice(at, text[at..].IndexOfAny(",}"u8)));
             answer.Write(",\"result\":"u8);

@@ -12,16 +12,28 @@ internal static class FanOut
 
     public static async Task RunAsync(Rig rig)
     {
-        await using var fleet = await Fleet.StartAsync();
+        await using var fleet = await SimulatedFleet.StartAsync();
         var setup = new ProxySetup();
         await using var proxy = await rig.StartProxyAsync(
-            fleet, [$"server.max_subscriptions = {Sockets}", .. fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'")], setup: setup);
+            fleet,
+            [
+                $"server.max_subscriptions = {Sockets}",
+                .. fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'"),
+            ],
+            setup: setup
+        );
         using var invoker = new HttpMessageInvoker(new SocketsHttpHandler { UseProxy = false });
         var sockets = new ClientWebSocket[Sockets];
         await Parallel.ForAsync(0, Sockets, new ParallelOptions { MaxDegreeOfParallelism = 32 }, async (i, cancel) =>
         {
             await (sockets[i] = new()).ConnectAsync(new(setup.WsUrl), invoker, cancel);
-            await sockets[i].SendAsync(Encoding.ASCII.GetBytes(RpcClient.Envelope("eth_subscribe", "newHeads")), WebSocketMessageType.Text, endOfMessage: true, cancel);
+            await sockets[i]
+                .SendAsync(
+                    Encoding.ASCII.GetBytes(RpcClient.Envelope("eth_subscribe", "newHeads")),
+                    WebSocketMessageType.Text,
+                    endOfMessage: true,
+                    cancel
+                );
             await ReceiveAsync(sockets[i], new byte[256], "\"result\""u8.ToArray());
         });
 
@@ -41,7 +53,8 @@ internal static class FanOut
         times.Sort();
         Console.WriteLine(
             $"fanout: {Sockets} sockets all had a block after {times[Blocks / 2]:0} ms (median of {Blocks}; worst {times[^1]:0} ms); "
-            + $"peak {proxy.Process.PeakMegabytes:0} MB");
+                + $"peak {proxy.Process.PeakMegabytes:0} MB"
+        );
         Array.ForEach(sockets, socket => socket.Dispose());
     }
 

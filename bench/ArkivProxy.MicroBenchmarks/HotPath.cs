@@ -1,9 +1,10 @@
 using System.Text;
 using ArkivProxy.Caching;
+using ArkivProxy.Calls;
+using ArkivProxy.Clients;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.RateLimiting;
-using ArkivProxy.Routing;
-using ArkivProxy.Telemetry;
+using ArkivProxy.Primitives;
 using BenchmarkDotNet.Attributes;
 
 namespace ArkivProxy.MicroBenchmarks;
@@ -14,13 +15,19 @@ public class HotPath
 {
     private static readonly string Word = "0x" + new string('5', 64);
 
-    private readonly byte[] _request = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":[{"to":"{{Word[..42]}}","data":"{{Word}}"},"latest"]}""");
+    private readonly byte[] _request = Encoding.UTF8.GetBytes(
+        $$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":[{"to":"{{Word[..42]}}","data":"{{Word}}"},"latest"]}"""
+    );
 
     private readonly byte[] _megabyte = Encoding.UTF8.GetBytes(
-        $$"""{"jsonrpc":"2.0","id":1,"result":[{{string.Join(',', Enumerable.Repeat($$"""{"address":"{{Word[..42]}}","topics":["{{Word}}","{{Word}}"],"data":"{{Word}}","blockHash":"{{Word}}","removed":false}""", 2700))}}]}""");
+        $$"""{"jsonrpc":"2.0","id":1,"result":[{{string.Join(',', Enumerable.Repeat($$"""{"address":"{{Word[..42]}}","topics":["{{Word}}","{{Word}}"],"data":"{{Word}}","blockHash":"{{Word}}","removed":false}""", 2700))}}]}"""
+    );
 
     private readonly List<Envelope> _envelopes = [];
-    private readonly MemoryCache _cache = new(new(TimeProvider.System)) { Config = new(TimeSpan.FromHours(1), 1 << 20) };
+    private readonly ResponseCache _cache = new(new(TimeProvider.System))
+    {
+        Config = new(TimeSpan.FromHours(1), 1 << 20),
+    };
     private readonly Counters _counters = new(new(TimeProvider.System));
     private readonly Rule _rule = new(Label.Of("calls"), new(long.MaxValue, TimeSpan.FromSeconds(1)));
     private readonly Call _call;
@@ -29,7 +36,7 @@ public class HotPath
     {
         ScanRequest();
         _call = new(null!, MethodTable.ByName["eth_call"], _envelopes[0].Params);
-        _cache.Store(new(this, _request), Json.Null, new(Lifetime.Fixed, 1, 0, 0));
+        _cache.Store(new(this, _request), Json.Null, new(CacheLifetime.Fixed, 1, 0, 0));
     }
 
     [Benchmark]
@@ -39,11 +46,15 @@ public class HotPath
     public bool ScanMegabyteAnswer() => Envelope.TryReadAnswer(_megabyte, 1, _envelopes, out _);
 
     [Benchmark]
-    public byte[]? PinByHash() => BlockTag.Read(_call.Params[1], takesHash: true, out _) is null ? new BlockTag(TagKind.Hash).Into(_call, asObject: true) : null;
+    public byte[]? PinByHash() =>
+        BlockTag.Read(_call.Params[1], takesHash: true, out _) is null
+            ? new BlockTag(TagKind.Hash).Into(_call, asObject: true)
+            : null;
 
     [Benchmark]
     public bool KeyAndCacheHit() => _cache.Find(new(this, _request), null, TimeSpan.Zero) is not null;
 
     [Benchmark]
-    public async ValueTask<bool> TakeFromLimit() => (await _counters.TakeAsync(new(_rule, new(null, 1, IsV6: false), null), null)).IsGranted;
+    public async ValueTask<bool> TakeFromLimit() =>
+        (await _counters.TakeAsync(new(_rule, new(null, 1, IsV6: false), null), null)).IsGranted;
 }

@@ -28,7 +28,11 @@ public sealed class Block
         (Parent, Branch, Number) = (parent, branch, parent is null ? 0 : parent.Number + 1);
         Hash = Digest($"{parent?.Hash}/{branch}/{string.Join(',', included.Select(tx => tx.Hash))}");
         Transactions = [new(Digest(Hash), Other, Number), .. included];
-        _jump = parent is null ? this : parent.Number - parent._jump.Number == parent._jump.Number - parent._jump._jump.Number ? parent._jump._jump : parent;
+        _jump =
+            parent is null ? this
+            : parent.Number - parent._jump.Number == parent._jump.Number - parent._jump._jump.Number
+                ? parent._jump._jump
+            : parent;
     }
 
     public Block? Parent { get; }
@@ -56,9 +60,11 @@ public sealed class Block
     }
 
     /// <summary>The number and branch in a state read's answer.</summary>
-    public static (long Number, int Branch) ReadState(string answer) => (Convert.ToInt64(answer[50..66], 16), Convert.ToInt32(answer[122..130], 16));
+    public static (long Number, int Branch) ReadState(string answer) =>
+        (Convert.ToInt64(answer[50..66], 16), Convert.ToInt32(answer[122..130], 16));
 
-    public Block Extend(int count, int? branch = null) => Enumerable.Range(0, count).Aggregate(this, (parent, _) => new(parent, branch ?? Branch));
+    public Block Extend(int count, int? branch = null) =>
+        Enumerable.Range(0, count).Aggregate(this, (parent, _) => new(parent, branch ?? Branch));
 
     public Block? At(long number)
     {
@@ -77,89 +83,117 @@ public sealed class Block
     /// <summary>What a state read answers: the number, the branch, and a digest of the question.</summary>
     public string State(string question) => $"0x{Word(Number)}{Word(Branch)}{Digest(question)[2..]}";
 
-    public JsonObject Header() => new()
-    {
-        ["parentHash"] = Parent?.Hash ?? Zero,
-        ["sha3Uncles"] = Zero,
-        ["miner"] = Other,
-        ["stateRoot"] = Hash,
-        ["transactionsRoot"] = Zero,
-        ["receiptsRoot"] = Zero,
-        ["logsBloom"] = Bloom,
-        ["difficulty"] = "0x0",
-        ["number"] = Hex(Number),
-        ["gasLimit"] = "0x1c9c380",
-        ["gasUsed"] = "0x5208",
-        ["timestamp"] = Hex(Timestamp),
-        ["extraData"] = "0x",
-        ["mixHash"] = Zero,
-        ["nonce"] = "0x0000000000000000",
-        ["baseFeePerGas"] = "0x7",
-        ["hash"] = Hash,
-    };
+    public JsonObject Header() =>
+        new()
+        {
+            ["parentHash"] = Parent?.Hash ?? Zero,
+            ["sha3Uncles"] = Zero,
+            ["miner"] = Other,
+            ["stateRoot"] = Hash,
+            ["transactionsRoot"] = Zero,
+            ["receiptsRoot"] = Zero,
+            ["logsBloom"] = Bloom,
+            ["difficulty"] = "0x0",
+            ["number"] = Hex(Number),
+            ["gasLimit"] = "0x1c9c380",
+            ["gasUsed"] = "0x5208",
+            ["timestamp"] = Hex(Timestamp),
+            ["extraData"] = "0x",
+            ["mixHash"] = Zero,
+            ["nonce"] = "0x0000000000000000",
+            ["baseFeePerGas"] = "0x7",
+            ["hash"] = Hash,
+        };
 
     public JsonObject Body(bool full)
     {
         var json = Header();
         (json["size"], json["uncles"]) = ("0x400", new JsonArray());
-        json["transactions"] = full ? List(Transactions.Select(tx => Describe(tx, this))) : List(Transactions.Select(tx => tx.Hash));
+        json["transactions"] = full
+            ? List(Transactions.Select(tx => Describe(tx, this)))
+            : List(Transactions.Select(tx => tx.Hash));
         return json;
     }
 
     public IEnumerable<JsonObject> Logs(JsonNode? filter = null)
     {
         string[] topics = [Transfer, "0x" + Word(Number)];
-        var topicsMatch = (filter?["topics"]?.AsArray() ?? []).Index().All(wanted => wanted.Index < topics.Length && AnyOf(wanted.Item, topics[wanted.Index]));
-        return new[] { Token, Other }.Index().Where(emitter => topicsMatch && AnyOf(filter?["address"], emitter.Item)).Select(emitter => Place(Transactions[0], this, new()
-        {
-            ["address"] = emitter.Item,
-            ["topics"] = List(topics),
-            ["data"] = "0x" + Word(Branch),
-            ["transactionHash"] = Transactions[0].Hash,
-            ["logIndex"] = Hex(emitter.Index),
-            ["removed"] = false,
-        }));
+        var topicsMatch = (filter?["topics"]?.AsArray() ?? [])
+            .Index()
+            .All(wanted => wanted.Index < topics.Length && AnyOf(wanted.Item, topics[wanted.Index]));
+        return new[] { Token, Other }
+            .Index()
+            .Where(emitter => topicsMatch && AnyOf(filter?["address"], emitter.Item))
+            .Select(emitter =>
+                Place(
+                    Transactions[0],
+                    this,
+                    new()
+                    {
+                        ["address"] = emitter.Item,
+                        ["topics"] = List(topics),
+                        ["data"] = "0x" + Word(Branch),
+                        ["transactionHash"] = Transactions[0].Hash,
+                        ["logIndex"] = Hex(emitter.Index),
+                        ["removed"] = false,
+                    }
+                )
+            );
 
         static bool AnyOf(JsonNode? wanted, string value) =>
-            wanted is JsonArray list ? list.Count == 0 || list.Any(item => AnyOf(item, value)) : wanted is null || value.Equals((string?)wanted, StringComparison.OrdinalIgnoreCase);
+            wanted is JsonArray list
+                ? list.Count == 0 || list.Any(item => AnyOf(item, value))
+                : wanted is null || value.Equals((string?)wanted, StringComparison.OrdinalIgnoreCase);
     }
 
-    public JsonObject Receipt(Tx tx) => Place(tx, this, new()
-    {
-        ["transactionHash"] = tx.Hash,
-        ["from"] = tx.From,
-        ["to"] = Token,
-        ["status"] = "0x1",
-        ["type"] = "0x2",
-        ["contractAddress"] = null,
-        ["gasUsed"] = "0x5208",
-        ["cumulativeGasUsed"] = "0x5208",
-        ["effectiveGasPrice"] = "0x7",
-        ["logsBloom"] = Bloom,
-        ["logs"] = List(tx == Transactions[0] ? Logs() : []),
-    });
+    public JsonObject Receipt(Tx tx) =>
+        Place(
+            tx,
+            this,
+            new()
+            {
+                ["transactionHash"] = tx.Hash,
+                ["from"] = tx.From,
+                ["to"] = Token,
+                ["status"] = "0x1",
+                ["type"] = "0x2",
+                ["contractAddress"] = null,
+                ["gasUsed"] = "0x5208",
+                ["cumulativeGasUsed"] = "0x5208",
+                ["effectiveGasPrice"] = "0x7",
+                ["logsBloom"] = Bloom,
+                ["logs"] = List(tx == Transactions[0] ? Logs() : []),
+            }
+        );
 
     /// <param name="block">Null for a transaction in the pool.</param>
-    public static JsonObject Describe(Tx tx, Block? block) => Place(tx, block, new()
-    {
-        ["hash"] = tx.Hash,
-        ["from"] = tx.From,
-        ["to"] = Token,
-        ["nonce"] = Hex(tx.Nonce),
-        ["value"] = "0x0",
-        ["input"] = "0x",
-        ["gas"] = "0x5208",
-        ["gasPrice"] = "0x7",
-        ["type"] = "0x0",
-        ["v"] = "0x1b",
-        ["r"] = "0x1",
-        ["s"] = "0x1",
-    });
+    public static JsonObject Describe(Tx tx, Block? block) =>
+        Place(
+            tx,
+            block,
+            new()
+            {
+                ["hash"] = tx.Hash,
+                ["from"] = tx.From,
+                ["to"] = Token,
+                ["nonce"] = Hex(tx.Nonce),
+                ["value"] = "0x0",
+                ["input"] = "0x",
+                ["gas"] = "0x5208",
+                ["gasPrice"] = "0x7",
+                ["type"] = "0x0",
+                ["v"] = "0x1b",
+                ["r"] = "0x1",
+                ["s"] = "0x1",
+            }
+        );
 
     private static JsonObject Place(Tx tx, Block? block, JsonObject json)
     {
         (json["blockHash"], json["blockNumber"]) = (block?.Hash, block is null ? null : Hex(block.Number));
-        json["transactionIndex"] = block is null ? null : Hex(block.Transactions.TakeWhile(other => other != tx).Count());
+        json["transactionIndex"] = block is null
+            ? null
+            : Hex(block.Transactions.TakeWhile(other => other != tx).Count());
         return json;
     }
 }

@@ -12,7 +12,8 @@ namespace ArkivProxy.Devnet;
 public static class Loopback
 {
     // Below the range that outgoing connections draw from, so that a port stays free while its node is down.
-    private const int FirstPort = 10_000, PortCount = 22_000;
+    private const int FirstPort = 10_000,
+        PortCount = 22_000;
 
     private static int s_lastPort = Random.Shared.Next(PortCount);
 
@@ -38,13 +39,17 @@ public static class Loopback
     {
         var builder = WebApplication.CreateEmptyBuilder(new());
         builder.Services.AddSingleton<IHostLifetime, NoLifetime>();
-        builder.WebHost.UseKestrelCore().UseKestrelHttpsConfiguration().UseSockets(sockets => sockets.Backlog = 4096).ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port, listen =>
-        {
-            if (https is not null)
-            {
-                listen.UseHttps(https);
-            }
-        }));
+        builder
+            .WebHost.UseKestrelCore()
+            .UseKestrelHttpsConfiguration()
+            .UseSockets(sockets => sockets.Backlog = 4096)
+            .ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port, listen =>
+                {
+                    if (https is not null)
+                    {
+                        listen.UseHttps(https);
+                    }
+                }));
         return builder.Build();
     }
 

@@ -17,7 +17,12 @@ public enum NodeFault
     Hang,
 }
 
-public sealed record NodeCall(string Method, JsonArray Params, IReadOnlyDictionary<string, string> Headers, int BatchSize);
+public sealed record NodeCall(
+    string Method,
+    JsonArray Params,
+    IReadOnlyDictionary<string, string> Headers,
+    int BatchSize
+);
 
 /// <summary>A simulated node: its chain, its pool, and the switches that make it misbehave.</summary>
 public sealed class Node : IAsyncDisposable
@@ -88,7 +93,8 @@ public sealed class Node : IAsyncDisposable
 
     public int Count(string method) => Calls!.Count(call => call.Method == method);
 
-    public void Answer(string method, Func<JsonArray, JsonNode?> answer) => Methods[method] = parameters => Task.FromResult(answer(parameters));
+    public void Answer(string method, Func<JsonArray, JsonNode?> answer) =>
+        Methods[method] = parameters => Task.FromResult(answer(parameters));
 
     /// <summary>As a node that imports several blocks at once, it announces only the last.</summary>
     public void MoveTo(Block head)

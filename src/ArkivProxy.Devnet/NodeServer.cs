@@ -14,7 +14,10 @@ namespace ArkivProxy.Devnet;
 internal sealed class NodeServer(Node node, int port)
 {
     private static readonly JsonNodeOptions AsGeth = new() { PropertyNameCaseInsensitive = true };
-    private static readonly JsonSerializerOptions Unescaped = new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly JsonSerializerOptions Unescaped = new()
+    {
+        Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     private WebApplication? _app;
 
@@ -27,13 +30,21 @@ internal sealed class NodeServer(Node node, int port)
             return;
         }
 
-        _app = Loopback.Create(Port, https: node.Certificate is null ? null : https =>
-        {
-            https.ServerCertificate = node.Certificate;
-            https.ClientCertificateMode = node.ClientCertificate is null ? ClientCertificateMode.NoCertificate : ClientCertificateMode.RequireCertificate;
-            https.ClientCertificateValidation = (offered, _, _) => offered.Equals(node.ClientCertificate);
-        });
-        _app.UseWebSockets().Run(http => http.WebSockets.IsWebSocketRequest ? ServeSocketAsync(http) : ServeHttpAsync(http));
+        _app = Loopback.Create(
+            Port,
+            https: node.Certificate is null
+                ? null
+                : https =>
+                {
+                    https.ServerCertificate = node.Certificate;
+                    https.ClientCertificateMode = node.ClientCertificate is null
+                        ? ClientCertificateMode.NoCertificate
+                        : ClientCertificateMode.RequireCertificate;
+                    https.ClientCertificateValidation = (offered, _, _) => offered.Equals(node.ClientCertificate);
+                }
+        );
+        _app.UseWebSockets()
+            .Run(http => http.WebSockets.IsWebSocketRequest ? ServeSocketAsync(http) : ServeHttpAsync(http));
         await _app.StartAsync();
     }
 
@@ -48,7 +59,12 @@ internal sealed class NodeServer(Node node, int port)
 
     private static async Task FailAsync(HttpContext http, NodeFault fault)
     {
-        http.Response.StatusCode = fault switch { NodeFault.Http500 => 500, NodeFault.Http429 => 429, _ => 200 };
+        http.Response.StatusCode = fault switch
+        {
+            NodeFault.Http500 => 500,
+            NodeFault.Http429 => 429,
+            _ => 200,
+        };
         switch (fault)
         {
             case NodeFault.Html:
@@ -66,14 +82,17 @@ internal sealed class NodeServer(Node node, int port)
                 http.Abort();
                 break;
             case NodeFault.Hang:
-                await Task.Delay(Timeout.Infinite, http.RequestAborted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(Timeout.Infinite, http.RequestAborted)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
                 break;
         }
     }
 
     private async Task ServeHttpAsync(HttpContext http)
     {
-        var read = await http.Request.BodyReader.ReadAtLeastAsync((int)(http.Request.ContentLength ?? int.MaxValue) + 1);
+        var read = await http.Request.BodyReader.ReadAtLeastAsync(
+            (int)(http.Request.ContentLength ?? int.MaxValue) + 1
+        );
         var body = read.Buffer.ToArray();
         http.Request.BodyReader.AdvanceTo(read.Buffer.End);
         var answer = node.Shortcut?.Invoke(body);
@@ -81,8 +100,20 @@ internal sealed class NodeServer(Node node, int port)
         {
             var (messages, calls, isBatch) = Read(body, http);
             var fault = calls.Select(node.Fault).FirstOrDefault(found => found != NodeFault.None);
-            answer = fault == NodeFault.None ? await AnswerAsync(messages, calls, isBatch, node.Methods.GetValueOrDefault).WaitAsync(http.RequestAborted) : [];
-            if ((fault == NodeFault.None ? calls.Select(node.FaultAfter).FirstOrDefault(found => found != NodeFault.None) : fault) is not NodeFault.None and var struck)
+            answer =
+                fault == NodeFault.None
+                    ? await AnswerAsync(messages, calls, isBatch, node.Methods.GetValueOrDefault)
+                        .WaitAsync(http.RequestAborted)
+                    : [];
+            if (
+                (
+                    fault == NodeFault.None
+                        ? calls.Select(node.FaultAfter).FirstOrDefault(found => found != NodeFault.None)
+                        : fault
+                )
+                is not NodeFault.None
+                    and var struck
+            )
             {
                 await FailAsync(http, struck);
                 return;
@@ -105,21 +136,29 @@ internal sealed class NodeServer(Node node, int port)
     private async Task ServeSocketAsync(HttpContext http)
     {
         using var socket = await http.WebSockets.AcceptWebSocketAsync();
-        var (outbox, subscriptions) = (Channel.CreateUnbounded<byte[]>(), new System.Collections.Concurrent.ConcurrentDictionary<string, string>());
+        var (outbox, subscriptions) = (
+            Channel.CreateUnbounded<byte[]>(),
+            new System.Collections.Concurrent.ConcurrentDictionary<string, string>()
+        );
         var writing = WriteAsync();
         node.Announced += Notify;
         try
         {
             var buffer = new byte[1 << 16];
-            while (await socket.ReceiveAsync(buffer.AsMemory(), http.RequestAborted) is { MessageType: not WebSocketMessageType.Close } message)
+            while (
+                await socket.ReceiveAsync(buffer.AsMemory(), http.RequestAborted)
+                    is { MessageType: not WebSocketMessageType.Close } message
+            )
             {
                 var (messages, calls, isBatch) = Read(buffer[..message.Count], http);
                 outbox.Writer.TryWrite(await AnswerAsync(messages, calls, isBatch, method => method switch
-                {
-                    "eth_subscribe" => parameters => Task.FromResult<JsonNode?>(Subscribe((string?)parameters[0])),
-                    "eth_unsubscribe" => parameters => Task.FromResult<JsonNode?>(subscriptions.TryRemove((string)parameters[0]!, out _)),
-                    _ => node.Methods.GetValueOrDefault(method),
-                }));
+                        {
+                            "eth_subscribe" => parameters =>
+                                Task.FromResult<JsonNode?>(Subscribe((string?)parameters[0])),
+                            "eth_unsubscribe" => parameters =>
+                                Task.FromResult<JsonNode?>(subscriptions.TryRemove((string)parameters[0]!, out _)),
+                            _ => node.Methods.GetValueOrDefault(method),
+                        }));
             }
         }
         catch (Exception error) when (error is WebSocketException or OperationCanceledException)
@@ -136,7 +175,9 @@ internal sealed class NodeServer(Node node, int port)
         string Subscribe(string? kind)
         {
             var id = "0x" + Guid.NewGuid().ToString("N");
-            subscriptions[id] = kind is "newHeads" or "newPendingTransactions" ? kind : throw new RpcException(-32601, $"no \"{kind}\" subscription in eth namespace");
+            subscriptions[id] = kind is "newHeads" or "newPendingTransactions"
+                ? kind
+                : throw new RpcException(-32601, $"no \"{kind}\" subscription in eth namespace");
             return id;
         }
 
@@ -144,7 +185,11 @@ internal sealed class NodeServer(Node node, int port)
         {
             foreach (var (id, _) in subscriptions.Where(subscription => subscription.Value == kind))
             {
-                outbox.Writer.TryWrite(Encoding.UTF8.GetBytes($$$"""{"jsonrpc":"2.0","method":"eth_subscription","params":{"subscription":"{{{id}}}","result":{{{result.ToJsonString()}}}}}"""));
+                outbox.Writer.TryWrite(
+                    Encoding.UTF8.GetBytes(
+                        $$$"""{"jsonrpc":"2.0","method":"eth_subscription","params":{"subscription":"{{{id}}}","result":{{{result.ToJsonString()}}}}}"""
+                    )
+                );
             }
         }
 
@@ -161,8 +206,17 @@ internal sealed class NodeServer(Node node, int port)
     {
         var json = JsonNode.Parse(body, AsGeth)!;
         List<JsonNode> messages = json is JsonArray batch ? [.. batch.OfType<JsonNode>()] : [json];
-        var headers = http.Request.Headers.ToDictionary(header => header.Key, header => header.Value.ToString(), StringComparer.OrdinalIgnoreCase);
-        var calls = messages.ConvertAll(message => new NodeCall((string?)message["method"] ?? "", message["params"] as JsonArray ?? [], headers, messages.Count));
+        var headers = http.Request.Headers.ToDictionary(
+            header => header.Key,
+            header => header.Value.ToString(),
+            StringComparer.OrdinalIgnoreCase
+        );
+        var calls = messages.ConvertAll(message => new NodeCall(
+            (string?)message["method"] ?? "",
+            message["params"] as JsonArray ?? [],
+            headers,
+            messages.Count
+        ));
 
         // Parsed lazily, they would not be safe to read from two threads.
         calls.ForEach(call => Touch(call.Params));
@@ -179,7 +233,12 @@ internal sealed class NodeServer(Node node, int port)
     }
 
     /// <summary>A batch is answered in reverse, which JSON-RPC allows.</summary>
-    private async Task<byte[]> AnswerAsync(List<JsonNode> messages, List<NodeCall> calls, bool isBatch, Func<string, Func<JsonArray, Task<JsonNode?>>?> find)
+    private async Task<byte[]> AnswerAsync(
+        List<JsonNode> messages,
+        List<NodeCall> calls,
+        bool isBatch,
+        Func<string, Func<JsonArray, Task<JsonNode?>>?> find
+    )
     {
         await Task.WhenAll(calls.Select(node.Hold));
         var answers = new JsonArray();
@@ -188,9 +247,20 @@ internal sealed class NodeServer(Node node, int port)
             var answer = new JsonObject { ["jsonrpc"] = "2.0", ["id"] = message["id"]?.DeepClone() };
             try
             {
-                answer["result"] = await (find(call.Method) ?? throw new RpcException(-32601, $"the method {call.Method} does not exist/is not available"))(call.Params);
+                answer["result"] = await (
+                    find(call.Method)
+                    ?? throw new RpcException(-32601, $"the method {call.Method} does not exist/is not available")
+                )(call.Params);
             }
-            catch (Exception error) when (error is RpcException or FormatException or InvalidOperationException or ArgumentException or NullReferenceException or OverflowException)
+            catch (Exception error)
+                when (error
+                        is RpcException
+                            or FormatException
+                            or InvalidOperationException
+                            or ArgumentException
+                            or NullReferenceException
+                            or OverflowException
+                )
             {
                 var refusal = error as RpcException ?? new(-32602, $"invalid argument 0: {error.Message}");
                 answer["error"] = new JsonObject { ["code"] = refusal.Code, ["message"] = refusal.Message };

@@ -21,9 +21,11 @@ public static class Wire
 
     public static string Word(long number) => number.ToString("x64", CultureInfo.InvariantCulture);
 
-    public static string Digest(string text) => "0x" + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
+    public static string Digest(string text) =>
+        "0x" + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
 
-    public static long Number(JsonNode? hex) => Convert.ToInt64((string?)hex ?? throw new FormatException("null is not a quantity"), 16);
+    public static long Number(JsonNode? hex) =>
+        Convert.ToInt64((string?)hex ?? throw new FormatException("null is not a quantity"), 16);
 
     public static JsonArray List(IEnumerable<JsonNode?> items) => [.. items];
 

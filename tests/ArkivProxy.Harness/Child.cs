@@ -15,7 +15,11 @@ public sealed class Child : IAsyncDisposable
 
     public Child(string[] command, IReadOnlyDictionary<string, string>? environment = null)
     {
-        var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        var start = new ProcessStartInfo(command[0], command[1..])
+        {
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
         foreach (var (name, value) in environment ?? new Dictionary<string, string>())
         {
             start.Environment[name] = value;
@@ -37,7 +41,8 @@ public sealed class Child : IAsyncDisposable
     public double Megabytes => Refreshed.WorkingSet64 / 1048576.0;
 
     /// <summary>What each open file descriptor is.</summary>
-    public string[] Descriptors => [.. new DirectoryInfo($"/proc/{_process.Id}/fd").GetFiles().Select(file => file.LinkTarget ?? "")];
+    public string[] Descriptors =>
+        [.. new DirectoryInfo($"/proc/{_process.Id}/fd").GetFiles().Select(file => file.LinkTarget ?? "")];
 
     private Process Refreshed
     {
@@ -62,10 +67,13 @@ public sealed class Child : IAsyncDisposable
             using var probe = new TcpClient();
             await (_process.HasExited ? Task.CompletedTask : probe.ConnectAsync("127.0.0.1", port));
         });
-        return _process.HasExited ? throw new InvalidOperationException($"{_process.StartInfo.FileName} exited: {Output}") : this;
+        return _process.HasExited
+            ? throw new InvalidOperationException($"{_process.StartInfo.FileName} exited: {Output}")
+            : this;
     }
 
-    public Task SignalAsync(string name) => RunAsync("sh", "-c", $"kill -{name} {_process.Id.ToString(CultureInfo.InvariantCulture)}");
+    public Task SignalAsync(string name) =>
+        RunAsync("sh", "-c", $"kill -{name} {_process.Id.ToString(CultureInfo.InvariantCulture)}");
 
     public async Task<int> ExitAsync()
     {

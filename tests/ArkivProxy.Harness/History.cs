@@ -6,19 +6,23 @@ namespace ArkivProxy.Harness;
 /// Drives a fleet through a seeded random history: blocks and reorgs, while one node at a time lags, forks, fails, hangs
 /// or dies. It remembers which chains were ever the true one.
 /// </summary>
-public sealed class History(Fleet fleet, int seed, TimeSpan blockTime)
+public sealed class History(SimulatedFleet fleet, int seed, TimeSpan blockTime)
 {
-    private static readonly NodeFault[] Faults = [.. Enum.GetValues<NodeFault>().Where(fault => fault != NodeFault.None)];
+    private static readonly NodeFault[] Faults =
+    [
+        .. Enum.GetValues<NodeFault>().Where(fault => fault != NodeFault.None),
+    ];
 
     private readonly Random _random = new(seed);
     private readonly ConcurrentDictionary<int, Block> _trueTips = new() { [fleet.Tip.Branch] = fleet.Tip };
 
-    public Fleet Fleet => fleet;
+    public SimulatedFleet Fleet => fleet;
 
     public ConcurrentDictionary<string, int> Counts { get; } = new();
 
     /// <summary>The last tip of each true branch from this one on. Each reorg makes a longer chain, on a branch of a higher number.</summary>
-    public IEnumerable<Block> TrueTipsSince(int branch) => _trueTips.Where(tip => tip.Key >= branch).Select(tip => tip.Value);
+    public IEnumerable<Block> TrueTipsSince(int branch) =>
+        _trueTips.Where(tip => tip.Key >= branch).Select(tip => tip.Value);
 
     /// <summary>One node's trouble from start to end.</summary>
     /// <param name="recovered">Ends once the proxies have seen the node well again, so that two troubles never overlap.</param>

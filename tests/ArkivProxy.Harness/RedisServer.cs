@@ -15,7 +15,10 @@ public sealed class RedisServer : IAsyncDisposable
     public static async Task<RedisServer> StartAsync(Func<int, string>? settings = null, bool isSentinel = false)
     {
         var server = new RedisServer();
-        var file = server._scratch.Write("redis.conf", $"bind 127.0.0.1\nport {server.Port}\ndir {server._scratch.Folder}\n{(isSentinel ? "" : "save \"\"\n")}{settings?.Invoke(server.Port)}\n");
+        var file = server._scratch.Write(
+            "redis.conf",
+            $"bind 127.0.0.1\nport {server.Port}\ndir {server._scratch.Folder}\n{(isSentinel ? "" : "save \"\"\n")}{settings?.Invoke(server.Port)}\n"
+        );
         server._command = ["redis-server", file, .. isSentinel ? ["--sentinel"] : Array.Empty<string>()];
         await server.RestartAsync();
         return server;

@@ -41,7 +41,11 @@ public sealed class SocketClient : IDisposable
             _sending = SendAfterAsync(_sending, text);
         }
 
-        return await Task.WhenAny(answer.Task, Closed).WaitAsync(TimeSpan.FromSeconds(60)) == answer.Task || answer.Task.IsCompleted ? await answer.Task : throw new WrongAnswerException("the socket closed");
+        return
+            await Task.WhenAny(answer.Task, Closed).WaitAsync(TimeSpan.FromSeconds(60)) == answer.Task
+            || answer.Task.IsCompleted
+            ? await answer.Task
+            : throw new WrongAnswerException("the socket closed");
     }
 
     public Task<JsonNode> SendAsync(string method, params object?[] parameters)
@@ -50,7 +54,8 @@ public sealed class SocketClient : IDisposable
         return ExchangeAsync(id, RpcClient.Envelope(id, method, parameters));
     }
 
-    public async Task<JsonNode?> CallAsync(string method, params object?[] parameters) => RpcClient.ResultOf(await SendAsync(method, parameters));
+    public async Task<JsonNode?> CallAsync(string method, params object?[] parameters) =>
+        RpcClient.ResultOf(await SendAsync(method, parameters));
 
     public async Task<(string Id, ConcurrentQueue<JsonNode> Events)> SubscribeAsync(params object?[] parameters)
     {
@@ -63,7 +68,12 @@ public sealed class SocketClient : IDisposable
     private async Task SendAfterAsync(Task before, string text)
     {
         await before.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        await _socket.SendAsync(Encoding.UTF8.GetBytes(text), WebSocketMessageType.Text, endOfMessage: true, CancellationToken.None);
+        await _socket.SendAsync(
+            Encoding.UTF8.GetBytes(text),
+            WebSocketMessageType.Text,
+            endOfMessage: true,
+            CancellationToken.None
+        );
     }
 
     private async Task<WebSocketCloseStatus?> ReadAsync()
@@ -71,7 +81,10 @@ public sealed class SocketClient : IDisposable
         var (piece, message) = (new byte[16 << 10], new MemoryStream());
         try
         {
-            while (await _socket.ReceiveAsync(piece.AsMemory(), CancellationToken.None) is { MessageType: not WebSocketMessageType.Close } part)
+            while (
+                await _socket.ReceiveAsync(piece.AsMemory(), CancellationToken.None)
+                    is { MessageType: not WebSocketMessageType.Close } part
+            )
             {
                 message.Write(piece, 0, part.Count);
                 if (part.EndOfMessage)
@@ -85,7 +98,8 @@ public sealed class SocketClient : IDisposable
 
             return _socket.CloseStatus;
         }
-        catch (Exception error) when (error is WebSocketException or OperationCanceledException or ObjectDisposedException)
+        catch (Exception error)
+            when (error is WebSocketException or OperationCanceledException or ObjectDisposedException)
         {
             return null;
         }

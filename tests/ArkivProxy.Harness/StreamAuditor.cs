@@ -6,15 +6,19 @@ namespace ArkivProxy.Harness;
 public sealed class StreamAuditor : IDisposable
 {
     private readonly SocketClient _socket;
-    private readonly Fleet _fleet;
-    private readonly List<(string Name, List<Block> Chain, Func<RpcClient, Task<IEnumerable<JsonNode?>>> Next)> _streams = [];
+    private readonly SimulatedFleet _fleet;
+    private readonly List<(
+        string Name,
+        List<Block> Chain,
+        Func<RpcClient, Task<IEnumerable<JsonNode?>>> Next
+    )> _streams = [];
 
-    private StreamAuditor(SocketClient socket, Fleet fleet) => (_socket, _fleet) = (socket, fleet);
+    private StreamAuditor(SocketClient socket, SimulatedFleet fleet) => (_socket, _fleet) = (socket, fleet);
 
     public long Events { get; private set; }
 
     /// <summary>The proxy must be showing the fleet's tip.</summary>
-    public static async Task<StreamAuditor> StartAsync(RpcClient http, string wsUrl, Fleet fleet)
+    public static async Task<StreamAuditor> StartAsync(RpcClient http, string wsUrl, SimulatedFleet fleet)
     {
         var auditor = new StreamAuditor(await SocketClient.OpenAsync(wsUrl), fleet);
         var criteria = new { address = Block.Token };
@@ -38,15 +42,28 @@ public sealed class StreamAuditor : IDisposable
             }
         }
 
-        return _socket.Closed.IsCompleted ? throw new WrongAnswerException("the socket was closed") : _streams.TrueForAll(stream => stream.Chain[^1] == _fleet.Tip);
+        return _socket.Closed.IsCompleted
+            ? throw new WrongAnswerException("the socket was closed")
+            : _streams.TrueForAll(stream => stream.Chain[^1] == _fleet.Tip);
     }
 
     public void Dispose() => _socket.Dispose();
 
-    private void Add(string name, ConcurrentQueue<JsonNode> events) => _streams.Add((name, [.. _fleet.Tip.Since(0)], _ =>
-        Task.FromResult<IEnumerable<JsonNode?>>([.. Enumerable.Range(0, events.Count).Select(_ => events.TryDequeue(out var item) ? item : null)])));
+    private void Add(string name, ConcurrentQueue<JsonNode> events) =>
+        _streams.Add(
+            (name, [.. _fleet.Tip.Since(0)], _ =>
+                Task.FromResult<IEnumerable<JsonNode?>>([
+                    .. Enumerable.Range(0, events.Count).Select(_ => events.TryDequeue(out var item) ? item : null),
+                ])
+            )
+        );
 
-    private void Add(string name, JsonNode? filter) => _streams.Add((name, [.. _fleet.Tip.Since(0)], async http => (await http.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
+    private void Add(string name, JsonNode? filter) =>
+        _streams.Add(
+            (name, [.. _fleet.Tip.Since(0)], async http =>
+                (await http.CallAsync("eth_getFilterChanges", filter))!.AsArray()
+            )
+        );
 
     private void Apply(string name, List<Block> chain, JsonNode item)
     {
@@ -56,11 +73,16 @@ public sealed class StreamAuditor : IDisposable
         var (number, isRemoved) = ((int)block.Number, isLog && (bool)item["removed"]!);
 
         // Removed logs come oldest first, so after the first of a run its block's descendants are already gone.
-        var follows = isRemoved ? number >= chain.Count || chain[number] == block
-            : number <= chain.Count && chain[number - 1] == block.Parent && (isLog ? number == chain.Count : chain.ElementAtOrDefault(number) != block);
+        var follows = isRemoved
+            ? number >= chain.Count || chain[number] == block
+            : number <= chain.Count
+                && chain[number - 1] == block.Parent
+                && (isLog ? number == chain.Count : chain.ElementAtOrDefault(number) != block);
         if (!follows)
         {
-            throw new WrongAnswerException($"{name}: {(isRemoved ? "the removal of " : "")}block {number}/{block.Branch} came after {chain[^1].Number}/{chain[^1].Branch}");
+            throw new WrongAnswerException(
+                $"{name}: {(isRemoved ? "the removal of " : "")}block {number}/{block.Branch} came after {chain[^1].Number}/{chain[^1].Branch}"
+            );
         }
 
         chain.RemoveRange(Math.Min(number, chain.Count), Math.Max(0, chain.Count - number));

@@ -24,9 +24,13 @@ public static class Wait
         }
     }
 
-    public static Task UntilAsync(Func<Task<bool>> condition, [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = "") =>
-        ForAsync(async () => _ = await condition() ? true : throw new TimeoutException($"never true: {what}"));
+    public static Task UntilAsync(
+        Func<Task<bool>> condition,
+        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
+    ) => ForAsync(async () => _ = await condition() ? true : throw new TimeoutException($"never true: {what}"));
 
-    public static Task UntilAsync(Func<bool> condition, [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = "") =>
-        UntilAsync(() => Task.FromResult(condition()), what);
+    public static Task UntilAsync(
+        Func<bool> condition,
+        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
+    ) => UntilAsync(() => Task.FromResult(condition()), what);
 }

@@ -5,9 +5,13 @@ using System.Globalization;
 using ArkivProxy.Devnet;
 using ArkivProxy.Harness;
 
-var (binary, length, seed) = (args[0], TimeSpan.FromMinutes(double.Parse(args[1], CultureInfo.InvariantCulture)), int.Parse(args[2], CultureInfo.InvariantCulture));
+var (binary, length, seed) = (
+    args[0],
+    TimeSpan.FromMinutes(double.Parse(args[1], CultureInfo.InvariantCulture)),
+    int.Parse(args[2], CultureInfo.InvariantCulture)
+);
 using var scratch = new Scratch();
-await using var fleet = await Fleet.StartAsync(prepare: node => node.Calls = null);
+await using var fleet = await SimulatedFleet.StartAsync(prepare: node => node.Calls = null);
 await using var redis = await RedisServer.StartAsync();
 var history = new History(fleet, seed, TimeSpan.FromMilliseconds(200));
 ProxySetup[] setups = [new(), new()];
@@ -19,16 +23,30 @@ await Task.WhenAll(clients.Select(client => client.ReachesAsync(fleet.Tip)));
 
 using var stop = new CancellationTokenSource();
 var auditors = Array.ConvertAll(clients, client => new Auditor(client, history));
-StreamAuditor[] streams = await Task.WhenAll(Enumerable.Range(0, 2).Select(i => StreamAuditor.StartAsync(clients[i], setups[i].WsUrl, fleet)));
+StreamAuditor[] streams = await Task.WhenAll(
+    Enumerable.Range(0, 2).Select(i => StreamAuditor.StartAsync(clients[i], setups[i].WsUrl, fleet))
+);
 var load = Task.WhenAll(Enumerable.Range(0, 8).Select(lane => LoadAsync(lane % 2, lane, overSockets: lane >= 6)));
 
 Console.WriteLine("minute   answers   wrong   events   MB        descriptors   sockets");
 var (watch, reportAt, episode) = (Stopwatch.StartNew(), TimeSpan.Zero, 0);
 for (; watch.Elapsed < length; episode++)
 {
-    var upset = episode % 10 == 3 ? RestartRedisAsync() : episode % 10 == 7 ? ReloadAsync(episode) : Task.CompletedTask;
-    await history.EpisodeAsync(() => Task.WhenAll(setups.Select(setup => Wait.UntilAsync(async () =>
-        (await new RpcClient(setup.AdminUrl).GetAsync("/status.json")).Json["groups"]![0]!["backends"]!.AsArray().All(node => (bool)node!["voter"]! && (long?)node["block"] == fleet.Tip.Number)))));
+    var upset =
+        episode % 10 == 3 ? RestartRedisAsync()
+        : episode % 10 == 7 ? ReloadAsync(episode)
+        : Task.CompletedTask;
+    await history.EpisodeAsync(() =>
+        Task.WhenAll(
+            setups.Select(setup =>
+                Wait.UntilAsync(async () =>
+                    (await new RpcClient(setup.AdminUrl).GetAsync("/status.json")).Json["groups"]![0]!["backends"]!
+                        .AsArray()
+                        .All(node => (bool)node!["voter"]! && (long?)node["block"] == fleet.Tip.Number)
+                )
+            )
+        )
+    );
     await upset;
     await CheckStreamsAsync();
     if (watch.Elapsed >= reportAt)
@@ -42,19 +60,42 @@ await stop.CancelAsync();
 await load;
 Report();
 var violations = auditors.SelectMany(auditor => auditor.Violations).ToList();
-Console.WriteLine($"{episode} episodes: {string.Join(", ", history.Counts.OrderBy(count => count.Key).Select(count => $"{count.Value} {count.Key}"))}");
+Console.WriteLine(
+    $"{episode} episodes: {string.Join(", ", history.Counts.OrderBy(count => count.Key).Select(count => $"{count.Value} {count.Key}"))}"
+);
 violations.Take(20).ToList().ForEach(Console.WriteLine);
-var bugs = replicas.SelectMany(replica => replica.Output.Split('\n')).Where(line => line.Contains("\"level\":\"ERROR\"", StringComparison.Ordinal)).ToList();
+var bugs = replicas
+    .SelectMany(replica => replica.Output.Split('\n'))
+    .Where(line => line.Contains("\"level\":\"ERROR\"", StringComparison.Ordinal))
+    .ToList();
 bugs.Take(5).ToList().ForEach(Console.WriteLine);
 return violations.Count + bugs.Count == 0 ? 0 : 1;
 
-string WriteConfig(ProxySetup setup, int version) => scratch.Write($"{setup.RpcPort}.toml", setup.Toml(fleet.Nodes,
-[
-    .. fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'"), $"backends.a.weight = {1 + version % 3}", "backends.b.weight = 1", "backends.c.weight = 1",
-    "backend_groups.main.weighted_routing = true", "backend_groups.main.consensus_ha = true", "backend_groups.main.consensus_ban_period = '5s'",
-    "backend_groups.main.head_wait = '2s'", $"backend_groups.main.merge_calls = {(version / 10 % 2 == 0 ? "true" : "false")}", "backend.response_timeout_seconds = 2",
-    "cache.enabled = true", "cache.max_bytes = 8388608", "cache.ttl = '1m'", $"redis.url = '{redis.Url}'", "rate_limit.use_redis = true", "rate_limit.base_rate = 1000000",
-]));
+string WriteConfig(ProxySetup setup, int version) =>
+    scratch.Write(
+        $"{setup.RpcPort}.toml",
+        setup.Toml(
+            fleet.Nodes,
+            [
+                .. fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'"),
+                $"backends.a.weight = {1 + version % 3}",
+                "backends.b.weight = 1",
+                "backends.c.weight = 1",
+                "backend_groups.main.weighted_routing = true",
+                "backend_groups.main.consensus_ha = true",
+                "backend_groups.main.consensus_ban_period = '5s'",
+                "backend_groups.main.head_wait = '2s'",
+                $"backend_groups.main.merge_calls = {(version / 10 % 2 == 0 ? "true" : "false")}",
+                "backend.response_timeout_seconds = 2",
+                "cache.enabled = true",
+                "cache.max_bytes = 8388608",
+                "cache.ttl = '1m'",
+                $"redis.url = '{redis.Url}'",
+                "rate_limit.use_redis = true",
+                "rate_limit.base_rate = 1000000",
+            ]
+        )
+    );
 
 async Task LoadAsync(int replica, int lane, bool overSockets)
 {
@@ -101,6 +142,7 @@ void Report()
 {
     string Each(Func<Child, double> read) => string.Join('/', replicas.Select(replica => $"{read(replica):0}"));
     Console.WriteLine(
-        $"{watch.Elapsed.TotalMinutes,6:0.0} {auditors.Sum(a => a.Answers),9} {auditors.Sum(a => a.Violations.Count),7} {streams.Sum(s => s.Events),8}   {Each(r => r.Megabytes),-9} "
-        + $"{Each(r => r.Descriptors.Length),-13} {Each(r => r.Descriptors.Count(target => target.StartsWith("socket:", StringComparison.Ordinal)))}");
+        $"{watch.Elapsed.TotalMinutes, 6:0.0} {auditors.Sum(a => a.Answers), 9} {auditors.Sum(a => a.Violations.Count), 7} {streams.Sum(s => s.Events), 8}   {Each(r => r.Megabytes), -9} "
+            + $"{Each(r => r.Descriptors.Length), -13} {Each(r => r.Descriptors.Count(target => target.StartsWith("socket:", StringComparison.Ordinal)))}"
+    );
 }

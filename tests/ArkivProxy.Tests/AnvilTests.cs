@@ -20,27 +20,53 @@ public sealed class AnvilTests : Scenario
         var port = Loopback.FreePort();
         Own(await new Child(["anvil", "--host", "127.0.0.1", "--port", $"{port}", "--silent"]).ListeningAsync(port));
         var anvil = new RpcClient($"http://127.0.0.1:{port}");
-        var proxy = await StartAsync(setup => setup.Toml([("anvil", anvil.Url)], Cached, LongWait, $"backends.anvil.ws_url = 'ws://127.0.0.1:{port}'"));
+        var proxy = await StartAsync(setup =>
+            setup.Toml([("anvil", anvil.Url)], Cached, LongWait, $"backends.anvil.ws_url = 'ws://127.0.0.1:{port}'")
+        );
         var account = new Account(Key, 31337);
         var eth = new Web3(account, proxy.Url).Eth;
         Task<TransactionReceipt> SendAsync(string? to, string data) =>
-            eth.TransactionManager.SendTransactionAndWaitForReceiptAsync(new() { From = account.Address, To = to, Data = data, Gas = new(200_000) });
+            eth.TransactionManager.SendTransactionAndWaitForReceiptAsync(
+                new()
+                {
+                    From = account.Address,
+                    To = to,
+                    Data = data,
+                    Gas = new(200_000),
+                }
+            );
 
         var address = (await SendAsync(null, Contract)).ContractAddress;
         Assert.Equal("0x" + Word(9), await eth.Transactions.Call.SendRequestAsync(new CallInput("0x", address)));
         var criteria = new NewFilterInput { Address = [address], FromBlock = new(new HexBigInteger(0)) };
-        var (filter, events) = (await eth.Filters.NewFilter.SendRequestAsync(criteria), (await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address })).Events);
+        var (filter, events) = (
+            await eth.Filters.NewFilter.SendRequestAsync(criteria),
+            (await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address })).Events
+        );
         await SendAsync(address, "0x");
         var snapshot = await anvil.CallAsync("evm_snapshot");
         await SendAsync(address, "0x");
         Assert.Equal(2, (await eth.Filters.GetLogs.SendRequestAsync(criteria)).Length);
-        Assert.Equal(2, (await proxy.CallAsync("eth_getFilterChanges", "0x" + filter.HexValue[2..].PadLeft(32, '0')))!.AsArray().Count);
+        Assert.Equal(
+            2,
+            (await proxy.CallAsync("eth_getFilterChanges", "0x" + filter.HexValue[2..].PadLeft(32, '0')))!
+                .AsArray()
+                .Count
+        );
         await Wait.UntilAsync(() => events.Count == 2);
 
         await anvil.CallAsync("evm_revert", snapshot);
         await Wait.UntilAsync(async () => await proxy.HeadAsync() == 2 && events.Count == 3);
         Assert.True((bool)events.Last()["removed"]!);
         Assert.Single(await eth.Filters.GetLogs.SendRequestAsync(criteria));
-        Assert.Equal(2, (await eth.Transactions.GetTransactionCount.SendRequestAsync(account.Address, BlockParameter.CreatePending())).Value);
+        Assert.Equal(
+            2,
+            (
+                await eth.Transactions.GetTransactionCount.SendRequestAsync(
+                    account.Address,
+                    BlockParameter.CreatePending()
+                )
+            ).Value
+        );
     }
 }

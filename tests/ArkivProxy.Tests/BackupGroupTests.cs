@@ -30,8 +30,10 @@ public sealed class BackupGroupTests : Scenario
     [Fact]
     public async Task An_outvoted_node_does_not_take_the_lead_from_the_backup()
     {
-        var fourth = Own(await Devnet.Fleet.StartAsync(1))[0];
-        var proxy = await ShortFormatAsync($"[[backends]]\nname = 'd'\nrpc_url = '{fourth.Url}'\ngroups = ['backup']\n{Mapping}");
+        var fourth = Own(await SimulatedFleet.StartAsync(1))[0];
+        var proxy = await ShortFormatAsync(
+            $"[[backends]]\nname = 'd'\nrpc_url = '{fourth.Url}'\ngroups = ['backup']\n{Mapping}"
+        );
         C.MoveTo(Fleet.Fork(2, 2));
         await proxy.GivesReasonAsync("c", "on a fork");
         await Task.WhenAll(A.StopAsync(), B.StopAsync());
@@ -52,12 +54,16 @@ public sealed class BackupGroupTests : Scenario
     {
         var proxy = await MainAndBackupAsync(A);
         var criteria = new { address = Block.Token };
-        var (logs, filter) = (await (await SocketAsync(proxy)).SubscribeAsync("logs", criteria), await proxy.CallAsync("eth_newFilter", criteria));
+        var (logs, filter) = (
+            await (await SocketAsync(proxy)).SubscribeAsync("logs", criteria),
+            await proxy.CallAsync("eth_newFilter", criteria)
+        );
         await A.StopAsync();
         await proxy.ReachesAsync(Fleet.Mine(2, B, C));
         await Wait.UntilAsync(() => Numbers(logs.Events).SequenceEqual([101, 102]));
         Assert.Equal(Range(101, 102), Numbers((await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
     }
 
-    private Task<TestProxy> MainAndBackupAsync(params Node[] main) => ShortFormatAsync(Mapping, node => main.Contains(node) ? "" : "groups = ['backup']");
+    private Task<TestProxy> MainAndBackupAsync(params Node[] main) =>
+        ShortFormatAsync(Mapping, node => main.Contains(node) ? "" : "groups = ['backup']");
 }

@@ -9,10 +9,20 @@ public sealed class CacheTests : Scenario
         var (call, tip, old) = (FreshCall(), Fleet.Tip, Fleet.Tip.At(20)!);
         string[] reads =
         [
-            Envelope("eth_gasPrice"), Envelope("eth_call", call, "latest"), Envelope("eth_call", call, "0x63"), Envelope("eth_getLogs", TokenLogs(90, 100)),
-            Envelope("eth_getTransactionReceipt", tip.Transactions[0].Hash), Envelope("debug_traceTransaction", old.Transactions[0].Hash), Envelope("eth_getBlockByHash", tip.Hash, true),
+            Envelope("eth_gasPrice"),
+            Envelope("eth_call", call, "latest"),
+            Envelope("eth_call", call, "0x63"),
+            Envelope("eth_getLogs", TokenLogs(90, 100)),
+            Envelope("eth_getTransactionReceipt", tip.Transactions[0].Hash),
+            Envelope("debug_traceTransaction", old.Transactions[0].Hash),
+            Envelope("eth_getBlockByHash", tip.Hash, true),
         ];
-        async Task<string> Hits() => string.Concat(await InTurn(reads.Length, async i => (await proxy.PostAsync(reads[i])).Headers["X-Proxyd-Cache-Status"][0]));
+        async Task<string> Hits() =>
+            string.Concat(
+                await InTurn(reads.Length, async i =>
+                    (await proxy.PostAsync(reads[i])).Headers["X-Proxyd-Cache-Status"][0]
+                )
+            );
 
         Assert.Equal(("MMMMMMM", "HHHHHHH"), (await Hits(), await Hits()));
         await proxy.ReachesAsync(Fleet.Mine());
@@ -29,9 +39,25 @@ public sealed class CacheTests : Scenario
     public async Task Blanks_and_spellings_of_one_block_share_an_entry()
     {
         var proxy = await ProxyAsync(Cached);
-        foreach (var parameters in new[] { """[{"data":"0x1 "},"latest"]""", "[ { \"data\" :\n\"0x1 \" } ]", """[{"data":"0x1 "},"0x64"]""", """[{"data":"0x1 "},{"blockNumber":"0x64"}]""" })
+        foreach (
+            var parameters in new[]
+            {
+                """[{"data":"0x1 "},"latest"]""",
+                "[ { \"data\" :\n\"0x1 \" } ]",
+                """[{"data":"0x1 "},"0x64"]""",
+                """[{"data":"0x1 "},{"blockNumber":"0x64"}]""",
+            }
+        )
         {
-            Assert.Equal(Fleet.Tip.State("0x1 "), (string?)(await proxy.PostAsync($$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":{{parameters}}}""")).Json["result"]);
+            Assert.Equal(
+                Fleet.Tip.State("0x1 "),
+                (string?)
+                    (
+                        await proxy.PostAsync(
+                            $$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":{{parameters}}}"""
+                        )
+                    ).Json["result"]
+            );
         }
 
         Assert.Equal((1, 3), (Fleet.Count("eth_call"), await proxy.MetricAsync("proxyd_cache_hits_total", "eth_call")));
@@ -41,8 +67,15 @@ public sealed class CacheTests : Scenario
     public async Task Errors_nulls_and_pending_are_never_stored()
     {
         var proxy = await ProxyAsync(Cached);
-        string[] reads = [Envelope("eth_call", new { data = EthMethods.Reverts }), Envelope("eth_getTransactionReceipt", Digest("none")), Envelope("eth_getBalance", Block.Token, "pending")];
-        Assert.All(await InTurn(6, i => proxy.PostAsync(reads[i % 3])), reply => Assert.Equal("MISS", reply.Headers["X-Proxyd-Cache-Status"]));
+        string[] reads =
+        [
+            Envelope("eth_call", new { data = EthMethods.Reverts }),
+            Envelope("eth_getTransactionReceipt", Digest("none")),
+            Envelope("eth_getBalance", Block.Token, "pending"),
+        ];
+        Assert.All(await InTurn(6, i => proxy.PostAsync(reads[i % 3])), reply =>
+            Assert.Equal("MISS", reply.Headers["X-Proxyd-Cache-Status"])
+        );
     }
 
     [Fact]
@@ -50,9 +83,20 @@ public sealed class CacheTests : Scenario
     {
         var proxy = await ProxyAsync(Cached, Plain);
         A.Answer("eth_getHeaderByHash", _ => Fleet.Tip.Header());
-        await InTurn(2, _ => proxy.PostAsync(Batch(
-            [Envelope("eth_chainId"), Envelope("eth_getBlockByHash", Fleet.Tip.Hash, false), Envelope("eth_getBlockByNumber", "0x5", false), Envelope("eth_getHeaderByHash", Digest("another"))])));
-        Assert.Equal([1, 1, 2, 2], "eth_chainId eth_getBlockByHash eth_getBlockByNumber eth_getHeaderByHash".Split(' ').Select(Fleet.Count));
+        await InTurn(2, _ =>
+            proxy.PostAsync(
+                Batch([
+                    Envelope("eth_chainId"),
+                    Envelope("eth_getBlockByHash", Fleet.Tip.Hash, false),
+                    Envelope("eth_getBlockByNumber", "0x5", false),
+                    Envelope("eth_getHeaderByHash", Digest("another")),
+                ])
+            )
+        );
+        Assert.Equal(
+            [1, 1, 2, 2],
+            "eth_chainId eth_getBlockByHash eth_getBlockByNumber eth_getHeaderByHash".Split(' ').Select(Fleet.Count)
+        );
     }
 
     [Fact]
@@ -88,15 +132,24 @@ public sealed class CacheTests : Scenario
     [Fact]
     public async Task A_read_is_neither_held_up_nor_spoiled_by_the_rest_of_another_clients_batch()
     {
-        var proxy = await ProxyAsync("backend.response_timeout_seconds = 30", "backend.max_response_size_bytes = 100000");
+        var proxy = await ProxyAsync(
+            "backend.response_timeout_seconds = 30",
+            "backend.max_response_size_bytes = 100000"
+        );
         Everywhere("eth_getCode", (_, _) => "0x" + new string('a', 200_000));
         foreach (var endsFirst in new[] { false, true })
         {
             var (release, sent) = (HoldUp("eth_getCode"), Fleet.Count("eth_getCode"));
-            var batch = proxy.PostAsync(Batch([Envelope("eth_gasPrice"), Envelope("eth_getCode", Block.Token, "latest")]));
+            var batch = proxy.PostAsync(
+                Batch([Envelope("eth_gasPrice"), Envelope("eth_getCode", Block.Token, "latest")])
+            );
             await Wait.UntilAsync(() => Fleet.Count("eth_getCode") > sent);
             var price = proxy.CallAsync("eth_gasPrice");
-            await (endsFirst ? Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_coalesced_calls_total") == 2) : price);
+            await (
+                endsFirst
+                    ? Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_coalesced_calls_total") == 2)
+                    : price
+            );
             release.SetResult();
             Assert.Equal(("0x7", -32020), ((string?)await price, (int?)(await batch).Json[1]!["error"]!["code"]));
         }

@@ -11,7 +11,10 @@ public sealed class CallTests : Scenario
         var proxy = await ProxyAsync();
         foreach (var id in new[] { "0", "-7", "1.50e3", "\"a\\u0062\"", "90071992547409931", "null", "true" })
         {
-            Assert.Equal($"{{\"jsonrpc\":\"2.0\",\"result\":\"0x7\",\"id\":{id}}}\n", (await proxy.PostAsync($$"""{"id": {{id}} ,"jsonrpc":"2.0","method":"eth_gasPrice"}""")).Text);
+            Assert.Equal(
+                $"{{\"jsonrpc\":\"2.0\",\"result\":\"0x7\",\"id\":{id}}}\n",
+                (await proxy.PostAsync($$"""{"id": {{id}} ,"jsonrpc":"2.0","method":"eth_gasPrice"}""")).Text
+            );
         }
     }
 
@@ -19,9 +22,20 @@ public sealed class CallTests : Scenario
     public async Task A_batch_is_answered_in_order_whatever_its_elements_are()
     {
         var proxy = await ProxyAsync();
-        var reply = await proxy.PostAsync(Batch([Envelope(1, "eth_getBalance", Block.Token, "0x5"), Envelope(2, "admin_peers"), "7", Envelope(1, "eth_getBalance", Block.Token, "0x6"), """{"id":4}"""]));
+        var reply = await proxy.PostAsync(
+            Batch([
+                Envelope(1, "eth_getBalance", Block.Token, "0x5"),
+                Envelope(2, "admin_peers"),
+                "7",
+                Envelope(1, "eth_getBalance", Block.Token, "0x6"),
+                """{"id":4}""",
+            ])
+        );
         Assert.Equal(200, reply.Status);
-        Assert.Equal(["1 0x5", "2 -32601", " -32700", "1 0x6", " -32600"], reply.Json.AsArray().Select(answer => $"{answer!["id"]} {answer["result"] ?? answer["error"]!["code"]}"));
+        Assert.Equal(
+            ["1 0x5", "2 -32601", " -32700", "1 0x6", " -32600"],
+            reply.Json.AsArray().Select(answer => $"{answer!["id"]} {answer["result"] ?? answer["error"]!["code"]}")
+        );
     }
 
     [Fact]
@@ -29,23 +43,44 @@ public sealed class CallTests : Scenario
     {
         var proxy = await ProxyAsync("server.max_upstream_batch_size = 10");
         var release = HoldUp("eth_call");
-        var reply = proxy.PostAsync(Batch(Enumerable.Range(0, 45).Select(id => Envelope(id, "eth_call", FreshCall(), "latest"))));
+        var reply = proxy.PostAsync(
+            Batch(Enumerable.Range(0, 45).Select(id => Envelope(id, "eth_call", FreshCall(), "latest")))
+        );
         await Wait.UntilAsync(() => Fleet.Count("eth_call") == 45);
         release.SetResult();
         Assert.Equal(45, (await reply).Json.AsArray().Select(answer => (string?)answer!["result"]).Distinct().Count());
-        Assert.Equal([KeyValuePair.Create(5, 5), KeyValuePair.Create(10, 40)], CallsOf("eth_call").CountBy(call => call.BatchSize).OrderBy(size => size.Key));
+        Assert.Equal(
+            [KeyValuePair.Create(5, 5), KeyValuePair.Create(10, 40)],
+            CallsOf("eth_call").CountBy(call => call.BatchSize).OrderBy(size => size.Key)
+        );
     }
 
     [Fact]
     public async Task Bad_requests_get_the_codes_and_statuses_of_proxyd()
     {
-        var proxy = await ProxyAsync("server.max_body_size_bytes = 1000", "batch.max_size = 2", "batch.error_message = 'fewer, please'", "whitelist_error_message = 'not here'");
+        var proxy = await ProxyAsync(
+            "server.max_body_size_bytes = 1000",
+            "batch.max_size = 2",
+            "batch.error_message = 'fewer, please'",
+            "whitelist_error_message = 'not here'"
+        );
         (string Body, int Code, int Status)[] cases =
         [
-            ("", -32700, 400), ("{\"jsonrpc\":", -32700, 400), (Envelope("eth_chainId") + " {}", -32700, 400), ("""{"jsonrpc":"2.0","id":1,"method":5}""", -32700, 400),
-            ($$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":{{new string('[', 64)}}{{new string(']', 64)}}}""", -32700, 400),
-            ("[]", -32600, 400), ("""{"jsonrpc":"1.0","id":1,"method":"eth_chainId"}""", -32600, 400), ("""{"jsonrpc":"2.0","method":"eth_chainId"}""", -32600, 400),
-            (Envelope("admin_peers"), -32601, 403), (Batch(Enumerable.Repeat(Envelope("eth_chainId"), 3)), -32014, 413), (Envelope("eth_call", new string('0', 1000)), -32021, 413),
+            ("", -32700, 400),
+            ("{\"jsonrpc\":", -32700, 400),
+            (Envelope("eth_chainId") + " {}", -32700, 400),
+            ("""{"jsonrpc":"2.0","id":1,"method":5}""", -32700, 400),
+            (
+                $$"""{"jsonrpc":"2.0","id":1,"method":"eth_call","params":{{new string('[', 64)}}{{new string(']', 64)}}}""",
+                -32700,
+                400
+            ),
+            ("[]", -32600, 400),
+            ("""{"jsonrpc":"1.0","id":1,"method":"eth_chainId"}""", -32600, 400),
+            ("""{"jsonrpc":"2.0","method":"eth_chainId"}""", -32600, 400),
+            (Envelope("admin_peers"), -32601, 403),
+            (Batch(Enumerable.Repeat(Envelope("eth_chainId"), 3)), -32014, 413),
+            (Envelope("eth_call", new string('0', 1000)), -32021, 413),
         ];
         foreach (var (body, code, status) in cases)
         {
@@ -65,13 +100,27 @@ public sealed class CallTests : Scenario
         var proxy = await ProxyAsync(Main + "max_block_range = 10");
         foreach (var second in new[] { "method", "METHOD", "\\u006dethod" })
         {
-            Assert.Equal((-32601, 403), (await proxy.PostAsync($$"""{"jsonrpc":"2.0","id":1,"method":"eth_gasPrice","{{second}}":"admin_peers"}""")).Error);
+            Assert.Equal(
+                (-32601, 403),
+                (
+                    await proxy.PostAsync(
+                        $$"""{"jsonrpc":"2.0","id":1,"method":"eth_gasPrice","{{second}}":"admin_peers"}"""
+                    )
+                ).Error
+            );
         }
 
-        var wide = await proxy.PostAsync("""{"jsonrpc":"2.0","id":1,"method":"eth_getLogs","params":[],"param\u017f":[{"fromBlock":"0x60","toBlock":"0x61","fromBloc\u212a":"0x1"}]}""");
+        var wide = await proxy.PostAsync(
+            """{"jsonrpc":"2.0","id":1,"method":"eth_getLogs","params":[],"param\u017f":[{"fromBlock":"0x60","toBlock":"0x61","fromBloc\u212a":"0x1"}]}"""
+        );
         Assert.Equal("block range greater than 10 max", wide.Message);
-        await proxy.PostAsync("""{"jsonrpc":"2.0","id":1,"method":"eth_getLogs","params":[{"fromBlock":"0x1","FROMBLOCK":"0x60","toBlock":"0x61"}]}""");
-        Assert.Equal("""[{"fromBlock":"0x60","toBlock":"0x61"}]""", CallsOf("eth_getLogs").Single().Params.ToJsonString());
+        await proxy.PostAsync(
+            """{"jsonrpc":"2.0","id":1,"method":"eth_getLogs","params":[{"fromBlock":"0x1","FROMBLOCK":"0x60","toBlock":"0x61"}]}"""
+        );
+        Assert.Equal(
+            """[{"fromBlock":"0x60","toBlock":"0x61"}]""",
+            CallsOf("eth_getLogs").Single().Params.ToJsonString()
+        );
     }
 
     [Theory]
@@ -88,7 +137,12 @@ public sealed class CallTests : Scenario
         var proxy = await ProxyAsync(Plain, "backends.a.response_timeout_milliseconds = 1500");
         A.Fault = On("eth_call", fault);
         Assert.Equal((100, 0), await proxy.StateAsync());
-        Assert.All((await proxy.PostAsync(Batch([Envelope("eth_call", FreshCall()), Envelope("eth_call", FreshCall())]))).Json.AsArray(), answer => Assert.NotNull(ResultOf(answer)));
+        Assert.All(
+            (
+                await proxy.PostAsync(Batch([Envelope("eth_call", FreshCall()), Envelope("eth_call", FreshCall())]))
+            ).Json.AsArray(),
+            answer => Assert.NotNull(ResultOf(answer))
+        );
         Assert.Equal((3, 0), (B.Count("eth_call"), C.Count("eth_call")));
     }
 
@@ -98,7 +152,10 @@ public sealed class CallTests : Scenario
     [InlineData("\"error\":{}")]
     public async Task A_malformed_answer_of_any_size_is_asked_for_elsewhere(string member)
     {
-        A.Shortcut = _ => System.Text.Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,{{member.Replace("PADDING", new string('a', 1 << 20))}}}""");
+        A.Shortcut = _ =>
+            System.Text.Encoding.UTF8.GetBytes(
+                $$"""{"jsonrpc":"2.0","id":1,{{member.Replace("PADDING", new string('a', 1 << 20))}}}"""
+            );
         Assert.Equal((100, 0), await (await ProxyAsync(Plain)).StateAsync());
     }
 
@@ -107,10 +164,16 @@ public sealed class CallTests : Scenario
     {
         var proxy = await ProxyAsync(Plain);
         const string Call = """{"jsonrpc":"2.0","id":"\u0041","method":"eth_gasPrice"}""";
-        A.Shortcut = body => System.Text.Encoding.UTF8.GetBytes(body.Span[0] == '['
-            ? """[{"id":0,"result":"0x2"},{"id":"A","result":"0x1"}]"""
-            : """{"id":"A","result":"0x1"}""");
-        Assert.Equal("""{"jsonrpc":"2.0","result":"0x1","id":"\u0041"}""", (await proxy.PostAsync(Call, "X-Optimism-Signature: s")).Text.Trim());
+        A.Shortcut = body =>
+            System.Text.Encoding.UTF8.GetBytes(
+                body.Span[0] == '['
+                    ? """[{"id":0,"result":"0x2"},{"id":"A","result":"0x1"}]"""
+                    : """{"id":"A","result":"0x1"}"""
+            );
+        Assert.Equal(
+            """{"jsonrpc":"2.0","result":"0x1","id":"\u0041"}""",
+            (await proxy.PostAsync(Call, "X-Optimism-Signature: s")).Text.Trim()
+        );
         var batch = await proxy.PostAsync(Batch([Call, Call.Replace("\"\\u0041\"", "-0")]), "X-Optimism-Signature: s");
         Assert.Equal(["0x1", "0x2"], batch.Json.AsArray().Select(answer => (string?)answer!["result"]));
     }
@@ -120,7 +183,10 @@ public sealed class CallTests : Scenario
     {
         var proxy = await StartAsync(setup => setup.Toml([A], Plain));
         A.Fault = call => call.BatchSize > 1 ? NodeFault.WrongId : NodeFault.None;
-        Assert.All((await proxy.PostAsync(Batch([Envelope("eth_chainId"), Envelope("eth_gasPrice")]))).Json.AsArray(), answer => Assert.NotNull(ResultOf(answer)));
+        Assert.All(
+            (await proxy.PostAsync(Batch([Envelope("eth_chainId"), Envelope("eth_gasPrice")]))).Json.AsArray(),
+            answer => Assert.NotNull(ResultOf(answer))
+        );
     }
 
     [Fact]
@@ -183,9 +249,22 @@ public sealed class CallTests : Scenario
             gzip.Write(Encoding.UTF8.GetBytes(Envelope("debug_echo", text)));
         }
 
-        var reply = await RequestAsync(HttpMethod.Post, proxy.Url, new ByteArrayContent(zipped.ToArray()), "Content-Encoding: gzip", "Accept-Encoding: br, gzip");
-        Assert.Equal(text, (string?)JsonNode.Parse(new GZipStream(new MemoryStream(reply.Bytes), CompressionMode.Decompress))!["result"]);
-        Assert.DoesNotContain("Content-Encoding", (await proxy.PostAsync(Envelope("debug_echo", text), "Accept-Encoding: gzip;q=0")).Headers.Keys);
+        var reply = await RequestAsync(
+            HttpMethod.Post,
+            proxy.Url,
+            new ByteArrayContent(zipped.ToArray()),
+            "Content-Encoding: gzip",
+            "Accept-Encoding: br, gzip"
+        );
+        Assert.Equal(
+            text,
+            (string?)
+                JsonNode.Parse(new GZipStream(new MemoryStream(reply.Bytes), CompressionMode.Decompress))!["result"]
+        );
+        Assert.DoesNotContain(
+            "Content-Encoding",
+            (await proxy.PostAsync(Envelope("debug_echo", text), "Accept-Encoding: gzip;q=0")).Headers.Keys
+        );
         await Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_buffered_bytes") == 0);
 
         static string Digest0(int i) => Digest($"{i}");
@@ -195,9 +274,21 @@ public sealed class CallTests : Scenario
     public async Task Wildcards_route_by_the_longest_match()
     {
         var proxy = await ProxyAsync(
-            Plain, Main + "backends = ['a']", "backend_groups.reads.backends = ['b']", "backend_groups.exact.backends = ['c']", "server.enable_served_by_header = true",
-            "rpc_method_mappings.'eth_get*' = 'reads'", "rpc_method_mappings.eth_getCode = 'exact'");
-        var reply = await proxy.PostAsync(Batch([Envelope("eth_gasPrice"), Envelope("eth_getBalance", Block.Token, "0x1"), Envelope("eth_getCode", Block.Token, "0x1")]));
+            Plain,
+            Main + "backends = ['a']",
+            "backend_groups.reads.backends = ['b']",
+            "backend_groups.exact.backends = ['c']",
+            "server.enable_served_by_header = true",
+            "rpc_method_mappings.'eth_get*' = 'reads'",
+            "rpc_method_mappings.eth_getCode = 'exact'"
+        );
+        var reply = await proxy.PostAsync(
+            Batch([
+                Envelope("eth_gasPrice"),
+                Envelope("eth_getBalance", Block.Token, "0x1"),
+                Envelope("eth_getCode", Block.Token, "0x1"),
+            ])
+        );
         Assert.Equal("main/a, reads/b, exact/c", reply.Headers["X-Served-By"]);
     }
 
@@ -205,13 +296,26 @@ public sealed class CallTests : Scenario
     public async Task The_short_format_serves_public_methods_and_tries_a_mappings_groups_in_order()
     {
         var proxy = await ShortFormatAsync(
-            "[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'archive']", node => node == C ? "groups = ['archive']" : "");
+            "[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'archive']",
+            node => node == C ? "groups = ['archive']" : ""
+        );
         A.StateDepth = B.StateDepth = 10;
         Assert.Equal("ab", await ServingAsync(proxy));
         Assert.Equal((5, 0), await proxy.StateAsync("0x5"));
         Assert.NotNull(await proxy.CallAsync("debug_traceTransaction", Fleet.Tip.Transactions[0].Hash));
         Assert.Equal(1, C.Count("debug_traceTransaction"));
-        foreach (var method in new[] { "admin_peers", "debug_setHead", "debug_traceBlockFromFile", "eth_sendTransaction", "eth_signTypedData_v4", "eth_SIGN", "personal_sign" })
+        foreach (
+            var method in new[]
+            {
+                "admin_peers",
+                "debug_setHead",
+                "debug_traceBlockFromFile",
+                "eth_sendTransaction",
+                "eth_signTypedData_v4",
+                "eth_SIGN",
+                "personal_sign",
+            }
+        )
         {
             Assert.Equal((-32601, 403), (await proxy.SendAsync(method)).Error);
         }
@@ -234,7 +338,9 @@ public sealed class CallTests : Scenario
     public async Task A_hedge_that_is_refused_leaves_the_first_attempt_to_answer()
     {
         B.StateDepth = 5;
-        var proxy = await StartAsync(setup => setup.Toml([A, B], Plain, Main + "hedge_after = '20ms'", "backend.response_timeout_seconds = 30"));
+        var proxy = await StartAsync(setup =>
+            setup.Toml([A, B], Plain, Main + "hedge_after = '20ms'", "backend.response_timeout_seconds = 30")
+        );
         var (release, state) = (HoldUp("eth_call", A), proxy.StateAsync("0x5"));
         await Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_failovers_total") == 1);
         release.SetResult();
@@ -256,41 +362,100 @@ public sealed class CallTests : Scenario
         var release = HoldUp("eth_getCode");
         var blocker = proxy.CallAsync("eth_getCode", Block.Token, "latest");
         await Wait.UntilAsync(() => Fleet.Count("eth_getCode") == 1);
-        Array.ForEach([A, B, C], node => node.Fault = call => call.BatchSize > 1 && call.Params.ToJsonString().Contains("0x0bad", StringComparison.Ordinal) ? NodeFault.Http500 : NodeFault.None);
+        Array.ForEach([A, B, C], node =>
+            node.Fault = call =>
+                call.BatchSize > 1 && call.Params.ToJsonString().Contains("0x0bad", StringComparison.Ordinal)
+                    ? NodeFault.Http500
+                    : NodeFault.None
+        );
         var round = 0;
         await Wait.UntilAsync(async () =>
         {
-            var questions = Enumerable.Range(0, 60).Select(i => i == 7 ? EthMethods.Reverts : i == 40 ? "0x0bad" : $"0x{round:x4}{i:x4}").ToList();
-            var replies = await Together(60, i => proxy.PostAsync(Envelope("eth_call", new { data = questions[i] }, "latest"), $"X-Forwarded-For: 203.0.113.{i}"));
-            var wrong = replies.Zip(questions).Count(pair => pair.Second == EthMethods.Reverts ? pair.First.Error.Code != 3 : (string?)pair.First.Json["result"] != Fleet.Tip.State(pair.Second));
+            var questions = Enumerable
+                .Range(0, 60)
+                .Select(i =>
+                    i == 7 ? EthMethods.Reverts
+                    : i == 40 ? "0x0bad"
+                    : $"0x{round:x4}{i:x4}"
+                )
+                .ToList();
+            var replies = await Together(60, i =>
+                proxy.PostAsync(
+                    Envelope("eth_call", new { data = questions[i] }, "latest"),
+                    $"X-Forwarded-For: 203.0.113.{i}"
+                )
+            );
+            var wrong = replies
+                .Zip(questions)
+                .Count(pair =>
+                    pair.Second == EthMethods.Reverts
+                        ? pair.First.Error.Code != 3
+                        : (string?)pair.First.Json["result"] != Fleet.Tip.State(pair.Second)
+                );
             round += wrong > 0 ? 1000 : 1;
-            return CallsOf("eth_call").Any(call => call.BatchSize > 1 && call.Params.ToJsonString().Contains("0x0bad", StringComparison.Ordinal));
+            return CallsOf("eth_call")
+                .Any(call =>
+                    call.BatchSize > 1 && call.Params.ToJsonString().Contains("0x0bad", StringComparison.Ordinal)
+                );
         });
         release.SetResult();
         await blocker;
         Assert.InRange(round, 1, 999);
-        Assert.DoesNotContain(CallsOf("eth_call"), call => call.BatchSize > 1 && call.Headers.ContainsKey("X-Forwarded-For"));
+        Assert.DoesNotContain(CallsOf("eth_call"), call =>
+            call.BatchSize > 1 && call.Headers.ContainsKey("X-Forwarded-For")
+        );
     }
 
     [Fact]
     public async Task Credentials_and_forwarded_headers_reach_the_node_and_nothing_else_does()
     {
         var proxy = await StartAsync(
-            setup => setup.Toml([A], "backends.a.username = 'user'", "backends.a.password = '$SECRET'", "backends.a.headers.X-Plan = 'gold'"), variables: [("SECRET", "hunter2"), ("PROXYD_IP", "10.0.0.9")]);
-        await proxy.PostAsync(Envelope("eth_gasPrice"), "X-Forwarded-For: 203.0.113.1", "X-Optimism-Signature: 0xabc", "Cookie: private");
+            setup =>
+                setup.Toml(
+                    [A],
+                    "backends.a.username = 'user'",
+                    "backends.a.password = '$SECRET'",
+                    "backends.a.headers.X-Plan = 'gold'"
+                ),
+            variables: [("SECRET", "hunter2"), ("PROXYD_IP", "10.0.0.9")]
+        );
+        await proxy.PostAsync(
+            Envelope("eth_gasPrice"),
+            "X-Forwarded-For: 203.0.113.1",
+            "X-Optimism-Signature: 0xabc",
+            "Cookie: private"
+        );
         var headers = CallsOf("eth_gasPrice").Single().Headers;
-        Assert.Equal(["Basic dXNlcjpodW50ZXIy", "gold", "203.0.113.1, 10.0.0.9", "0xabc"], "Authorization X-Plan X-Forwarded-For X-Optimism-Signature".Split(' ').Select(name => headers[name]));
+        Assert.Equal(
+            ["Basic dXNlcjpodW50ZXIy", "gold", "203.0.113.1, 10.0.0.9", "0xabc"],
+            "Authorization X-Plan X-Forwarded-For X-Optimism-Signature".Split(' ').Select(name => headers[name])
+        );
         Assert.DoesNotContain("Cookie", headers.Keys);
     }
 
     [Fact]
     public async Task A_backends_url_is_shown_nowhere()
     {
-        var proxy = await StartAsync(setup => setup.Toml([("a", $"{A.Url}/HIDDEN?k=HIDDEN")], "server.log_level = 'trace'", $"backends.a.ws_url = '{A.WsUrl}/HIDDEN'", ShortWait));
+        var proxy = await StartAsync(setup =>
+            setup.Toml(
+                [("a", $"{A.Url}/HIDDEN?k=HIDDEN")],
+                "server.log_level = 'trace'",
+                $"backends.a.ws_url = '{A.WsUrl}/HIDDEN'",
+                ShortWait
+            )
+        );
         await A.StopAsync();
         var reply = await proxy.SendAsync("eth_gasPrice");
         await proxy.GivesReasonAsync("a", "connection refused");
-        var everything = string.Join(' ', [reply.Text, (await proxy.Admin.GetAsync("/metrics")).Text, (await proxy.Admin.GetAsync("/status.json")).Text, .. proxy.Log]);
+        var everything = string.Join(
+            ' ',
+            [
+                reply.Text,
+                (await proxy.Admin.GetAsync("/metrics")).Text,
+                (await proxy.Admin.GetAsync("/status.json")).Text,
+                .. proxy.Log,
+            ]
+        );
         Assert.DoesNotContain("HIDDEN", everything);
         Assert.DoesNotContain($":{A.Port}", everything);
     }

@@ -21,8 +21,10 @@ public sealed class ConsensusTests : Scenario
         var proxy = await ProxyAsync();
         (Action Spoil, Action Heal, string Reason)[] troubles =
         [
-            (() => C.IsSyncing = true, () => C.IsSyncing = false, "syncing"), (() => C.Peers = 1, () => C.Peers = 3, "1 peers, fewer than 3"),
-            (() => C.ChainId = 5, () => C.ChainId = 1337, "on chain 5, not 1337"), (() => C.MoveTo(Fleet.Fork(2, 4)), () => Fleet.Mine(5), "on a fork"),
+            (() => C.IsSyncing = true, () => C.IsSyncing = false, "syncing"),
+            (() => C.Peers = 1, () => C.Peers = 3, "1 peers, fewer than 3"),
+            (() => C.ChainId = 5, () => C.ChainId = 1337, "on chain 5, not 1337"),
+            (() => C.MoveTo(Fleet.Fork(2, 4)), () => Fleet.Mine(5), "on a fork"),
         ];
         foreach (var (spoil, heal, reason) in troubles)
         {
@@ -39,7 +41,10 @@ public sealed class ConsensusTests : Scenario
     {
         C.Methods.TryRemove("net_peerCount", out _);
         var blocks = C.Methods["eth_getBlockByNumber"];
-        C.Methods["eth_getBlockByNumber"] = parameters => (string?)parameters[0] is "safe" or "finalized" ? throw RpcException.Server("finalized block not found") : blocks(parameters);
+        C.Methods["eth_getBlockByNumber"] = parameters =>
+            (string?)parameters[0] is "safe" or "finalized"
+                ? throw RpcException.Server("finalized block not found")
+                : blocks(parameters);
         var proxy = await ProxyAsync();
         await proxy.PoolIsAsync("abc");
         Assert.Equal([(84, 0), (68, 0)], await Task.WhenAll(proxy.StateAsync("safe"), proxy.StateAsync("finalized")));
@@ -61,8 +66,10 @@ public sealed class ConsensusTests : Scenario
         foreach (var node in Fleet.Nodes)
         {
             var blocks = node.Methods["eth_getBlockByNumber"];
-            node.Methods["eth_getBlockByNumber"] = parameters => (string?)parameters[0] is not ("safe" or "finalized") ? blocks(parameters)
-                : node == C ? blocks(["latest", false]) : throw RpcException.Server("finalized block not found");
+            node.Methods["eth_getBlockByNumber"] = parameters =>
+                (string?)parameters[0] is not ("safe" or "finalized") ? blocks(parameters)
+                : node == C ? blocks(["latest", false])
+                : throw RpcException.Server("finalized block not found");
         }
 
         await MineAndSeeAsync(proxy);
@@ -96,7 +103,9 @@ public sealed class ConsensusTests : Scenario
         C.MoveTo(Fleet.Fork(10, 30));
         await proxy.GivesReasonAsync("c", "on a fork");
         proxy.Time.Skip(TimeSpan.FromMinutes(1));
-        await Wait.ForAsync(async () => Assert.Equal("degraded", (string?)(await proxy.GetAsync("/health")).Json["status"]));
+        await Wait.ForAsync(async () =>
+            Assert.Equal("degraded", (string?)(await proxy.GetAsync("/health")).Json["status"])
+        );
         Assert.Equal((100, 0), await proxy.StateAsync());
     }
 
@@ -105,7 +114,15 @@ public sealed class ConsensusTests : Scenario
     {
         var proxy = await ProxyAsync();
         var hash = Fleet.Tip.Hash;
-        foreach (var nonsense in new[] { "7", "null", """{"number":"zz"}""", $$"""{"number":"0xfffff","hash":"{{hash}}","parentHash":"{{hash}}"}""" })
+        foreach (
+            var nonsense in new[]
+            {
+                "7",
+                "null",
+                """{"number":"zz"}""",
+                $$"""{"number":"0xfffff","hash":"{{hash}}","parentHash":"{{hash}}"}""",
+            }
+        )
         {
             C.Answer("eth_getBlockByNumber", _ => JsonNode.Parse(nonsense));
             var asked = C.Count("eth_chainId");
@@ -124,7 +141,12 @@ public sealed class ConsensusTests : Scenario
         await proxy.PoolIsAsync("c");
         proxy.Time.Skip(TimeSpan.FromMinutes(1));
         Assert.Equal((-32011, 503), (await proxy.SendAsync("eth_call", FreshCall())).Error);
-        Assert.Equal([503, 503, 200], (await Task.WhenAll("/health /readyz /healthz".Split(' ').Select(path => proxy.GetAsync(path)))).Select(reply => reply.Status));
+        Assert.Equal(
+            [503, 503, 200],
+            (await Task.WhenAll("/health /readyz /healthz".Split(' ').Select(path => proxy.GetAsync(path)))).Select(
+                reply => reply.Status
+            )
+        );
         Assert.Equal((103, (100L, 0)), (await proxy.HeadAsync(), await proxy.StateAsync("0x64")));
         C.MoveTo(Fleet.Tip);
         await proxy.ReachesAsync(Fleet.Tip);
@@ -135,10 +157,17 @@ public sealed class ConsensusTests : Scenario
     {
         var proxy = await ProxyAsync();
         Fleet.Mine(2, A);
-        await Wait.ForAsync(async () => Assert.Equal("""{"status":"healthy","block":100,"lag":2,"peers":25,"syncing":false}""", (await proxy.GetAsync("/health")).Text));
+        await Wait.ForAsync(async () =>
+            Assert.Equal(
+                """{"status":"healthy","block":100,"lag":2,"peers":25,"syncing":false}""",
+                (await proxy.GetAsync("/health")).Text
+            )
+        );
         B.MoveTo(Fleet.Fork(2, 1));
         C.MoveTo(Fleet.Fork(2, 1));
-        await Wait.ForAsync(async () => Assert.Equal("degraded", (string?)(await proxy.GetAsync("/health")).Json["status"]));
+        await Wait.ForAsync(async () =>
+            Assert.Equal("degraded", (string?)(await proxy.GetAsync("/health")).Json["status"])
+        );
         Assert.Equal((100, 0), await proxy.StateAsync());
     }
 
@@ -171,7 +200,13 @@ public sealed class ConsensusTests : Scenario
         await Together(30, i => proxy.SendAsync("eth_getCode", $"0x{i}", "latest"));
         Assert.Equal(0, await proxy.MetricAsync("proxyd_backend_error_rate"));
         C.Fault = On("eth_call", NodeFault.Http500);
-        await Wait.UntilAsync(async () => await ServingAsync(proxy) is not null && proxy.Log.Any(line => line.Contains("main/c is out", StringComparison.Ordinal) && line.Contains("of its calls failed", StringComparison.Ordinal)));
+        await Wait.UntilAsync(async () =>
+            await ServingAsync(proxy) is not null
+            && proxy.Log.Any(line =>
+                line.Contains("main/c is out", StringComparison.Ordinal)
+                && line.Contains("of its calls failed", StringComparison.Ordinal)
+            )
+        );
     }
 
     [Fact]
@@ -190,9 +225,15 @@ public sealed class ConsensusTests : Scenario
     {
         var proxy = await ProxyAsync(Cached);
         var old = Fleet.Tip.At(5)!;
-        await Task.WhenAll(proxy.CallAsync("eth_getBlockByNumber", "0x5", false), proxy.CallAsync("eth_getBlockByHash", old.Hash, false));
+        await Task.WhenAll(
+            proxy.CallAsync("eth_getBlockByNumber", "0x5", false),
+            proxy.CallAsync("eth_getBlockByHash", old.Hash, false)
+        );
         await proxy.ReachesAsync(Fleet.Adopt(new Block(null, 3).Extend(40)));
-        Assert.Equal(Fleet.Tip.At(5)!.Hash, (string?)(await proxy.CallAsync("eth_getBlockByNumber", "0x5", false))!["hash"]);
+        Assert.Equal(
+            Fleet.Tip.At(5)!.Hash,
+            (string?)(await proxy.CallAsync("eth_getBlockByNumber", "0x5", false))!["hash"]
+        );
         Assert.Null(await proxy.CallAsync("eth_getBlockByHash", old.Hash, false));
     }
 
@@ -209,8 +250,13 @@ public sealed class ConsensusTests : Scenario
     public async Task Groups_of_one_chain_show_one_head_and_wait_for_a_block_that_they_lack()
     {
         var proxy = await ProxyAsync(
-            Main + "backends = ['a', 'b']", "rpc_method_mappings.eth_getLogs = 'archive'", "backend_groups.archive.backends = ['c']",
-            "backend_groups.archive.consensus_aware = true", "backend_groups.archive.consensus_poller_interval = '100ms'", "backend_groups.archive.head_wait = '20s'");
+            Main + "backends = ['a', 'b']",
+            "rpc_method_mappings.eth_getLogs = 'archive'",
+            "backend_groups.archive.backends = ['c']",
+            "backend_groups.archive.consensus_aware = true",
+            "backend_groups.archive.consensus_poller_interval = '100ms'",
+            "backend_groups.archive.head_wait = '20s'"
+        );
         await proxy.ReachesAsync(Fleet.Mine(400, A, B));
         Assert.Equal(Range(1, 2), Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, 2)))!.AsArray()));
         var recent = proxy.CallAsync("eth_getLogs", TokenLogs(499, "latest"));
@@ -252,8 +298,16 @@ public sealed class ConsensusTests : Scenario
             return Task.CompletedTask;
         });
         var proxy = await ProxyAsync(
-            Main + "weighted_routing = true", "backends.a.weight = 1", "backends.b.weight = 1", $"backends.a.probe_url = '{probe}'", "backends.a.probe_period_seconds = 0.05",
-            "backends.a.probe_timeout_seconds = 20", "backends.b.consensus_forced_candidate = true", "backends.c.safe_block_drift_threshold = 2", "backends.c.finalized_block_drift_threshold = 2");
+            Main + "weighted_routing = true",
+            "backends.a.weight = 1",
+            "backends.b.weight = 1",
+            $"backends.a.probe_url = '{probe}'",
+            "backends.a.probe_period_seconds = 0.05",
+            "backends.a.probe_timeout_seconds = 20",
+            "backends.b.consensus_forced_candidate = true",
+            "backends.c.safe_block_drift_threshold = 2",
+            "backends.c.finalized_block_drift_threshold = 2"
+        );
         B.IsSyncing = true;
         Assert.Equal("ab", await ServingAsync(proxy));
         probeStatus = 503;
@@ -264,7 +318,11 @@ public sealed class ConsensusTests : Scenario
         await proxy.SeesAsync(C);
         Assert.True((bool)(await proxy.BackendAsync("c"))["serving"]!);
         C.MoveTo(Fleet.Tip.At(93)!);
-        await Wait.UntilAsync(() => proxy.Log.Any(line => line.Contains("main/c is out: its safe or finalized block fell", StringComparison.Ordinal)));
+        await Wait.UntilAsync(() =>
+            proxy.Log.Any(line =>
+                line.Contains("main/c is out: its safe or finalized block fell", StringComparison.Ordinal)
+            )
+        );
     }
 
     /// <summary>Ends once a whole poll of each node has been taken in.</summary>

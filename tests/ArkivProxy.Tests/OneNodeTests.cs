@@ -10,7 +10,10 @@ public sealed class OneNodeTests : Scenario
         Assert.Null(await proxy.CallAsync("eth_getBlockReceipts", "0x65"));
         Assert.Equal("header not found", (await proxy.SendAsync("eth_getBalance", Block.Token, "0x65")).Message);
         Assert.Equal("block #101 not found", (await proxy.SendAsync("debug_traceBlockByNumber", "0x65")).Message);
-        Assert.Equal("request beyond head block: requested 101, head 100", (await proxy.SendAsync("eth_feeHistory", "0x1", "0x65")).Message);
+        Assert.Equal(
+            "request beyond head block: requested 101, head 100",
+            (await proxy.SendAsync("eth_feeHistory", "0x1", "0x65")).Message
+        );
         Assert.Equal((-32000, 200), (await proxy.SendAsync("eth_getLogs", TokenLogs(95, 105))).Error);
     }
 
@@ -25,7 +28,10 @@ public sealed class OneNodeTests : Scenario
         Assert.Null((await proxy.CallAsync("eth_getTransactionByHash", tx))?["blockNumber"]);
         Assert.Null(await proxy.CallAsync("eth_getBlockByHash", ahead.Hash, false));
         Assert.Null(await proxy.CallAsync("eth_getBlockReceipts", ahead.Hash));
-        Assert.Equal("header not found", (await proxy.SendAsync("eth_call", FreshCall(), new { blockHash = ahead.Hash })).Message);
+        Assert.Equal(
+            "header not found",
+            (await proxy.SendAsync("eth_call", FreshCall(), new { blockHash = ahead.Hash })).Message
+        );
         Assert.Equal("unknown block", (await proxy.SendAsync("eth_getLogs", new { blockHash = ahead.Hash })).Message);
         Assert.Equal("transaction not found", (await proxy.SendAsync("debug_traceTransaction", tx)).Message);
         Assert.Equal((100, 0), await proxy.StateAsync());
@@ -35,13 +41,26 @@ public sealed class OneNodeTests : Scenario
     public async Task A_range_of_traces_ends_at_the_head_and_stays_on_its_chain()
     {
         var proxy = await ProxyAsync(RarePolls, ShortWait, "rpc_method_mappings.trace_filter = 'main'");
-        Everywhere("trace_filter", (node, parameters) => new JsonArray(node.Head.At(Number(parameters[0]!["toBlock"]))!.Hash, parameters[0]!["fromBlock"]!.DeepClone()));
+        Everywhere("trace_filter", (node, parameters) =>
+            new JsonArray(
+                node.Head.At(Number(parameters[0]!["toBlock"]))!.Hash,
+                parameters[0]!["fromBlock"]!.DeepClone()
+            )
+        );
         var head = Fleet.Tip;
         Fleet.Mine(2, A);
         B.MoveTo(head.At(99)!.Extend(1, branch: 1));
         var answers = await InTurn(6, _ => proxy.CallAsync("trace_filter", new { fromBlock = "finalized" }));
-        Assert.All(answers, traces => Assert.Equal([head.Hash, Hex(100 - EthMethods.FinalizedDepth)], traces!.AsArray().Select(item => (string?)item)));
-        Assert.Equal("block #102 not found", (await proxy.SendAsync("trace_filter", new { fromBlock = "0x1", toBlock = "0x66" })).Message);
+        Assert.All(answers, traces =>
+            Assert.Equal(
+                [head.Hash, Hex(100 - EthMethods.FinalizedDepth)],
+                traces!.AsArray().Select(item => (string?)item)
+            )
+        );
+        Assert.Equal(
+            "block #102 not found",
+            (await proxy.SendAsync("trace_filter", new { fromBlock = "0x1", toBlock = "0x66" })).Message
+        );
     }
 
     [Fact]
@@ -50,7 +69,10 @@ public sealed class OneNodeTests : Scenario
         var proxy = await ProxyAsync(RarePolls, LongWait);
         Assert.Equal((101, 0), await proxy.StateAsync(Hex(Fleet.Mine().Number)));
         var block = Fleet.Mine();
-        Assert.Equal(block.Hash, (string?)(await proxy.CallAsync("eth_getTransactionReceipt", block.Transactions[0].Hash))!["blockHash"]);
+        Assert.Equal(
+            block.Hash,
+            (string?)(await proxy.CallAsync("eth_getTransactionReceipt", block.Transactions[0].Hash))!["blockHash"]
+        );
         Assert.Equal(102, await proxy.HeadAsync());
     }
 
@@ -59,7 +81,9 @@ public sealed class OneNodeTests : Scenario
     {
         var proxy = await ProxyAsync(RarePolls);
         var before = A.Calls!.Count;
-        await proxy.PostAsync(Batch(Enumerable.Range(200, 100).Select(number => Envelope("eth_getBlockByNumber", Hex(number), false))));
+        await proxy.PostAsync(
+            Batch(Enumerable.Range(200, 100).Select(number => Envelope("eth_getBlockByNumber", Hex(number), false)))
+        );
         Assert.InRange(A.Calls.Count - before, 1, 50);
     }
 
@@ -74,16 +98,27 @@ public sealed class OneNodeTests : Scenario
         [
             async proxy => Assert.Equal((100, 0), await proxy.StateAsync()),
             async proxy => Assert.Equal((100, 0), await proxy.StateAsync("pending")),
-            async proxy => Assert.Equal(tip.Hash, (string?)(await proxy.CallAsync("eth_getBlockByNumber", "0x64", true))!["hash"]),
-            async proxy => Assert.Equal(tip.Hash, (string?)(await proxy.CallAsync("eth_getBlockReceipts", "latest"))![0]!["blockHash"]),
-            async proxy => Assert.Equal("0x1", (string?)await proxy.CallAsync("eth_getBlockTransactionCountByNumber", "latest")),
+            async proxy =>
+                Assert.Equal(tip.Hash, (string?)(await proxy.CallAsync("eth_getBlockByNumber", "0x64", true))!["hash"]),
+            async proxy =>
+                Assert.Equal(
+                    tip.Hash,
+                    (string?)(await proxy.CallAsync("eth_getBlockReceipts", "latest"))![0]!["blockHash"]
+                ),
+            async proxy =>
+                Assert.Equal("0x1", (string?)await proxy.CallAsync("eth_getBlockTransactionCountByNumber", "latest")),
             async proxy => Assert.NotNull(await proxy.CallAsync("eth_getTransactionReceipt", tip.Transactions[0].Hash)),
             async proxy => Assert.Single((await proxy.CallAsync("eth_getLogs", TokenLogs(100, 100)))!.AsArray()),
         ];
         foreach (var check in checks)
         {
             A.MoveTo(tip);
-            var proxy = await ProxyAsync(RarePolls, LongWait, Main + "weighted_routing = true", "backends.a.weight = 1");
+            var proxy = await ProxyAsync(
+                RarePolls,
+                LongWait,
+                Main + "weighted_routing = true",
+                "backends.a.weight = 1"
+            );
             A.MoveTo(check == checks[^1] ? tip.Parent! : new Block(tip.Parent, 9, [new(Digest("x"), Block.Other, 0)]));
             await check(proxy);
         }
@@ -107,9 +142,16 @@ public sealed class OneNodeTests : Scenario
         var lost = Fleet.Mine(1, A, B);
         await proxy.ReachesAsync(lost);
         await proxy.ReachesAsync(Fleet.Reorg(1));
-        Assert.All(await InTurn(20, _ => proxy.CallAsync("eth_getBlockByHash", lost.Hash, false)), block => Assert.Equal(lost.Hash, (string?)block!["hash"]));
+        Assert.All(await InTurn(20, _ => proxy.CallAsync("eth_getBlockByHash", lost.Hash, false)), block =>
+            Assert.Equal(lost.Hash, (string?)block!["hash"])
+        );
         Assert.Equal((101, 0), await proxy.StateAsync(new { blockHash = lost.Hash }));
-        Assert.Equal("hash is not currently canonical", (await proxy.SendAsync("eth_call", FreshCall(), new { blockHash = lost.Hash, requireCanonical = true })).Message);
+        Assert.Equal(
+            "hash is not currently canonical",
+            (
+                await proxy.SendAsync("eth_call", FreshCall(), new { blockHash = lost.Hash, requireCanonical = true })
+            ).Message
+        );
         Array.ForEach([A, B], node => node.Known.TryRemove(lost.Hash, out _));
         Assert.Equal(lost.Hash, (string?)(await proxy.CallAsync("eth_getBlockByHash", lost.Hash, false))!["hash"]);
     }
@@ -132,7 +174,10 @@ public sealed class OneNodeTests : Scenario
         Fleet.Adopt(new(Fleet.Tip, 0, both));
         var proxy = await ProxyAsync(RarePolls, LongWait);
         Fleet.Adopt(new(Fleet.Tip.Parent, 1, both));
-        Assert.Equal(Fleet.Tip.Hash, (string?)(await proxy.CallAsync("eth_getTransactionReceipt", both[0].Hash))?["blockHash"]);
+        Assert.Equal(
+            Fleet.Tip.Hash,
+            (string?)(await proxy.CallAsync("eth_getTransactionReceipt", both[0].Hash))?["blockHash"]
+        );
     }
 
     [Theory]
@@ -148,7 +193,9 @@ public sealed class OneNodeTests : Scenario
     {
         var proxy = await ShortFormatAsync();
         Array.ForEach([A, B], node => node.Answer("eth_getBalance", _ => throw new RpcException(code, message)));
-        Assert.All(await InTurn(30, _ => proxy.CallAsync("eth_getBalance", Block.Token, "0x5")), balance => Assert.Equal("0x5", (string?)balance));
+        Assert.All(await InTurn(30, _ => proxy.CallAsync("eth_getBalance", Block.Token, "0x5")), balance =>
+            Assert.Equal("0x5", (string?)balance)
+        );
         Assert.Equal("abc", await ServingAsync(proxy));
         C.Methods["eth_getBalance"] = A.Methods["eth_getBalance"];
         Assert.Equal(message, (await proxy.SendAsync("eth_getBalance", Block.Token, "0x5")).Message);
@@ -163,7 +210,11 @@ public sealed class OneNodeTests : Scenario
     public async Task A_wide_range_is_split_and_the_cap_remembered(string message)
     {
         var refusals = 0;
-        Everywhere("eth_getLogs", (node, p) => Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) >= 10 && Interlocked.Increment(ref refusals) > 0 ? throw RpcException.Server(message) : EthMethods.Logs(node, p[0]!));
+        Everywhere("eth_getLogs", (node, p) =>
+            Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) >= 10 && Interlocked.Increment(ref refusals) > 0
+                ? throw RpcException.Server(message)
+                : EthMethods.Logs(node, p[0]!)
+        );
         var proxy = await ProxyAsync();
         Assert.Equal(Range(1, 100), Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, 100)))!.AsArray()));
         await InTurn(20, _ => proxy.CallAsync("eth_getLogs", TokenLogs(2, 99)));
@@ -175,21 +226,34 @@ public sealed class OneNodeTests : Scenario
     [Fact]
     public async Task Too_many_results_are_halved_until_they_fit_or_cannot()
     {
-        Everywhere("eth_getLogs", (node, p) => EthMethods.Logs(node, p[0]!) is var logs && logs.Count <= (p[0]!["address"] is null ? 1 : 7) ? logs : throw new RpcException(-32005, "query returned more than 7 results"));
+        Everywhere("eth_getLogs", (node, p) =>
+            EthMethods.Logs(node, p[0]!) is var logs && logs.Count <= (p[0]!["address"] is null ? 1 : 7)
+                ? logs
+                : throw new RpcException(-32005, "query returned more than 7 results")
+        );
         var proxy = await ProxyAsync();
         Assert.Equal(Range(1, 100), Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, "latest")))!.AsArray()));
-        Assert.Equal(-32005, (await proxy.SendAsync("eth_getLogs", new { fromBlock = "0x1", toBlock = "0x4" })).Error.Code);
+        Assert.Equal(
+            -32005,
+            (await proxy.SendAsync("eth_getLogs", new { fromBlock = "0x1", toBlock = "0x4" })).Error.Code
+        );
     }
 
     [Fact]
     public async Task A_range_to_latest_goes_whole_to_a_node_that_caps_only_numbers_and_other_ranges_are_bounded()
     {
         Fleet.Mine(3000);
-        Everywhere("eth_getLogs", (node, p) => (string?)p[0]!["toBlock"] != "latest" && Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) > 3
-            ? throw RpcException.Server("exceed max block range params") : EthMethods.Logs(node, p[0]!));
+        Everywhere("eth_getLogs", (node, p) =>
+            (string?)p[0]!["toBlock"] != "latest" && Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) > 3
+                ? throw RpcException.Server("exceed max block range params")
+                : EthMethods.Logs(node, p[0]!)
+        );
         var proxy = await ProxyAsync(Main + "weighted_routing = true", "backends.a.weight = 1");
         Fleet.Mine(2, A);
-        Assert.Equal(Range(1, 3100), Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, "latest")))!.AsArray()));
+        Assert.Equal(
+            Range(1, 3100),
+            Numbers((await proxy.CallAsync("eth_getLogs", TokenLogs(1, "latest")))!.AsArray())
+        );
         Assert.Equal(2, Fleet.Count("eth_getLogs"));
         Assert.Contains("parts", (await proxy.SendAsync("eth_getLogs", TokenLogs(1, 3100))).Message);
     }
@@ -198,8 +262,11 @@ public sealed class OneNodeTests : Scenario
     public async Task A_cap_that_was_met_with_one_filter_does_not_refuse_another()
     {
         Fleet.Mine(2000);
-        Everywhere("eth_getLogs", (_, p) => p[0]!["address"] is null && Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) >= 2
-            ? throw RpcException.Server("exceed maximum block range: 2") : new JsonArray());
+        Everywhere("eth_getLogs", (_, p) =>
+            p[0]!["address"] is null && Number(p[0]!["toBlock"]) - Number(p[0]!["fromBlock"]) >= 2
+                ? throw RpcException.Server("exceed maximum block range: 2")
+                : new JsonArray()
+        );
         var proxy = await ProxyAsync();
         await proxy.CallAsync("eth_getLogs", new { fromBlock = "0x1", toBlock = "0x9" });
         Assert.Empty((await proxy.CallAsync("eth_getLogs", TokenLogs(1, 2000)))!.AsArray());
@@ -219,10 +286,20 @@ public sealed class OneNodeTests : Scenario
         var proxy = await ProxyAsync();
         foreach (var (node, first) in new[] { (A, 1), (B, 1), (C, 50) })
         {
-            node.Answer("eth_getLogs", p => (string?)p[0]!["fromBlock"] == "earliest"
-                ? EthMethods.Logs(node, new JsonObject { ["address"] = Block.Token, ["fromBlock"] = Hex(50) })
-                : throw new RpcException(4444, "pruned history unavailable"));
-            Assert.Equal(Range(first, 100), Numbers((await proxy.CallAsync("eth_getLogs", new { address = Block.Token, fromBlock = "earliest" }))!.AsArray()).Where(number => number > 0));
+            node.Answer("eth_getLogs", p =>
+                (string?)p[0]!["fromBlock"] == "earliest"
+                    ? EthMethods.Logs(node, new JsonObject { ["address"] = Block.Token, ["fromBlock"] = Hex(50) })
+                    : throw new RpcException(4444, "pruned history unavailable")
+            );
+            Assert.Equal(
+                Range(first, 100),
+                Numbers(
+                        (
+                            await proxy.CallAsync("eth_getLogs", new { address = Block.Token, fromBlock = "earliest" })
+                        )!.AsArray()
+                    )
+                    .Where(number => number > 0)
+            );
         }
     }
 
@@ -235,18 +312,39 @@ public sealed class OneNodeTests : Scenario
             node.Methods["eth_getBlockByNumber"] = p => blocks((string?)p[0] == "earliest" ? [Hex(20), false] : p);
         }
 
-        Everywhere("eth_getLogs", (node, p) => Number(p[0]!["fromBlock"]) is var from && from < 20 ? throw new RpcException(4444, "pruned history unavailable")
-            : Number(p[0]!["toBlock"]) - from >= 30 ? throw RpcException.Server("exceed maximum block range: 30") : EthMethods.Logs(node, p[0]!));
-        Assert.Equal(Range(20, 100), Numbers((await (await ProxyAsync()).CallAsync("eth_getLogs", new { address = Block.Token, fromBlock = "earliest" }))!.AsArray()));
+        Everywhere("eth_getLogs", (node, p) => Number(p[0]!["fromBlock"]) is var from && from < 20
+                ? throw new RpcException(4444, "pruned history unavailable")
+            : Number(p[0]!["toBlock"]) - from >= 30 ? throw RpcException.Server("exceed maximum block range: 30")
+            : EthMethods.Logs(node, p[0]!));
+        Assert.Equal(
+            Range(20, 100),
+            Numbers(
+                (
+                    await (await ProxyAsync()).CallAsync(
+                        "eth_getLogs",
+                        new { address = Block.Token, fromBlock = "earliest" }
+                    )
+                )!.AsArray()
+            )
+        );
     }
 
     [Fact]
     public async Task Bad_ranges_are_refused_without_asking_a_node()
     {
-        var (agreeing, plain) = (await ProxyAsync(Main + "max_block_range = 20"), await ProxyAsync(Plain, Main + "max_block_range = 20"));
+        var (agreeing, plain) = (
+            await ProxyAsync(Main + "max_block_range = 20"),
+            await ProxyAsync(Plain, Main + "max_block_range = 20")
+        );
         Assert.Equal((-32602, 400), (await agreeing.SendAsync("eth_getLogs", TokenLogs(1, "latest"))).Error);
-        Assert.Equal("invalid block range params", (await agreeing.SendAsync("eth_getLogs", TokenLogs(50, 40))).Message);
-        Assert.Equal("block range greater than 20 max", (await plain.SendAsync("eth_getLogs", new { toBlock = "0x20" })).Message);
+        Assert.Equal(
+            "invalid block range params",
+            (await agreeing.SendAsync("eth_getLogs", TokenLogs(50, 40))).Message
+        );
+        Assert.Equal(
+            "block range greater than 20 max",
+            (await plain.SendAsync("eth_getLogs", new { toBlock = "0x20" })).Message
+        );
         Assert.Contains("block tags", (await plain.SendAsync("eth_getLogs", TokenLogs(99, "latest"))).Message);
         Assert.Equal(0, Fleet.Count("eth_getLogs"));
         Assert.Equal(2, (await plain.CallAsync("eth_getLogs", new { blockHash = Fleet.Tip.Hash }))!.AsArray().Count);
@@ -258,8 +356,15 @@ public sealed class OneNodeTests : Scenario
     {
         A.Fault = On("debug_getRawReceipts", NodeFault.Http500);
         B.Answer("alchemy_getTransactionReceipts", parameters => parameters[0]!.DeepClone());
-        var proxy = await ProxyAsync(Plain, "rpc_method_mappings.consensus_getReceipts = 'main'", "backends.b.consensus_receipts_target = 'alchemy_getTransactionReceipts'");
-        Assert.Equal("""{"method":"alchemy_getTransactionReceipts","result":{"blockHash":null,"blockNumber":"0x5"}}""", (await proxy.CallAsync("consensus_getReceipts", "0x5"))!.ToJsonString());
+        var proxy = await ProxyAsync(
+            Plain,
+            "rpc_method_mappings.consensus_getReceipts = 'main'",
+            "backends.b.consensus_receipts_target = 'alchemy_getTransactionReceipts'"
+        );
+        Assert.Equal(
+            """{"method":"alchemy_getTransactionReceipts","result":{"blockHash":null,"blockNumber":"0x5"}}""",
+            (await proxy.CallAsync("consensus_getReceipts", "0x5"))!.ToJsonString()
+        );
         Assert.Equal((-32602, 400), (await proxy.SendAsync("consensus_getReceipts")).Error);
         Assert.Equal((-32600, 400), (await proxy.PostAsync(Batch([Envelope("consensus_getReceipts", "0x5")]))).Error);
     }
@@ -271,6 +376,8 @@ public sealed class OneNodeTests : Scenario
         var proxy = await ProxyAsync(ShortWait, "rpc_method_mappings.consensus_getReceipts = 'main'");
         var (head, ahead) = (Fleet.Tip, Fleet.Mine(2, A));
         Assert.Null(await proxy.CallAsync("consensus_getReceipts", ahead.Hash));
-        Assert.All(await InTurn(9, _ => proxy.CallAsync("consensus_getReceipts", head.Hash)), receipts => Assert.NotNull(receipts!["result"]));
+        Assert.All(await InTurn(9, _ => proxy.CallAsync("consensus_getReceipts", head.Hash)), receipts =>
+            Assert.NotNull(receipts!["result"])
+        );
     }
 }

@@ -2,7 +2,12 @@ namespace ArkivProxy.Tests;
 
 public sealed class OpNodeTests : Scenario
 {
-    private static readonly string[] OpNodes = [Main + "routing_strategy = 'consensus_aware_consensus_layer'", "rpc_method_mappings.'optimism_*' = 'main'", ShortWait];
+    private static readonly string[] OpNodes =
+    [
+        Main + "routing_strategy = 'consensus_aware_consensus_layer'",
+        "rpc_method_mappings.'optimism_*' = 'main'",
+        ShortWait,
+    ];
 
     [Fact]
     public async Task The_status_is_the_majoritys_and_a_wrong_output_root_is_evicted()
@@ -14,7 +19,10 @@ public sealed class OpNodeTests : Scenario
         Fleet.Mine();
         AsOpNode(B, "wrong");
         await proxy.GivesReasonAsync("b", "output root differs");
-        Assert.DoesNotContain("b", await InTurn(40, async _ => (string?)await proxy.CallAsync("optimism_rollupConfig")));
+        Assert.DoesNotContain(
+            "b",
+            await InTurn(40, async _ => (string?)await proxy.CallAsync("optimism_rollupConfig"))
+        );
         Assert.Equal(1, await proxy.MetricAsync("proxyd_consensus_cl_ban_output_root_mismatch_total", "\"b\""));
         AsOpNode(B);
         await proxy.PoolIsAsync("abc");
@@ -47,7 +55,10 @@ public sealed class OpNodeTests : Scenario
         Assert.Equal((100, 100), (await UnsafeAsync(proxy), (long?)(await proxy.GroupAsync())["head"]));
 
         C.MoveTo(Fleet.Tip.Extend(lead));
-        await Wait.UntilAsync(async () => (bool)(await proxy.BackendAsync("c"))["serving"]! && await UnsafeAsync(proxy) == (lead > 8 ? 100 + lead : 100));
+        await Wait.UntilAsync(async () =>
+            (bool)(await proxy.BackendAsync("c"))["serving"]!
+            && await UnsafeAsync(proxy) == (lead > 8 ? 100 + lead : 100)
+        );
     }
 
     [Fact]
@@ -83,7 +94,10 @@ public sealed class OpNodeTests : Scenario
     public async Task The_short_format_reaches_op_nodes_through_a_mapping()
     {
         AsOpNode(C);
-        var proxy = await ShortFormatAsync("[[method_mappings]]\nmethod = 'optimism_*'\nbackend_groups = ['rollup']", node => node == C ? "groups = ['rollup']" : "");
+        var proxy = await ShortFormatAsync(
+            "[[method_mappings]]\nmethod = 'optimism_*'\nbackend_groups = ['rollup']",
+            node => node == C ? "groups = ['rollup']" : ""
+        );
         Assert.Equal((100, "ab"), (await UnsafeAsync(proxy), await ServingAsync(proxy)));
         Assert.NotNull(await proxy.CallAsync("optimism_outputAtBlock", "safe"));
     }
@@ -94,16 +108,26 @@ public sealed class OpNodeTests : Scenario
         Array.ForEach([A, B, C], node => AsOpNode(node));
         var redis = Own(await RedisServer.StartAsync());
         string[] shared = [.. OpNodes, Main + "consensus_ha = true", $"redis.url = '{redis.Url}'"];
-        var (_, lagging) = (await StartAsync(setup => setup.Toml([A], shared)), await StartAsync(setup => setup.Toml([B], shared)));
+        var (_, lagging) = (
+            await StartAsync(setup => setup.Toml([A], shared)),
+            await StartAsync(setup => setup.Toml([B], shared))
+        );
         Fleet.Mine(2, A);
         await Wait.UntilAsync(async () => await UnsafeAsync(lagging) == 102);
     }
 
-    private static async Task<long> UnsafeAsync(TestProxy proxy) => (long)(await proxy.CallAsync("optimism_syncStatus"))!["unsafe_l2"]!["number"]!;
+    private static async Task<long> UnsafeAsync(TestProxy proxy) =>
+        (long)(await proxy.CallAsync("optimism_syncStatus"))!["unsafe_l2"]!["number"]!;
 
     private static void AsOpNode(Node node, string salt = "", int l1Lag = 0)
     {
-        JsonObject Ref(long depth) => new() { ["number"] = node.Head.Number - depth, ["hash"] = node.Head.At(node.Head.Number - depth)!.Hash, ["timestamp"] = DateTimeOffset.UtcNow.ToUnixTimeSeconds() };
+        JsonObject Ref(long depth) =>
+            new()
+            {
+                ["number"] = node.Head.Number - depth,
+                ["hash"] = node.Head.At(node.Head.Number - depth)!.Hash,
+                ["timestamp"] = DateTimeOffset.UtcNow.ToUnixTimeSeconds(),
+            };
         node.Answer("opp2p_peerStats", _ => new JsonObject { ["connected"] = 25 });
         node.Answer("optimism_rollupConfig", _ => node.Name);
         node.Answer("optimism_outputAtBlock", parameters => new JsonObject

@@ -16,7 +16,12 @@ public sealed class StoredFormatTests
     public void A_cursor_of_format_1_opens()
     {
         var cursor = new Cursor(Paging.Rows, Cursor.IdOf("main"), Cursor.IdOf("a"), 100, Hash, new(Hash, 42), "0x2a");
-        Assert.Equal(cursor, Cursor.Parse("ap1.ARAqaDfeEO4G0k7E8amMblsAAAAAAAAAZAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8gAAAAAAAAACoBAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4fIDB4MmEPxNP5"));
+        Assert.Equal(
+            cursor,
+            Cursor.Parse(
+                "ap1.ARAqaDfeEO4G0k7E8amMblsAAAAAAAAAZAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8gAAAAAAAAACoBAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4fIDB4MmEPxNP5"
+            )
+        );
     }
 
     [Fact]
@@ -31,7 +36,15 @@ public sealed class StoredFormatTests
     [InlineData(",\"chainId\":1337", 1337L)]
     public void A_filter_of_format_1_opens(string more, long? chainId)
     {
-        var filter = FilterState.Decode(System.Text.Encoding.UTF8.GetBytes($$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"{{more}}}"""), 3)!;
-        Assert.Equal(("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, chainId), (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId));
+        var filter = FilterState.Decode(
+            System.Text.Encoding.UTF8.GetBytes(
+                $$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"{{more}}}"""
+            ),
+            3
+        )!;
+        Assert.Equal(
+            ("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, chainId),
+            (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId)
+        );
     }
 }

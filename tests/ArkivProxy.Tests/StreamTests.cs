@@ -10,12 +10,27 @@ public sealed class StreamTests : Scenario
     {
         var proxy = await ProxyAsync();
         var socket = Own(await SocketClient.OpenAsync($"ws://127.0.0.1:{proxy.Setup.RpcPort}/rpc/ws"));
-        var answers = await socket.ExchangeAsync(7, Batch([Envelope(7, "eth_blockNumber"), Envelope(8, "net_version")]));
+        var answers = await socket.ExchangeAsync(
+            7,
+            Batch([Envelope(7, "eth_blockNumber"), Envelope(8, "net_version")])
+        );
         Assert.Equal(("0x64", -32601), ((string?)answers[0]!["result"], (int?)answers[1]!["error"]!["code"]));
         Assert.Equal(-32700, (int?)(await socket.ExchangeAsync(0, "{"))["error"]!["code"]);
         Assert.Equal("notifications not supported", (await proxy.SendAsync("eth_subscribe", "newHeads")).Message);
-        Assert.Contains("403", (await Assert.ThrowsAsync<WebSocketException>(() => SocketClient.OpenAsync(proxy.Setup.WsUrl, "Origin: https://other.example"))).Message);
-        Assert.Equal(405, (await (await ProxyAsync("server.ws_port")).GetAsync("/", "Connection: Upgrade", "Upgrade: websocket")).Status);
+        Assert.Contains(
+            "403",
+            (
+                await Assert.ThrowsAsync<WebSocketException>(() =>
+                    SocketClient.OpenAsync(proxy.Setup.WsUrl, "Origin: https://other.example")
+                )
+            ).Message
+        );
+        Assert.Equal(
+            405,
+            (
+                await (await ProxyAsync("server.ws_port")).GetAsync("/", "Connection: Upgrade", "Upgrade: websocket")
+            ).Status
+        );
     }
 
     [Theory]
@@ -25,16 +40,28 @@ public sealed class StreamTests : Scenario
     {
         var proxy = await ProxyAsync(mode);
         var socket = await SocketAsync(proxy);
-        var (heads, logs) = (await socket.SubscribeAsync("newHeads"), await socket.SubscribeAsync("logs", new { address = Block.Other }));
+        var (heads, logs) = (
+            await socket.SubscribeAsync("newHeads"),
+            await socket.SubscribeAsync("logs", new { address = Block.Other })
+        );
         var filter = await proxy.CallAsync("eth_newBlockFilter");
         await A.StopAsync();
         Fleet.Mine(300);
         await BecomesAsync(Range(101, 400), heads.Events, logs.Events);
-        Assert.Equal(Fleet.Tip.Since(101).Select(block => block.Hash), (await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray().Select(hash => (string?)hash));
-        Assert.Equal(Fleet.Tip.Header().Select(member => member.Key), heads.Events.Last().AsObject().Select(member => member.Key));
+        Assert.Equal(
+            Fleet.Tip.Since(101).Select(block => block.Hash),
+            (await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray().Select(hash => (string?)hash)
+        );
+        Assert.Equal(
+            Fleet.Tip.Header().Select(member => member.Key),
+            heads.Events.Last().AsObject().Select(member => member.Key)
+        );
 
         Assert.True((bool)(await socket.CallAsync("eth_unsubscribe", heads.Id))!);
-        Assert.Equal("subscription not found", (string?)(await socket.SendAsync("eth_unsubscribe", heads.Id))["error"]!["message"]);
+        Assert.Equal(
+            "subscription not found",
+            (string?)(await socket.SendAsync("eth_unsubscribe", heads.Id))["error"]!["message"]
+        );
         Fleet.Mine();
         await BecomesAsync(Range(101, 401), logs.Events);
         Assert.Equal(300, heads.Events.Count);
@@ -60,31 +87,52 @@ public sealed class StreamTests : Scenario
         await socket.SubscribeAsync("newHeads");
         Array.ForEach([A, B, C], node => node.ChainId = 5);
         await Wait.UntilAsync(() => socket.Closed.IsCompleted);
-        Assert.Equal((WebSocketCloseStatus.InternalServerError, "filter not found"), (await socket.Closed, (await proxy.SendAsync("eth_getFilterChanges", filter)).Message));
+        Assert.Equal(
+            (WebSocketCloseStatus.InternalServerError, "filter not found"),
+            (await socket.Closed, (await proxy.SendAsync("eth_getFilterChanges", filter)).Message)
+        );
     }
 
     [Fact]
     public async Task A_reorg_takes_its_logs_back_even_if_the_nodes_forget_the_block()
     {
         var proxy = await ProxyAsync();
-        var (logs, filter) = (await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address = Block.Token }), await proxy.CallAsync("eth_newFilter", new { address = Block.Token }));
+        var (logs, filter) = (
+            await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address = Block.Token }),
+            await proxy.CallAsync("eth_newFilter", new { address = Block.Token })
+        );
         var lost = Fleet.Mine(2);
         await BecomesAsync([101, 102], logs.Events);
         await proxy.CallAsync("eth_getFilterChanges", filter);
         Fleet.Reorg(2);
         Array.ForEach([A, B, C], node => node.Known.TryRemove(lost.Hash, out _));
-        await Wait.ForAsync(() => Task.Run(() => Assert.Equal("+101/0 +102/0 -101/0 -102/0 +101/1 +102/1 +103/1", Story(logs.Events))));
-        Assert.Equal("-101/0 -102/0 +101/1 +102/1 +103/1", Story((await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray()));
+        await Wait.ForAsync(() =>
+            Task.Run(() => Assert.Equal("+101/0 +102/0 -101/0 -102/0 +101/1 +102/1 +103/1", Story(logs.Events)))
+        );
+        Assert.Equal(
+            "-101/0 -102/0 +101/1 +102/1 +103/1",
+            Story((await proxy.CallAsync("eth_getFilterChanges", filter))!.AsArray())
+        );
         Assert.Equal(5, Fleet.Count("eth_getLogs"));
 
-        static string Story(IEnumerable<JsonNode?> logs) => string.Join(' ', logs.Select(log => $"{((bool)log!["removed"]! ? '-' : '+')}{Number(log["blockNumber"])}/{Number("0x" + ((string)log["data"]!)[^8..])}"));
+        static string Story(IEnumerable<JsonNode?> logs) =>
+            string.Join(
+                ' ',
+                logs.Select(log =>
+                    $"{((bool)log!["removed"]! ? '-' : '+')}{Number(log["blockNumber"])}/{Number("0x" + ((string)log["data"]!)[^8..])}"
+                )
+            );
     }
 
     [Fact]
     public async Task A_lost_block_that_nobody_was_told_of_is_no_gap_and_refused_logs_come_from_receipts()
     {
         var proxy = await ProxyAsync();
-        var (logs, filter, lost) = (await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address = Block.Token }), await proxy.CallAsync("eth_newFilter", new { address = Block.Token }), Fleet.Tip);
+        var (logs, filter, lost) = (
+            await (await SocketAsync(proxy)).SubscribeAsync("logs", new { address = Block.Token }),
+            await proxy.CallAsync("eth_newFilter", new { address = Block.Token }),
+            Fleet.Tip
+        );
         Everywhere("eth_getLogs", (_, _) => throw new RpcException(-32005, "query returned more than 10000 results"));
         Array.ForEach([A, B, C], node => node.Known.TryRemove(lost.Hash, out _));
         Fleet.Reorg(1);
@@ -109,14 +157,32 @@ public sealed class StreamTests : Scenario
         var second = "0x" + Word(102);
         (object Criteria, long[] Blocks)[] cases =
         [
-            (new { }, [101, 101, 102, 102]), (new { address = new[] { Block.Token }, topics = new object?[] { null, second } }, [102]),
-            (new { address = Block.Token, topics = new object[] { new[] { second, Block.Transfer.ToUpperInvariant() } } }, [101, 102]),
-            (new { address = Block.Token, topics = new object[] { Array.Empty<string>(), new[] { second, null } } }, [101, 102]),
-            (new { topics = new object?[] { null, null, null } }, []), (TokenLogs(99, 101), [101]), (TokenLogs(102, "latest"), [102]),
+            (new { }, [101, 101, 102, 102]),
+            (new { address = new[] { Block.Token }, topics = new object?[] { null, second } }, [102]),
+            (
+                new
+                {
+                    address = Block.Token,
+                    topics = new object[] { new[] { second, Block.Transfer.ToUpperInvariant() } },
+                },
+                [101, 102]
+            ),
+            (
+                new { address = Block.Token, topics = new object[] { Array.Empty<string>(), new[] { second, null } } },
+                [101, 102]
+            ),
+            (new { topics = new object?[] { null, null, null } }, []),
+            (TokenLogs(99, 101), [101]),
+            (TokenLogs(102, "latest"), [102]),
         ];
         var filters = await InTurn(cases.Length, i => proxy.CallAsync("eth_newFilter", cases[i].Criteria));
         await proxy.ReachesAsync(Fleet.Mine(2));
-        Assert.Equal(cases.Select(test => test.Blocks), await InTurn(cases.Length, async i => Numbers((await proxy.CallAsync("eth_getFilterChanges", filters[i]))!.AsArray())));
+        Assert.Equal(
+            cases.Select(test => test.Blocks),
+            await InTurn(cases.Length, async i =>
+                Numbers((await proxy.CallAsync("eth_getFilterChanges", filters[i]))!.AsArray())
+            )
+        );
         Assert.Equal(Range(99, 101), Numbers((await proxy.CallAsync("eth_getFilterLogs", filters[^2]))!.AsArray()));
         Assert.Equal(-32602, (await proxy.SendAsync("eth_newFilter", new { address = "0x12" })).Error.Code);
     }
@@ -145,8 +211,12 @@ public sealed class StreamTests : Scenario
         var proxy = await ProxyAsync([.. Pushes(), "server.max_subscriptions = 3"]);
         var socket = await SocketAsync(proxy);
         var streams = await InTurn(3, _ => socket.SubscribeAsync("newPendingTransactions"));
-        Assert.Equal(-32024, (int?)(await (await SocketAsync(proxy)).SendAsync("eth_subscribe", "newHeads"))["error"]?["code"]);
-        int Subscribed(Node node) => node.Calls!.Count(call => call.Method == "eth_subscribe" && (string?)call.Params[0] != "newHeads");
+        Assert.Equal(
+            -32024,
+            (int?)(await (await SocketAsync(proxy)).SendAsync("eth_subscribe", "newHeads"))["error"]?["code"]
+        );
+        int Subscribed(Node node) =>
+            node.Calls!.Count(call => call.Method == "eth_subscribe" && (string?)call.Params[0] != "newHeads");
 
         foreach (var (nonce, node) in Fleet.Nodes.Index())
         {
@@ -171,7 +241,10 @@ public sealed class StreamTests : Scenario
         var socket = await SocketAsync(await ProxyAsync());
         var pending = await socket.SubscribeAsync("newPendingTransactions");
         await Wait.UntilAsync(() => (string?)pending.Events.FirstOrDefault() == Digest("tx"));
-        Assert.Equal("no \"syncing\" subscription in eth namespace", (string?)(await socket.SendAsync("eth_subscribe", "syncing"))["error"]!["message"]);
+        Assert.Equal(
+            "no \"syncing\" subscription in eth namespace",
+            (string?)(await socket.SendAsync("eth_subscribe", "syncing"))["error"]!["message"]
+        );
     }
 
     [Fact]
@@ -182,7 +255,10 @@ public sealed class StreamTests : Scenario
         await InTurn(90, _ => stuck.SubscribeAsync("newHeads"));
         var (heads, resume) = (await healthy.SubscribeAsync("newHeads"), new TaskCompletionSource());
         stuck.Paused = resume.Task;
-        await Wait.UntilAsync(async () => await BecomesAsync(Range(101, Fleet.Mine(50).Number), heads.Events) && await proxy.MetricAsync("arkiv_proxy_slow_subscribers_total") == 1);
+        await Wait.UntilAsync(async () =>
+            await BecomesAsync(Range(101, Fleet.Mine(50).Number), heads.Events)
+            && await proxy.MetricAsync("arkiv_proxy_slow_subscribers_total") == 1
+        );
         resume.SetResult();
         await stuck.Closed;
         await Wait.UntilAsync(async () => await proxy.MetricAsync("arkiv_proxy_subscriptions") == 1);

@@ -13,7 +13,15 @@ namespace ArkivProxy.Arkiv;
 /// </summary>
 /// <param name="Group">The <see cref="IdOf"/> of its name; so is <paramref name="Backend"/>. Neither can name anything that is not configured.</param>
 /// <param name="Block">The walk's snapshot; for <see cref="Paging.Rows"/>, the head when the page was read.</param>
-internal sealed record Cursor(Paging Paging, ulong Group, ulong Backend, long Block, Hash32? BlockHash, Witness? Witness, string Inner)
+internal sealed record Cursor(
+    Paging Paging,
+    ulong Group,
+    ulong Backend,
+    long Block,
+    Hash32? BlockHash,
+    RowMarker? RowMarker,
+    string Inner
+)
 {
     private const string Prefix = "ap1.";
     private const int FixedBytes = 97;
@@ -33,18 +41,37 @@ internal sealed record Cursor(Paging Paging, ulong Group, ulong Backend, long Bl
         }
 
         Span<byte> bytes = new byte[text.Length];
-        if (Base64Url.DecodeFromChars(text.AsSpan(Prefix.Length), bytes, out _, out var length) != System.Buffers.OperationStatus.Done || length <= FixedBytes + CheckBytes)
+        if (
+            Base64Url.DecodeFromChars(text.AsSpan(Prefix.Length), bytes, out _, out var length)
+                != System.Buffers.OperationStatus.Done
+            || length <= FixedBytes + CheckBytes
+        )
         {
             return null;
         }
 
         bytes = bytes[..length];
-        var (paging, block, hash, row) = ((Paging)bytes[0], BinaryPrimitives.ReadInt64BigEndian(bytes[17..]), Hash32.From(bytes[25..]), BinaryPrimitives.ReadInt64BigEndian(bytes[57..]));
-        return Crc32.HashToUInt32(bytes[..^CheckBytes]) != BinaryPrimitives.ReadUInt32BigEndian(bytes[^CheckBytes..]) || block < 0 || paging == Paging.Unwrapped || !Enum.IsDefined(paging)
+        var (paging, block, hash, row) = (
+            (Paging)bytes[0],
+            BinaryPrimitives.ReadInt64BigEndian(bytes[17..]),
+            Hash32.From(bytes[25..]),
+            BinaryPrimitives.ReadInt64BigEndian(bytes[57..])
+        );
+        return
+            Crc32.HashToUInt32(bytes[..^CheckBytes]) != BinaryPrimitives.ReadUInt32BigEndian(bytes[^CheckBytes..])
+            || block < 0
+            || paging == Paging.Unwrapped
+            || !Enum.IsDefined(paging)
             ? null
             : new(
-                paging, BinaryPrimitives.ReadUInt64BigEndian(bytes[1..]), BinaryPrimitives.ReadUInt64BigEndian(bytes[9..]), block, hash == default ? null : hash,
-                row < 0 ? null : new(Hash32.From(bytes[65..]), row), Encoding.UTF8.GetString(bytes[FixedBytes..^CheckBytes]));
+                paging,
+                BinaryPrimitives.ReadUInt64BigEndian(bytes[1..]),
+                BinaryPrimitives.ReadUInt64BigEndian(bytes[9..]),
+                block,
+                hash == default ? null : hash,
+                row < 0 ? null : new(Hash32.From(bytes[65..]), row),
+                Encoding.UTF8.GetString(bytes[FixedBytes..^CheckBytes])
+            );
     }
 
     public override string ToString()
@@ -55,8 +82,8 @@ internal sealed record Cursor(Paging Paging, ulong Group, ulong Backend, long Bl
         BinaryPrimitives.WriteUInt64BigEndian(bytes[9..], Backend);
         BinaryPrimitives.WriteInt64BigEndian(bytes[17..], Block);
         BlockHash?.CopyTo(bytes[25..]);
-        BinaryPrimitives.WriteInt64BigEndian(bytes[57..], Witness?.Row ?? -1);
-        Witness?.Key.CopyTo(bytes[65..]);
+        BinaryPrimitives.WriteInt64BigEndian(bytes[57..], RowMarker?.Row ?? -1);
+        RowMarker?.Key.CopyTo(bytes[65..]);
         Encoding.UTF8.GetBytes(Inner, bytes[FixedBytes..]);
         BinaryPrimitives.WriteUInt32BigEndian(bytes[^CheckBytes..], Crc32.HashToUInt32(bytes[..^CheckBytes]));
         return Prefix + Base64Url.EncodeToString(bytes);

@@ -1,24 +1,8 @@
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Arkiv;
-
-/// <summary>What a dialect's cursor is. The values are stored in clients' cursors, and never change.</summary>
-internal enum Paging : byte
-{
-    /// <summary>It has none, or none that could outlive a block: it passes as it is.</summary>
-    Unwrapped = 0,
-
-    /// <summary>A row number of the node's own index.</summary>
-    Rows = 1,
-    SqlSnapshot = 2,
-    RethSnapshot = 3,
-}
-
-/// <param name="ContentType">The writer's own text.</param>
-internal sealed record Entity(string? Owner, string? ContentType, ulong ExpiresAt, byte[] Payload);
-
-/// <summary>Makes a call for the gateway.</summary>
-internal delegate ValueTask<Reply> Ask(string method, string parameters);
 
 /// <summary>What differs between the generations of Arkiv nodes.</summary>
 internal abstract class Dialect(string name)
@@ -58,19 +42,27 @@ internal abstract class Dialect(string name)
     protected static (Entity?, Reply?) Read(Reply reply, Json entity, Json payload, string? contentType) =>
         reply.IsError ? (null, reply)
         : !entity.IsObject ? default
-        : Hex.ReadData(payload.Utf8, out var bytes) is null && Expiry(entity["expiresAt"u8]) is { } expiry ? (new(entity["owner"u8].Text, contentType, expiry, bytes), null)
+        : Hex.ReadData(payload.Utf8, out var bytes) is null && Expiry(entity["expiresAt"u8]) is { } expiry
+            ? (new(entity["owner"u8].Text, contentType, expiry, bytes), null)
         : (null, RpcErrors.Internal);
 
     /// <summary>Up to 2^64 - 1, which no block number reaches.</summary>
-    protected static ulong? Expiry(Json value) => value.IsString
-        ? Hex.HasPrefix(value.Utf8) && ulong.TryParse(value.Utf8[2..], System.Globalization.NumberStyles.AllowHexSpecifier, null, out var hex) ? hex : null
-        : ulong.TryParse(value.Span, out var number) ? number : null;
+    protected static ulong? Expiry(Json value) =>
+        value.IsString
+            ? Hex.HasPrefix(value.Utf8)
+            && ulong.TryParse(value.Utf8[2..], System.Globalization.NumberStyles.AllowHexSpecifier, null, out var hex)
+                ? hex
+                : null
+            : ulong.TryParse(value.Span, out var number)
+                ? number
+                : null;
 
     private sealed class Plain() : Dialect("none")
     {
         public override bool Serves(string method) => false;
 
-        public override Task<(Entity? Entity, Reply? Error)> FetchAsync(Hash32 key, Ask ask) => Task.FromResult<(Entity?, Reply?)>((null, RpcErrors.NoBackend));
+        public override Task<(Entity? Entity, Reply? Error)> FetchAsync(Hash32 key, Ask ask) =>
+            Task.FromResult<(Entity?, Reply?)>((null, RpcErrors.NoBackend));
     }
 
     private sealed class GolemBase() : Dialect("G1")
@@ -84,12 +76,18 @@ internal abstract class Dialect(string name)
             if (value.IsError || Expiry(about.Value["expiresAtBlock"u8]) is not { } expiry)
             {
                 // Builds differ in their words for an entity that does not exist, but it has no metadata in any.
-                var isMissing = value.ErrorCode == RpcErrors.ServerErrorCode && value.Origin != Origin.Proxy && (about.IsError || Upstream.NodeErrors.SaysAny(value.ErrorMessage, ["no rows", "not found"]));
+                var isMissing =
+                    value.ErrorCode == RpcErrors.ServerErrorCode
+                    && value.ReplySource != ReplySource.Proxy
+                    && (about.IsError || NodeErrors.SaysAny(value.ErrorMessage, ["no rows", "not found"]));
                 return (null, value.IsError && !isMissing ? value : null);
             }
 
             return System.Buffers.Text.Base64.IsValid(value.Value.Utf8)
-                ? (new(about.Value["owner"u8].Text, null, expiry, Convert.FromBase64String(value.Value.Text ?? "")), null)
+                ? (
+                    new(about.Value["owner"u8].Text, null, expiry, Convert.FromBase64String(value.Value.Text ?? "")),
+                    null
+                )
                 : (null, RpcErrors.Internal);
         }
     }
@@ -100,7 +98,10 @@ internal abstract class Dialect(string name)
 
         public override async Task<(Entity? Entity, Reply? Error)> FetchAsync(Hash32 key, Ask ask)
         {
-            var reply = await ask("arkiv_query", $$$"""["$key = {{{key}}}",{"includeData":{"key":true,"payload":true,"contentType":true,"expiration":true,"owner":true}}]""");
+            var reply = await ask(
+                "arkiv_query",
+                $$$"""["$key = {{{key}}}",{"includeData":{"key":true,"payload":true,"contentType":true,"expiration":true,"owner":true}}]"""
+            );
             await Offload.ToThreadPool();
             var entity = reply.Success["data"u8][0];
             return Read(reply, entity, entity["value"u8], entity["contentType"u8].Text);
@@ -116,7 +117,8 @@ internal abstract class Dialect(string name)
 
         public override long? AtBlock(long? named, long? head) => named ?? head;
 
-        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) => blockNumber.Integer > 0 || (blockNumber.Integer == 0 && !(atBlock > 0));
+        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) =>
+            blockNumber.Integer > 0 || (blockNumber.Integer == 0 && !(atBlock > 0));
     }
 
     private sealed class BitmapStore(string name, bool hex) : GethStore(name)
@@ -125,7 +127,8 @@ internal abstract class Dialect(string name)
 
         public override bool UsesHex => hex;
 
-        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) => hex ? blockNumber.IsString : blockNumber.Integer == 0;
+        public override bool CouldHaveSaid(Json blockNumber, long? atBlock) =>
+            hex ? blockNumber.IsString : blockNumber.Integer == 0;
 
         /// <summary>Here it only makes the node wait for its index to get that far; current data is then read.</summary>
         public override long? AtBlock(long? named, long? head) => named > head ? named : head ?? named;
@@ -139,9 +142,15 @@ internal abstract class Dialect(string name)
 
         public override long? AtBlock(long? named, long? head) => keepsHistory ? named ?? head : named;
 
-        public override Reply Ahead(long block, long head) => new(Json.From($$$"""
-            {"code":-32006,"message":"block {{{block}}} is unavailable: ahead of the chain tip","data":{"requested":{{{block}}},"latest":{{{head}}},"message":"ahead of the chain tip"}}
-            """), IsError: true);
+        public override Reply Ahead(long block, long head) =>
+            new(
+                Json.From(
+                    $$$"""
+                    {"code":-32006,"message":"block {{{block}}} is unavailable: ahead of the chain tip","data":{"requested":{{{block}}},"latest":{{{head}}},"message":"ahead of the chain tip"}}
+                    """
+                ),
+                IsError: true
+            );
 
         public override async Task<(Entity? Entity, Reply? Error)> FetchAsync(Hash32 key, Ask ask)
         {
@@ -150,7 +159,11 @@ internal abstract class Dialect(string name)
             var entity = reply.Success;
 
             // Builds without a payload field keep bytes in an attribute.
-            var payload = entity["payload"u8].IsString ? entity["payload"u8] : entity["attributes"u8].Items.ToList().Find(attribute => attribute["type"u8].Text == "bytes")["value"u8];
+            var payload = entity["payload"u8].IsString
+                ? entity["payload"u8]
+                : entity["attributes"u8].Items.ToList().Find(attribute => attribute["type"u8].Text == "bytes")[
+                    "value"u8
+                ];
             return Read(reply, entity, payload, entity["contentType"u8].Text);
         }
     }

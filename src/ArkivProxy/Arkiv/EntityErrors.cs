@@ -1,5 +1,5 @@
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Arkiv;
 
@@ -8,12 +8,16 @@ internal static class EntityErrors
 {
     private const int BlockUnavailable = -32006;
 
-    public static bool IsIndexBehind(Reply error) => error.ErrorMessage.StartsWith("error executing query: context ", StringComparison.Ordinal);
+    public static bool IsIndexBehind(Reply error) =>
+        error.ErrorMessage.StartsWith("error executing query: context ", StringComparison.Ordinal);
 
     /// <summary>Whether another node might answer.</summary>
     public static bool IsThisNodes(Reply error) =>
-        error.ErrorCode is BlockUnavailable or RpcErrors.MethodNotFoundCode || IsIndexBehind(error) || NodeErrors.IsBatchLimit(error);
+        error.ErrorCode is BlockUnavailable or RpcErrors.MethodNotFoundCode
+        || IsIndexBehind(error)
+        || NodeErrors.IsBatchLimit(error);
 
     /// <summary>What a node says after an upgrade to another dialect.</summary>
-    public static bool SuggestsAnotherDialect(Reply error) => error.ErrorCode is RpcErrors.MethodNotFoundCode or RpcErrors.InvalidParamsCode;
+    public static bool SuggestsAnotherDialect(Reply error) =>
+        error.ErrorCode is RpcErrors.MethodNotFoundCode or RpcErrors.InvalidParamsCode;
 }

@@ -1,28 +1,18 @@
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Arkiv;
-
-/// <summary>An entity and its row number on some G3 node. A node that gives it the same number has numbered all earlier rows alike.</summary>
-internal readonly record struct Witness(Hash32 Key, long Row)
-{
-    /// <summary>A full G3 page has its last entity's row number as its cursor.</summary>
-    public static Witness? Of(Json page)
-    {
-        var (row, entities) = (page["cursor"u8].Quantity, page["data"u8].Items.ToList());
-        return row is not null && entities is [.., var last] && last["key"u8].Hash is { } key ? new(key, row.Value) : null;
-    }
-}
 
 /// <summary>What is known of one backend's entity index.</summary>
 internal sealed class EntityIndex
 {
     private static readonly TimeSpan Recheck = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan LeastSpacing = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan MinSpacing = TimeSpan.FromMilliseconds(250);
 
     private readonly Lock _lock = new();
     private Task _detection = Task.CompletedTask;
-    private Quirks? _detectedFor;
+    private NodeTraits? _detectedFor;
     private TimeSpan? _triedAt;
 
     /// <summary>Null until it has been detected.</summary>
@@ -39,11 +29,13 @@ internal sealed class EntityIndex
     public bool IsDiverged => Evidence is not null;
 
     /// <summary>The newest entity at the last probe.</summary>
-    public Witness? Newest { get; set; }
+    public RowMarker? Newest { get; set; }
 
     /// <summary>Why it gets no Arkiv reads; null if it does.</summary>
-    public string? Reason => IsStalled ? "its entity index has stalled, so it gets no Arkiv reads"
-        : IsDiverged ? "its entity index has diverged from the majority's, so it gets no Arkiv reads while they can serve"
+    public string? Reason =>
+        IsStalled ? "its entity index has stalled, so it gets no Arkiv reads"
+        : IsDiverged
+            ? "its entity index has diverged from the majority's, so it gets no Arkiv reads while they can serve"
         : null;
 
     /// <summary>Detects the dialect if the node has reconnected or was last asked long ago, or at once if an answer has cast doubt on it.</summary>
@@ -51,16 +43,19 @@ internal sealed class EntityIndex
     {
         lock (_lock)
         {
-            var isDue = isInDoubt || _detectedFor != member.Backend.Quirks || clock.Now - _triedAt >= Recheck;
-            if (isDue && _detection.IsCompleted && !(clock.Now - _triedAt < LeastSpacing))
+            var isDue = isInDoubt || _detectedFor != member.Backend.Traits || clock.Now - _triedAt >= Recheck;
+            if (isDue && _detection.IsCompleted && !(clock.Now - _triedAt < MinSpacing))
             {
                 _triedAt = clock.Now;
                 _detection = Task.Run(async () =>
                 {
-                    var connection = member.Backend.Quirks;
-                    var dialect = await AskAsync(new(client, member, IndexProbes.Patience));
+                    var connection = member.Backend.Traits;
+                    var dialect = await AskAsync(new(client, member, IndexProbes.ProbeTimeout));
                     (Dialect, _detectedFor) = (dialect ?? Dialect, dialect is null ? null : connection);
-                    (IsStalled, Evidence) = (IsStalled && Dialect!.CanStall, Dialect?.Paging == Paging.Rows ? Evidence : null);
+                    (IsStalled, Evidence) = (
+                        IsStalled && Dialect!.CanStall,
+                        Dialect?.Paging == Paging.Rows ? Evidence : null
+                    );
                 });
             }
 
@@ -69,12 +64,18 @@ internal sealed class EntityIndex
     }
 
     /// <summary>The row number that a G3 node gives an entity. Null if it has no such entity, or does not say.</summary>
-    public async Task<long?> RowOfAsync(Hash32 key, NodeRpc rpc) => Witness.Of((await FirstAsync(rpc, $"$key = {key}", atBlock: null)).Success)?.Row;
+    public async Task<long?> RowOfAsync(Hash32 key, NodeRpc rpc) =>
+        RowMarker.Of((await FirstAsync(rpc, $"$key = {key}", atBlock: null)).Success)?.Row;
 
     /// <summary>Asks a G node for the key of the first entity that matches.</summary>
     public Task<Reply> FirstAsync(NodeRpc rpc, string query, long? atBlock)
     {
-        var options = new QueryOptions(Json.From("""{"includeData":{"key":true}}"""), atBlock, PageSize: 1, Cursor: null);
+        var options = new QueryOptions(
+            Json.From("""{"includeData":{"key":true}}"""),
+            atBlock,
+            PageSize: 1,
+            Cursor: null
+        );
         return rpc.CallAsync("arkiv_query", query, options.Write(Dialect!.UsesHex));
     }
 
@@ -90,7 +91,9 @@ internal sealed class EntityIndex
         if (timing.ErrorCode == RpcErrors.MethodNotFoundCode)
         {
             var count = await rpc.CallAsync("golembase_getEntityCount");
-            return count.Fault != Fault.None ? null : count.IsError ? Dialect.None : Dialect.G1;
+            return count.Fault != Fault.None ? null
+                : count.IsError ? Dialect.None
+                : Dialect.G1;
         }
 
         var entity = await rpc.CallAsync("arkiv_getEntity", default(Hash32).ToString());
@@ -98,9 +101,15 @@ internal sealed class EntityIndex
         {
             // At genesis there is no earlier block to ask for; R2 is the dialect that is never pinned, so it is the safe guess.
             var past = timing.Success["current_block"u8].Natural - 1 is >= 0 and var block
-                ? await rpc.CallAsync("arkiv_query", "*", Json.From($$"""{"atBlock":"{{Hex.Quantity(block)}}","limit":"0x1"}"""))
+                ? await rpc.CallAsync(
+                    "arkiv_query",
+                    "*",
+                    Json.From($$"""{"atBlock":"{{Hex.Quantity(block)}}","limit":"0x1"}""")
+                )
                 : null;
-            return past is null || past.ErrorCode == -32006 ? Dialect.R2 : past.IsError ? null : Dialect.R1;
+            return past is null || past.ErrorCode == -32006 ? Dialect.R2
+                : past.IsError ? null
+                : Dialect.R1;
         }
 
         var query = $"$key = {default(Hash32)}";

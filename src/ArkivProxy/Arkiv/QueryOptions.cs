@@ -8,10 +8,15 @@ internal sealed record QueryOptions(Json All, long? AtBlock, long? PageSize, str
     /// <summary>Gives null, or what is wrong with them.</summary>
     public static string? Read(Json json, out QueryOptions options)
     {
-        var (block, size, cursor) = (json.Argument("atBlock"u8), json.Argument("resultsPerPage"u8), json.Argument("cursor"u8));
+        var (block, size, cursor) = (
+            json.Argument("atBlock"u8),
+            json.Argument("resultsPerPage"u8),
+            json.Argument("cursor"u8)
+        );
         options = new(json, block.Natural, size.Natural, cursor.Text is { Length: > 0 } text ? text : null);
         return !json.IsObject && !json.IsNullOrAbsent ? "the options must be an object"
-            : options.AtBlock is null && !block.IsNullOrAbsent && block.Text != "latest" ? "atBlock must be a block number, as a number or in hex"
+            : options.AtBlock is null && !block.IsNullOrAbsent && block.Text != "latest"
+                ? "atBlock must be a block number, as a number or in hex"
             : options.PageSize is null && !size.IsNullOrAbsent ? "resultsPerPage must be a count, as a number or in hex"
             : !cursor.IsString && !cursor.IsNullOrAbsent ? "cursor must be a string"
             : null;

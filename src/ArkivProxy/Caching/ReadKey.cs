@@ -13,7 +13,8 @@ internal readonly struct ReadKey(object scope, byte[] body) : IEquatable<ReadKey
 
     public byte[] Body { get; } = body;
 
-    public bool Equals(ReadKey other) => _hash == other._hash && _scope == other._scope && Body.AsSpan().SequenceEqual(other.Body);
+    public bool Equals(ReadKey other) =>
+        _hash == other._hash && _scope == other._scope && Body.AsSpan().SequenceEqual(other.Body);
 
     public override bool Equals(object? obj) => obj is ReadKey other && Equals(other);
 

@@ -11,7 +11,7 @@ namespace ArkivProxy.Caching;
 internal sealed record StoredAnswer(long Block, Hash32 Hash, Json Value)
 {
     public const int Format = 1;
-    public const int LargestBytes = 1 << 20;
+    public const int MaxBytes = 1 << 20;
 
     private const int HeaderBytes = sizeof(long) + Hash32.Size;
 
@@ -20,13 +20,18 @@ internal sealed record StoredAnswer(long Block, Hash32 Hash, Json Value)
     {
         try
         {
-            if (bytes is not { Length: > HeaderBytes } || Snappy.GetUncompressedLength(bytes.AsSpan(HeaderBytes)) is <= 0 or > LargestBytes)
+            if (
+                bytes is not { Length: > HeaderBytes }
+                || Snappy.GetUncompressedLength(bytes.AsSpan(HeaderBytes)) is <= 0 or > MaxBytes
+            )
             {
                 return null;
             }
 
             var json = Snappy.DecompressToArray(bytes.AsSpan(HeaderBytes));
-            return JsonScanner.Skip(json, 0) == json.Length ? new(BinaryPrimitives.ReadInt64BigEndian(bytes), Hash32.From(bytes.AsSpan(sizeof(long))), new(json)) : null;
+            return JsonScanner.Skip(json, 0) == json.Length
+                ? new(BinaryPrimitives.ReadInt64BigEndian(bytes), Hash32.From(bytes.AsSpan(sizeof(long))), new(json))
+                : null;
         }
         catch (Exception error) when (error is InvalidDataException or InvalidOperationException)
         {

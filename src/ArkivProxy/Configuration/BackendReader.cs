@@ -1,6 +1,7 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Configuration;
 
@@ -8,20 +9,38 @@ namespace ArkivProxy.Configuration;
 internal static class BackendReader
 {
     private static readonly string[] ReceiptsTargets =
-        ["debug_getRawReceipts", "eth_getBlockReceipts", "parity_getBlockReceipts", "alchemy_getTransactionReceipts"];
+    [
+        "debug_getRawReceipts",
+        "eth_getBlockReceipts",
+        "parity_getBlockReceipts",
+        "alchemy_getTransactionReceipts",
+    ];
 
     /// <summary>Also gives each backend's <c>groups</c>.</summary>
-    public static (List<BackendConfig> Backends, Dictionary<string, List<string>?> Memberships) Read(Section root, bool isShort)
+    public static (List<BackendConfig> Backends, Dictionary<string, List<string>?> Memberships) Read(
+        Section root,
+        bool isShort
+    )
     {
         var defaults = root.Table("backend");
-        defaults.Ignored("out_of_service_seconds", "proxyd ignores it too; a failed node returns after three good polls");
+        defaults.Ignored(
+            "out_of_service_seconds",
+            "proxyd ignores it too; a failed node returns after three good polls"
+        );
         var shared = new Defaults(
-            defaults.Milliseconds("response_timeout_milliseconds"), defaults.Seconds("response_timeout_seconds"),
-            defaults.Count("max_retries") ?? 0, defaults.Count("max_response_size_bytes") ?? 256 << 20);
+            defaults.Milliseconds("response_timeout_milliseconds"),
+            defaults.Seconds("response_timeout_seconds"),
+            defaults.Count("max_retries") ?? 0,
+            defaults.Count("max_response_size_bytes") ?? 256 << 20
+        );
 
         var backends = new List<BackendConfig>();
         var memberships = new Dictionary<string, List<string>?>();
-        foreach (var (key, section) in isShort ? [.. root.Tables("backends").Select(table => ("", table))] : root.Table("backends").NamedTables())
+        foreach (
+            var (key, section) in isShort
+                ? [.. root.Tables("backends").Select(table => ("", table))]
+                : root.Table("backends").NamedTables()
+        )
         {
             var url = Urls.Http(section, "rpc_url");
             var name = isShort ? NameOf(section, url, [.. memberships.Keys]) : key;
@@ -91,13 +110,18 @@ internal static class BackendReader
             section.Error("rpc_url", "is required");
         }
 
-        var target = section.Secret("consensus_receipts_target") is { } given and not Section.Unset ? given : ReceiptsTargets[0];
+        var target = section.Secret("consensus_receipts_target") is { } given and not Section.Unset
+            ? given
+            : ReceiptsTargets[0];
         if (!ReceiptsTargets.Contains(target))
         {
             section.Error("consensus_receipts_target", $"expected one of {string.Join(", ", ReceiptsTargets)}");
         }
 
-        var (milliseconds, seconds) = (section.Milliseconds("response_timeout_milliseconds"), section.Seconds("max_response_time_seconds"));
+        var (milliseconds, seconds) = (
+            section.Milliseconds("response_timeout_milliseconds"),
+            section.Seconds("max_response_time_seconds")
+        );
         return new()
         {
             Name = name,
@@ -110,7 +134,9 @@ internal static class BackendReader
             Timeout = milliseconds ?? seconds ?? shared.Milliseconds ?? shared.Seconds ?? TimeSpan.FromSeconds(5),
             MaxRetries = (int)Math.Min(section.Integer("max_retries") ?? shared.MaxRetries, 100),
             MaxResponseBytes = shared.MaxResponseBytes,
-            AllowedStatusCodes = section.Integers("allowed_status_codes") is { Count: > 0 } codes ? [.. codes.Select(int.CreateSaturating)] : [400, 413],
+            AllowedStatusCodes = section.Integers("allowed_status_codes") is { Count: > 0 } codes
+                ? [.. codes.Select(int.CreateSaturating)]
+                : [400, 413],
             Probe = Probe(section),
             SkipSyncingCheck = section.Flag("skip_is_syncing_check") ?? false,
             SkipPeerCount = section.Flag("consensus_skip_peer_count") ?? false,
@@ -125,14 +151,22 @@ internal static class BackendReader
     {
         var headers = new Dictionary<string, string>(StringComparer.OrdinalIgnoreCase);
         var user = section.Text("username");
-        if ((section.Secret("password") is { } password ? Urls.Basic($"{user}:{password}") : Urls.Authorization(url)) is { } credentials)
+        if (
+            (section.Secret("password") is { } password ? Urls.Basic($"{user}:{password}") : Urls.Authorization(url)) is
+            { } credentials
+        )
         {
             headers["Authorization"] = credentials;
         }
 
         foreach (var (name, value, line) in section.Table("headers").NamedTexts(areSecrets: true))
         {
-            if (name.Length > 0 && name.All(c => char.IsAsciiLetterOrDigit(c) || "-_.".Contains(c)) && Ascii.IsValid(value) && !value.Any(char.IsControl))
+            if (
+                name.Length > 0
+                && name.All(c => char.IsAsciiLetterOrDigit(c) || "-_.".Contains(c))
+                && Ascii.IsValid(value)
+                && !value.Any(char.IsControl)
+            )
             {
                 headers[name] = value;
             }
@@ -148,17 +182,28 @@ internal static class BackendReader
     private static TlsConfig? Tls(Section section)
     {
         var authorities = Pem(section, "ca_file", RequireCertificate);
-        string? certificate = null, key = null;
-        var (hasCertificate, hasKey) = (section.Text("client_cert_file") is not null, section.Text("client_key_file") is not null);
+        string? certificate = null,
+            key = null;
+        var (hasCertificate, hasKey) = (
+            section.Text("client_cert_file") is not null,
+            section.Text("client_key_file") is not null
+        );
         if (hasCertificate && hasKey)
         {
             var isAlone = section.Text("ca_file") is null;
             certificate = section.LenientIf(isAlone, () => Pem(section, "client_cert_file", RequireCertificate));
-            key = certificate is null ? null : section.LenientIf(isAlone, () => Pem(section, "client_key_file", pem => X509Certificate2.CreateFromPem(certificate, pem).Dispose()));
+            key = certificate is null
+                ? null
+                : section.LenientIf(isAlone, () =>
+                    Pem(section, "client_key_file", pem => X509Certificate2.CreateFromPem(certificate, pem).Dispose())
+                );
         }
         else if (hasCertificate || hasKey)
         {
-            section.Warn(hasKey ? "client_key_file" : "client_cert_file", "is ignored: client_cert_file and client_key_file go together");
+            section.Warn(
+                hasKey ? "client_key_file" : "client_cert_file",
+                "is ignored: client_cert_file and client_key_file go together"
+            );
         }
 
         return (authorities ?? key) is null ? null : new(authorities, key is null ? null : certificate, key);
@@ -171,7 +216,8 @@ internal static class BackendReader
             section.Seconds("probe_period_seconds") ?? TimeSpan.FromSeconds(4),
             section.Seconds("probe_timeout_seconds") ?? TimeSpan.FromSeconds(1),
             section.Count("probe_failure_threshold") ?? 1,
-            section.Count("probe_success_threshold") ?? 2);
+            section.Count("probe_success_threshold") ?? 2
+        );
         return section.Secret("probe_url") is null ? null : probe;
     }
 

@@ -6,7 +6,8 @@ namespace ArkivProxy.Configuration;
 /// <summary>Loads a file of either format. It gives null exactly when the report has errors.</summary>
 internal static class ConfigLoader
 {
-    public static ProxyConfig? LoadFile(string path, ConfigReport report) => ReadFile(path, report) is { } bytes ? Load(bytes, report) : null;
+    public static ProxyConfig? LoadFile(string path, ConfigReport report) =>
+        ReadFile(path, report) is { } bytes ? Load(bytes, report) : null;
 
     public static byte[]? ReadFile(string path, ConfigReport report)
     {
@@ -16,18 +17,29 @@ internal static class ConfigLoader
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            report.Error(0, error is FileNotFoundException or DirectoryNotFoundException ? "no such file" : $"cannot be read: {error.Message}");
+            report.Error(
+                0,
+                error is FileNotFoundException or DirectoryNotFoundException
+                    ? "no such file"
+                    : $"cannot be read: {error.Message}"
+            );
             return null;
         }
     }
 
     /// <summary>The set-up of <c>arkiv-proxy URL…</c>, which is the short format's.</summary>
-    public static ProxyConfig? ForNodes(IEnumerable<string> urls, ConfigReport report) => Load(Encoding.UTF8.GetBytes($"""
-        server.rpc_host = "127.0.0.1"
-        consensus.enabled = true
-        cache.enabled = true
-        backends = [{string.Join(", ", urls.Select(url => $"{{ rpc_url = {JsonBuilder.Quote(url)} }}"))}]
-        """), report);
+    public static ProxyConfig? ForNodes(IEnumerable<string> urls, ConfigReport report) =>
+        Load(
+            Encoding.UTF8.GetBytes(
+                $"""
+                server.rpc_host = "127.0.0.1"
+                consensus.enabled = true
+                cache.enabled = true
+                backends = [{string.Join(", ", urls.Select(url => $"{{ rpc_url = {JsonBuilder.Quote(url)} }}"))}]
+                """
+            ),
+            report
+        );
 
     public static ProxyConfig? Load(ReadOnlySpan<byte> bytes, ConfigReport report)
     {
@@ -45,20 +57,25 @@ internal static class ConfigLoader
         var access = ClientReader.Access(root);
         var config = new ProxyConfig
         {
-            IsShortFormat = isShort,
             Server = server,
-            WebSocket = ServerReader.WebSocket(root, isShort, server, groups),
+            WebSocket = ServerReader.WebSocket(root, isShort, server),
             Metrics = ServerReader.Metrics(root.Table("metrics")),
             Tracing = ServerReader.Tracing(root.Table("tracing")),
             Cache = ServerReader.Cache(root.Table("cache")),
             Redis = redis,
-            Backends = backends,
-            Groups = groups,
-            Mappings = mappings,
             Access = access,
             RateLimit = ClientReader.RateLimit(root.Table("rate_limit"), isShort, access, redis is not null),
-            Transactions = TransactionReader.Read(root),
-            Gateway = ServerReader.Gateway(root.Table("arkiv")),
+            Chain = new ChainConfig
+            {
+                IsShortFormat = isShort,
+                Backends = backends,
+                Groups = groups,
+                Mappings = mappings,
+                SocketGroup = ServerReader.SocketGroup(root, isShort, server, groups),
+                SocketMethods = root.Texts("ws_method_whitelist")?.ToHashSet() ?? (isShort ? null : []),
+                Transactions = TransactionReader.Read(root),
+                Gateway = ServerReader.Gateway(root.Table("arkiv")),
+            },
         };
         root.WarnOfUnknownKeys();
         return report.HasErrors ? null : config;

@@ -1,11 +1,5 @@
 namespace ArkivProxy.Configuration;
 
-/// <param name="Line">0 if it concerns the whole file.</param>
-internal sealed record Finding(bool IsError, string File, int Line, string Message)
-{
-    public override string ToString() => $"{File}{(Line > 0 ? $":{Line}" : "")}: {(IsError ? "error" : "warning")}: {Message}";
-}
-
 /// <summary>What loading one file needs from outside, and all that it found wrong. No finding quotes a URL or a secret.</summary>
 /// <param name="checkOnly">The file is checked away from where it will run, so absent variables and files only warn.</param>
 internal sealed class ConfigReport(string file, Func<string, string?> environment, bool checkOnly)

@@ -5,7 +5,7 @@ internal static class ConfigSummary
 {
     public static IEnumerable<string> Lines(ProxyConfig config)
     {
-        yield return $"format      {(config.IsShortFormat ? "short" : "proxyd")}";
+        yield return $"format      {(config.Chain.IsShortFormat ? "short" : "proxyd")}";
         yield return $"rpc         {config.Server.Rpc?.ToString() ?? "off"}";
         yield return $"websocket   {(config.WebSocket.Enabled ? List([config.Server.Ws?.ToString(), config.Server.Rpc is null ? null : "the RPC port"]) : "off")}";
         yield return $"metrics     {config.Metrics?.ToString() ?? "off"}";
@@ -23,36 +23,60 @@ internal static class ConfigSummary
             yield return $"            {Describe(quota, method)}";
         }
 
-        yield return $"gateway     {(config.Gateway is null ? "off" : "on")}";
+        yield return $"gateway     {(config.Chain.Gateway is null ? "off" : "on")}";
         yield return $"tracing     {(config.Tracing is null ? "off" : "on")}";
-        foreach (var group in config.Groups)
+        foreach (var group in config.Chain.Groups)
         {
             yield return $"group {group.Name}: {Describe(group)}";
-            foreach (var backend in group.Backends.Select(name => config.Backends.First(known => known.Name == name)))
+            foreach (
+                var backend in group.Backends.Select(name => config.Chain.Backends.First(known => known.Name == name))
+            )
             {
-                yield return $"  backend {backend.Name}: " + List([
-                    $"timeout {Durations.Format(backend.Timeout)}", $"{backend.MaxRetries} retries", backend.WsUrl is null ? null : "socket",
-                    group.Weighted ? $"weight {backend.Weight}" : null, group.Fallbacks.Contains(backend.Name) ? "fallback" : null]);
+                yield return $"  backend {backend.Name}: "
+                    + List([
+                        $"timeout {Durations.Format(backend.Timeout)}",
+                        $"{backend.MaxRetries} retries",
+                        backend.WsUrl is null ? null : "socket",
+                        group.Weighted ? $"weight {backend.Weight}" : null,
+                        group.Fallbacks.Contains(backend.Name) ? "fallback" : null,
+                    ]);
             }
 
-            var implied = !config.IsShortFormat ? null : group.Name == GroupReader.Main ? "unmapped public methods" : group.Name == GroupReader.Archive ? "debug_trace*" : null;
-            yield return "  serves " + List([.. config.Mappings.Where(mapping => mapping.Groups.Contains(group.Name)).Select(mapping => mapping.Method), implied]);
+            var implied =
+                !config.Chain.IsShortFormat ? null
+                : group.Name == GroupReader.Main ? "unmapped public methods"
+                : group.Name == GroupReader.Archive ? "debug_trace*"
+                : null;
+            yield return "  serves "
+                + List([
+                    .. config
+                        .Chain.Mappings.Where(mapping => mapping.Groups.Contains(group.Name))
+                        .Select(mapping => mapping.Method),
+                    implied,
+                ]);
         }
     }
 
-    private static string Describe(GroupConfig group) => group.Strategy switch
-    {
-        Strategy.Fallback => "fallback",
-        Strategy.Multicall => "multicall",
-        _ => List([
-            group.Strategy == Strategy.Consensus ? "consensus" : "consensus over op-nodes", $"poll {Durations.Format(group.PollInterval)}",
-            $"lag up to {group.MaxBlockLag}", $"latency under {Durations.Format(group.MaxLatency)}", $"errors under {group.MaxErrorRate:0.##%}",
-            group.Ha is null ? null : "head shared through Redis"]),
-    };
+    private static string Describe(GroupConfig group) =>
+        group.Strategy switch
+        {
+            Strategy.Fallback => "fallback",
+            Strategy.Multicall => "multicall",
+            _ => List([
+                group.Strategy == Strategy.Consensus ? "consensus" : "consensus over op-nodes",
+                $"poll {Durations.Format(group.PollInterval)}",
+                $"lag up to {group.MaxBlockLag}",
+                $"latency under {Durations.Format(group.MaxLatency)}",
+                $"errors under {group.MaxErrorRate:0.##%}",
+                group.Ha is null ? null : "head shared through Redis",
+            ]),
+        };
 
-    private static string Describe(Plan plan) => List([Describe(plan.Calls, "calls"), Describe(plan.Writes, "sends"), Describe(plan.Logs, "log queries")]);
+    private static string Describe(RateLimitPlan plan) =>
+        List([Describe(plan.Calls, "calls"), Describe(plan.Writes, "sends"), Describe(plan.Logs, "log queries")]);
 
-    private static string? Describe(Quota? quota, string what) => quota is null ? null : $"{quota.Limit} {what} in {Durations.Format(quota.Interval)}";
+    private static string? Describe(Rate? quota, string what) =>
+        quota is null ? null : $"{quota.Limit} {what} in {Durations.Format(quota.Interval)}";
 
     private static string List(string?[] parts) => string.Join(", ", parts.OfType<string>().DefaultIfEmpty("none"));
 }

@@ -18,7 +18,13 @@ internal static class ConfigText
             [0, not 0, ..] => (Encoding.BigEndianUnicode, 0),
             _ => (Encoding.UTF8, 0),
         };
-        var lines = encoding.GetString(bytes[mark..]).TrimStart('\ufeff').TrimEnd('\u001a', '\0').Replace("\r\n", "\n").Replace('\r', '\n').Split('\n');
+        var lines = encoding
+            .GetString(bytes[mark..])
+            .TrimStart('\ufeff')
+            .TrimEnd('\u001a', '\0')
+            .Replace("\r\n", "\n")
+            .Replace('\r', '\n')
+            .Split('\n');
         for (var i = 0; i < lines.Length; i++)
         {
             lines[i] = CleanLine(lines[i], i + 1, report);
@@ -50,7 +56,10 @@ internal static class ConfigText
                 case '\u00a0' or '\u200b' or '\u202f' or '\u3000' or '\ufeff' when quote == '\0':
                     chars[at] = ' ';
                     break;
-                case '\u201c' or '\u201d' or '\u2018' or '\u2019' when quote == '\0' && line.AsSpan(0, at).TrimEnd() is [.., '=' or '['] or []:
+                case '\u201c'
+                or '\u201d'
+                or '\u2018'
+                or '\u2019' when quote == '\0' && line.AsSpan(0, at).TrimEnd() is [.., '=' or '['] or []:
                     report.Error(number, "typographic quotes do not make a string; use straight ones (\")");
                     return line;
             }

@@ -7,7 +7,7 @@ namespace ArkivProxy.Configuration;
 internal static partial class Durations
 {
     /// <summary>Go's own bound, which also keeps sums of durations from overflowing.</summary>
-    public static readonly TimeSpan Longest = TimeSpan.FromDays(290 * 365);
+    public static readonly TimeSpan Max = TimeSpan.FromDays(290 * 365);
 
     public static TimeSpan? Parse(string text)
     {
@@ -16,21 +16,30 @@ internal static partial class Durations
             return null;
         }
 
-        var ticks = match.Groups["amount"].Captures.Zip(match.Groups["unit"].Captures).Sum(part =>
-            double.Parse(part.First.ValueSpan, CultureInfo.InvariantCulture) * part.Second.Value switch
-            {
-                "h" => TimeSpan.TicksPerHour,
-                "m" => TimeSpan.TicksPerMinute,
-                "s" => TimeSpan.TicksPerSecond,
-                "ms" => TimeSpan.TicksPerMillisecond,
-                "ns" => 1.0 / TimeSpan.NanosecondsPerTick,
-                _ => TimeSpan.TicksPerMicrosecond,
-            });
-        return ticks > Longest.Ticks ? null : TimeSpan.FromTicks((long)Math.Round(text[0] == '-' ? -ticks : ticks));
+        var ticks = match
+            .Groups["amount"]
+            .Captures.Zip(match.Groups["unit"].Captures)
+            .Sum(part =>
+                double.Parse(part.First.ValueSpan, CultureInfo.InvariantCulture)
+                * part.Second.Value switch
+                {
+                    "h" => TimeSpan.TicksPerHour,
+                    "m" => TimeSpan.TicksPerMinute,
+                    "s" => TimeSpan.TicksPerSecond,
+                    "ms" => TimeSpan.TicksPerMillisecond,
+                    "ns" => 1.0 / TimeSpan.NanosecondsPerTick,
+                    _ => TimeSpan.TicksPerMicrosecond,
+                }
+            );
+        return ticks > Max.Ticks ? null : TimeSpan.FromTicks((long)Math.Round(text[0] == '-' ? -ticks : ticks));
     }
 
-    public static string Format(TimeSpan span) => span.TotalSeconds < 1 ? $"{span.TotalMilliseconds:0.#}ms" : $"{span.TotalSeconds:0.###}s";
+    public static string Format(TimeSpan span) =>
+        span.TotalSeconds < 1 ? $"{span.TotalMilliseconds:0.#}ms" : $"{span.TotalSeconds:0.###}s";
 
-    [GeneratedRegex(@"^[-+]?(0|((?<amount>[0-9]+(\.[0-9]*)?|\.[0-9]+)(?<unit>ns|us|µs|μs|ms|s|m|h))+)\z", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^[-+]?(0|((?<amount>[0-9]+(\.[0-9]*)?|\.[0-9]+)(?<unit>ns|us|µs|μs|ms|s|m|h))+)\z",
+        RegexOptions.ExplicitCapture
+    )]
     private static partial Regex Syntax();
 }

@@ -25,21 +25,23 @@ internal static partial class GoRegex
 
     /// <exception cref="ArgumentException">It is no pattern.</exception>
     /// <exception cref="NotSupportedException">It cannot be matched in linear time.</exception>
-    public static Regex Compile(string pattern) => new(GoOnly().Replace(pattern, Translate), RegexOptions.NonBacktracking | RegexOptions.CultureInvariant);
+    public static Regex Compile(string pattern) =>
+        new(GoOnly().Replace(pattern, Translate), RegexOptions.NonBacktracking | RegexOptions.CultureInvariant);
 
-    private static string Translate(Match match) => match.Value switch
-    {
-        ['\\', 'Q', ..] => Regex.Escape(match.Groups["literal"].Value),
-        ['\\', 'p' or 'P', var category] => $"{match.Value[..2]}{{{category}}}",
-        @"\_" => "_",
-        ['\\', 'x', '{', ..] => $"\\u{match.Value[3..^1].PadLeft(4, '0')}",
+    private static string Translate(Match match) =>
+        match.Value switch
+        {
+            ['\\', 'Q', ..] => Regex.Escape(match.Groups["literal"].Value),
+            ['\\', 'p' or 'P', var category] => $"{match.Value[..2]}{{{category}}}",
+            @"\_" => "_",
+            ['\\', 'x', '{', ..] => $"\\u{match.Value[3..^1].PadLeft(4, '0')}",
 
-        // Greed does not change whether a text matches.
-        "(?U)" => "",
-        "(?P<" => "(?<",
-        ['[', ..] => PosixClasses.GetValueOrDefault(match.Value[2..^2], match.Value),
-        _ => match.Value,
-    };
+            // Greed does not change whether a text matches.
+            "(?U)" => "",
+            "(?P<" => "(?<",
+            ['[', ..] => PosixClasses.GetValueOrDefault(match.Value[2..^2], match.Value),
+            _ => match.Value,
+        };
 
     /// <summary>Also matches every other escape, so that its second character starts nothing.</summary>
     [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\x\{[0-9A-Fa-f]{1,4}\}|\\.|\(\?P<|\(\?U\)|\[:[a-z]+:\]")]

@@ -7,7 +7,11 @@ internal static class GroupReader
     public const string Archive = "archive";
 
     public static (List<GroupConfig> Groups, List<Mapping> Mappings) Read(
-        Section root, bool isShort, List<BackendConfig> backends, Dictionary<string, List<string>?> memberships)
+        Section root,
+        bool isShort,
+        List<BackendConfig> backends,
+        Dictionary<string, List<string>?> memberships
+    )
     {
         var tables = root.Table("backend_groups").NamedTables().ToDictionary();
         var members = Members(tables, isShort, memberships);
@@ -15,20 +19,39 @@ internal static class GroupReader
         if (isShort)
         {
             // Unmapped methods go to main. If no backend names it, that is all of them but the op-nodes.
-            var opNodes = members.Where(group => ServesOnlyOpNodeMethods(group.Key, mappings)).SelectMany(group => group.Value);
-            members.TryAdd(Main, memberships.Keys.Except(opNodes).ToList() is { Count: > 0 } rest ? rest : [.. memberships.Keys]);
+            var opNodes = members
+                .Where(group => ServesOnlyOpNodeMethods(group.Key, mappings))
+                .SelectMany(group => group.Value);
+            members.TryAdd(
+                Main,
+                memberships.Keys.Except(opNodes).ToList() is { Count: > 0 } rest ? rest : [.. memberships.Keys]
+            );
         }
         else if (backends.Count > 0 && (members.Count == 0 || mappings.Count == 0))
         {
-            root.Error(members.Count == 0 ? "backend_groups" : "rpc_method_mappings", "is required with [backends.NAME]");
+            root.Error(
+                members.Count == 0 ? "backend_groups" : "rpc_method_mappings",
+                "is required with [backends.NAME]"
+            );
         }
 
         var defaults = new Defaults(root, isShort);
         var empty = new Section([], "", 0, root.Report);
-        return ([.. members.Select(group => ReadOne(group.Key, group.Value, tables.GetValueOrDefault(group.Key, empty), defaults, mappings))], mappings);
+        return (
+            [
+                .. members.Select(group =>
+                    ReadOne(group.Key, group.Value, tables.GetValueOrDefault(group.Key, empty), defaults, mappings)
+                ),
+            ],
+            mappings
+        );
     }
 
-    private static OrderedDictionary<string, List<string>> Members(Dictionary<string, Section> tables, bool isShort, Dictionary<string, List<string>?> memberships)
+    private static OrderedDictionary<string, List<string>> Members(
+        Dictionary<string, Section> tables,
+        bool isShort,
+        Dictionary<string, List<string>?> memberships
+    )
     {
         var members = new OrderedDictionary<string, List<string>>();
         foreach (var (name, table) in tables)
@@ -51,14 +74,22 @@ internal static class GroupReader
 
         foreach (var (name, table) in tables.Where(group => members[group.Key].Count == 0))
         {
-            table.Warn("backends", isShort ? "no backend names this group, so it has them all" : "is empty, so calls to this group fail");
+            table.Warn(
+                "backends",
+                isShort ? "no backend names this group, so it has them all" : "is empty, so calls to this group fail"
+            );
             members[name] = isShort ? [.. memberships.Keys] : [];
         }
 
         return members;
     }
 
-    private static List<Mapping> Mappings(Section root, bool isShort, OrderedDictionary<string, List<string>> members, List<string> allBackends)
+    private static List<Mapping> Mappings(
+        Section root,
+        bool isShort,
+        OrderedDictionary<string, List<string>> members,
+        List<string> allBackends
+    )
     {
         var mappings = new OrderedDictionary<string, Mapping>();
         foreach (var (method, group, line) in root.Table("rpc_method_mappings").NamedTexts())
@@ -105,13 +136,22 @@ internal static class GroupReader
     }
 
     private static bool ServesOnlyOpNodeMethods(string group, List<Mapping> mappings) =>
-        group != Main && mappings.Where(mapping => mapping.Groups.Contains(group)).ToList() is { Count: > 0 } own
+        group != Main
+        && mappings.Where(mapping => mapping.Groups.Contains(group)).ToList() is { Count: > 0 } own
         && own.TrueForAll(mapping => mapping.Method.Split('_')[0] is "optimism" or "opp2p");
 
-    private static GroupConfig ReadOne(string name, List<string> backends, Section group, Defaults defaults, List<Mapping> mappings)
+    private static GroupConfig ReadOne(
+        string name,
+        List<string> backends,
+        Section group,
+        Defaults defaults,
+        List<Mapping> mappings
+    )
     {
-        var implied = !defaults.Enabled ? Strategy.Fallback
-            : defaults.OpNodes || ServesOnlyOpNodeMethods(name, mappings) ? Strategy.ConsensusLayer : Strategy.Consensus;
+        var implied =
+            !defaults.Enabled ? Strategy.Fallback
+            : defaults.OpNodes || ServesOnlyOpNodeMethods(name, mappings) ? Strategy.ConsensusLayer
+            : Strategy.Consensus;
         var strategy = ReadStrategy(group) ?? implied;
         var hasConsensus = strategy is Strategy.Consensus or Strategy.ConsensusLayer;
         if (group.Text("consensus_handler") == "noop" && hasConsensus)
@@ -156,7 +196,8 @@ internal static class GroupReader
             OpNode = new(
                 group.Positive("consensus_cl_sync_threshold") ?? 10,
                 group.Duration("consensus_cl_head_l1_max_age") ?? TimeSpan.FromMinutes(5),
-                group.Count("consensus_cl_output_root_ban_threshold") ?? 3),
+                group.Count("consensus_cl_output_root_ban_threshold") ?? 3
+            ),
             Ha = RedisReader.Ha(group, defaults.Consensus, defaults.Redis, hasConsensus),
         };
     }
@@ -174,9 +215,12 @@ internal static class GroupReader
         };
         if (name is not null && (oldForm || strategy is null))
         {
-            group.Error("routing_strategy", oldForm
-                ? "cannot be set together with consensus_aware; remove that key"
-                : "expected fallback, multicall, consensus_aware or consensus_aware_consensus_layer");
+            group.Error(
+                "routing_strategy",
+                oldForm
+                    ? "cannot be set together with consensus_aware; remove that key"
+                    : "expected fallback, multicall, consensus_aware or consensus_aware_consensus_layer"
+            );
         }
 
         return oldForm ? Strategy.Consensus : strategy;
@@ -196,7 +240,10 @@ internal static class GroupReader
                 consensus.Error("consensus_method", "expected \"eth_getBlockByNumber\" or \"optimism_syncStatus\"");
             }
 
-            var (latency, errorRate) = (backend.Duration("max_latency_threshold"), backend.Real("max_error_rate_threshold"));
+            var (latency, errorRate) = (
+                backend.Duration("max_latency_threshold"),
+                backend.Real("max_error_rate_threshold")
+            );
             MaxLatency = consensus.Duration("max_latency") ?? latency ?? TimeSpan.FromSeconds(Enabled ? 0.5 : 10);
             MaxErrorRate = consensus.Real("max_error_rate") ?? errorRate ?? (Enabled ? 0.01 : 0.5);
             DegradedLatency = backend.Duration("max_degraded_latency_threshold") ?? TimeSpan.FromSeconds(5);

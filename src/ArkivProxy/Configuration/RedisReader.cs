@@ -33,7 +33,10 @@ internal static class RedisReader
 
         if (server is null)
         {
-            (group.Has("consensus_ha") ? group : consensus).Error("consensus_ha", "needs consensus_ha_redis.url or redis.url");
+            (group.Has("consensus_ha") ? group : consensus).Error(
+                "consensus_ha",
+                "needs consensus_ha_redis.url or redis.url"
+            );
         }
 
         return server is null ? null : new(server, heartbeat, lockPeriod);
@@ -43,8 +46,14 @@ internal static class RedisReader
     {
         var url = Url(redis, "url");
         var config = new RedisConfig(
-            url ?? "", ReadUrl: null, redis.Text("namespace") ?? "", redis.Flag("redis_cluster") ?? false, redis.Text("sentinel_master"),
-            BackendReader.Pem(redis, "ca_file", BackendReader.RequireCertificate), FallbackToMemory: true);
+            url ?? "",
+            ReadUrl: null,
+            redis.Text("namespace") ?? "",
+            redis.Flag("redis_cluster") ?? false,
+            redis.Text("sentinel_master"),
+            BackendReader.Pem(redis, "ca_file", BackendReader.RequireCertificate),
+            FallbackToMemory: true
+        );
         return url is null ? null : config;
     }
 

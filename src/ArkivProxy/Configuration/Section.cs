@@ -30,7 +30,8 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public void Warn(string key, string problem) => report.Warn(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
 
-    public void Absent(string key, string problem) => report.Absent(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
+    public void Absent(string key, string problem) =>
+        report.Absent(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
 
     /// <summary>Reads keys that proxyd may never look at, and so starts on whatever they hold.</summary>
     public T LenientIf<T>(bool isLenient, Func<T> read)
@@ -54,66 +55,96 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     /// <summary>A URL or a credential: it cannot stand for itself, so an unset variable is an error.</summary>
     public string? Secret(string key) => TextOf(Find(key), PathOf(key), isSecret: true);
 
-    public bool? Flag(string key) => Scalar(key) switch
-    {
-        null => null,
-        bool flag => flag,
-        string text when bool.TryParse(text, out var flag) => flag,
-        _ => Mistyped<bool?>(key, "true or false"),
-    };
+    public bool? Flag(string key) =>
+        Scalar(key) switch
+        {
+            null => null,
+            bool flag => flag,
+            string text when bool.TryParse(text, out var flag) => flag,
+            _ => Mistyped<bool?>(key, "true or false"),
+        };
 
     /// <summary>For the keys where 0 is a value of its own.</summary>
-    public long? Integer(string key) => Scalar(key) switch
-    {
-        null => null,
-        long number => Math.Max(number, 0),
-        string text when long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var number) => number,
-        _ => Mistyped<long?>(key, "a whole number"),
-    };
+    public long? Integer(string key) =>
+        Scalar(key) switch
+        {
+            null => null,
+            long number => Math.Max(number, 0),
+            string text when long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var number) =>
+                number,
+            _ => Mistyped<long?>(key, "a whole number"),
+        };
 
     public long? Positive(string key) => Integer(key) is > 0 and var number ? number : null;
 
     public int? Count(string key) => Positive(key) is { } number ? (int)Math.Min(number, Array.MaxLength) : null;
 
-    public double? Real(string key) => Scalar(key) switch
-    {
-        null => null,
-        long number => number > 0 ? number : null,
-        double number => number > 0 ? number : null,
-        string text when double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) => number > 0 ? number : null,
-        _ => Mistyped<double?>(key, "a number"),
-    };
+    public double? Real(string key) =>
+        Scalar(key) switch
+        {
+            null => null,
+            long number => number > 0 ? number : null,
+            double number => number > 0 ? number : null,
+            string text when double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) =>
+                number > 0 ? number : null,
+            _ => Mistyped<double?>(key, "a number"),
+        };
 
-    public TimeSpan? Seconds(string key) => Real(key) is { } seconds ? TimeSpan.FromSeconds(Math.Min(seconds, Durations.Longest.TotalSeconds)) : null;
+    public TimeSpan? Seconds(string key) =>
+        Real(key) is { } seconds ? TimeSpan.FromSeconds(Math.Min(seconds, Durations.Max.TotalSeconds)) : null;
 
     public TimeSpan? Milliseconds(string key) => Seconds(key) / 1000;
 
-    public TimeSpan? Duration(string key, bool orNanoseconds = false) => Scalar(key) switch
-    {
-        null or 0L => null,
-        long nanoseconds when orNanoseconds => nanoseconds > 0 ? TimeSpan.FromTicks(nanoseconds / TimeSpan.NanosecondsPerTick) : null,
-        string text when Durations.Parse(text) is { } span => span > TimeSpan.Zero ? span : null,
-        _ => Mistyped<TimeSpan?>(key, "a duration such as \"500ms\", \"5s\" or \"1h30m\""),
-    };
+    public TimeSpan? Duration(string key, bool orNanoseconds = false) =>
+        Scalar(key) switch
+        {
+            null or 0L => null,
+            long nanoseconds when orNanoseconds => nanoseconds > 0
+                ? TimeSpan.FromTicks(nanoseconds / TimeSpan.NanosecondsPerTick)
+                : null,
+            string text when Durations.Parse(text) is { } span => span > TimeSpan.Zero ? span : null,
+            _ => Mistyped<TimeSpan?>(key, "a duration such as \"500ms\", \"5s\" or \"1h30m\""),
+        };
 
     /// <summary>Null if the key is absent, which some keys tell from an empty list.</summary>
-    public List<string>? Texts(string key) => Items(key)?.Select(item => TextOf(item, PathOf(key), isSecret: false)).OfType<string>().ToList();
+    public List<string>? Texts(string key) =>
+        Items(key)?.Select(item => TextOf(item, PathOf(key), isSecret: false)).OfType<string>().ToList();
 
     /// <summary>One too large for TOML can be given as a string, in decimal or hex.</summary>
-    public List<BigInteger>? Integers(string key) => Items(key)?.Select(item => item.Value switch
-    {
-        long number => number,
-        string text when Expand(text, item.Line, PathOf(key), isSecret: false) is { } digits && (digits is ['0', 'x', _, ..]
-            ? BigInteger.TryParse("0" + digits[2..], NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out var number)
-            : BigInteger.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out number)) => number,
-        _ => Mistyped<BigInteger>(key, "a list of whole numbers"),
-    }).ToList();
+    public List<BigInteger>? Integers(string key) =>
+        Items(key)
+            ?.Select(item =>
+                item.Value switch
+                {
+                    long number => number,
+                    string text
+                        when Expand(text, item.Line, PathOf(key), isSecret: false) is { } digits
+                            && (
+                                digits is ['0', 'x', _, ..]
+                                    ? BigInteger.TryParse(
+                                        "0" + digits[2..],
+                                        NumberStyles.AllowHexSpecifier,
+                                        CultureInfo.InvariantCulture,
+                                        out var number
+                                    )
+                                    : BigInteger.TryParse(
+                                        digits,
+                                        NumberStyles.None,
+                                        CultureInfo.InvariantCulture,
+                                        out number
+                                    )
+                            ) => number,
+                    _ => Mistyped<BigInteger>(key, "a list of whole numbers"),
+                }
+            )
+            .ToList();
 
     /// <summary>An absent table reads as an empty one.</summary>
     public Section Table(string key) => Child(PathOf(key), Find(key));
 
     /// <summary>The tables of <c>[[key]]</c>.</summary>
-    public List<Section> Tables(string key) => Items(key)?.Select((item, index) => Child($"{PathOf(key)}[{index + 1}]", item)).ToList() ?? [];
+    public List<Section> Tables(string key) =>
+        Items(key)?.Select((item, index) => Child($"{PathOf(key)}[{index + 1}]", item)).ToList() ?? [];
 
     /// <summary>The inner tables of a table whose keys are the operator's own names.</summary>
     public List<(string Name, Section Section)> NamedTables()
@@ -134,7 +165,9 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     {
         if (text is not ['$', _, ..] || !(isSecret || text[1..].All(c => char.IsAsciiLetterOrDigit(c) || c == '_')))
         {
-            return text.StartsWith('\\') && (isSecret || text.StartsWith(@"\$", StringComparison.Ordinal)) ? text[1..] : text;
+            return text.StartsWith('\\') && (isSecret || text.StartsWith(@"\$", StringComparison.Ordinal))
+                ? text[1..]
+                : text;
         }
 
         if (report.Variable(text[1..]) is { } value)
@@ -143,7 +176,10 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         }
 
         // A password that merely starts with a dollar sign must not be printed.
-        var name = text[1..].All(c => char.IsAsciiLetterUpper(c) || char.IsAsciiDigit(c) || c == '_') || !isSecret ? text : "that it names";
+        var name =
+            text[1..].All(c => char.IsAsciiLetterUpper(c) || char.IsAsciiDigit(c) || c == '_') || !isSecret
+                ? text
+                : "that it names";
         if (isSecret)
         {
             report.Absent(at, $"{where}: the environment variable {name} is not set");
@@ -177,7 +213,10 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             var diagonal = row[0]++;
             for (var j = 1; j <= b.Length; j++)
             {
-                (row[j], diagonal) = (Math.Min(Math.Min(row[j], row[j - 1]) + 1, diagonal + (letter == b[j - 1] ? 0 : 1)), row[j]);
+                (row[j], diagonal) = (
+                    Math.Min(Math.Min(row[j], row[j - 1]) + 1, diagonal + (letter == b[j - 1] ? 0 : 1)),
+                    row[j]
+                );
             }
         }
 
@@ -191,7 +230,10 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         if (!_asked.TryGetValue(key, out var node))
         {
             report.KnownKeys.Add(key);
-            var spellings = table.Where(entry => entry.Key.Trim().Equals(key, StringComparison.OrdinalIgnoreCase)).Select(entry => entry.Value).ToList();
+            var spellings = table
+                .Where(entry => entry.Key.Trim().Equals(key, StringComparison.OrdinalIgnoreCase))
+                .Select(entry => entry.Value)
+                .ToList();
             _asked[key] = node = spellings.LastOrDefault();
             if (spellings.Count > 1)
             {
@@ -210,7 +252,9 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             return node?.Value;
         }
 
-        return TextOf(node, PathOf(key), isSecret: text.StartsWith('$')) is { } expanded and not Unset ? expanded : null;
+        return TextOf(node, PathOf(key), isSecret: text.StartsWith('$')) is { } expanded and not Unset
+            ? expanded
+            : null;
     }
 
     private string? TextOf(TomlNode? node, string where, bool isSecret)
@@ -230,12 +274,13 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         return null;
     }
 
-    private List<TomlNode>? Items(string key) => Find(key)?.Value switch
-    {
-        null => null,
-        List<TomlNode> items => items,
-        _ => Mistyped<List<TomlNode>>(key, "a list in square brackets"),
-    };
+    private List<TomlNode>? Items(string key) =>
+        Find(key)?.Value switch
+        {
+            null => null,
+            List<TomlNode> items => items,
+            _ => Mistyped<List<TomlNode>>(key, "a list in square brackets"),
+        };
 
     private Section Child(string where, TomlNode? node)
     {

@@ -1,3 +1,5 @@
+using ArkivProxy.Primitives;
+
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads the listeners and the process-wide settings.</summary>
@@ -15,8 +17,13 @@ internal static class ServerReader
         }
 
         // In the short format the attempt's timeout is the only one that is written, so the request's leaves room to fail over.
-        var twoAttempts = isShort ? 2 * backends.Select(backend => backend.Timeout).DefaultIfEmpty().Max() : TimeSpan.Zero;
-        var (concurrentRpcs, logLength) = (server.Count("max_concurrent_rpcs"), server.Count("max_request_body_log_len") ?? 2000);
+        var twoAttempts = isShort
+            ? 2 * backends.Select(backend => backend.Timeout).DefaultIfEmpty().Max()
+            : TimeSpan.Zero;
+        var (concurrentRpcs, logLength) = (
+            server.Count("max_concurrent_rpcs"),
+            server.Count("max_request_body_log_len") ?? 2000
+        );
         return new()
         {
             Rpc = rpc,
@@ -30,7 +37,8 @@ internal static class ServerReader
             MaxConcurrentRpcs = server.Flag("disable_concurrent_request_semaphore") == true ? null : concurrentRpcs,
             MaxPendingCalls = server.Count("max_pending_calls") ?? 65_536,
             MaxConnections = server.Count("max_connections") ?? 100_000,
-            MaxBufferedBytes = server.Positive("max_buffered_bytes") ?? Math.Min(1L << 30, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 3),
+            MaxBufferedBytes = server.Positive("max_buffered_bytes")
+                ?? Math.Min(1L << 30, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 3),
             MaxSubscriptions = server.Count("max_subscriptions") ?? 100,
             MaxFilters = server.Count("max_filters") ?? 100,
             GracefulShutdown = server.Seconds("graceful_shutdown_seconds") ?? TimeSpan.Zero,
@@ -41,7 +49,7 @@ internal static class ServerReader
         };
     }
 
-    public static WebSocketConfig WebSocket(Section root, bool isShort, ServerConfig listeners, List<GroupConfig> groups)
+    public static string? SocketGroup(Section root, bool isShort, ServerConfig listeners, List<GroupConfig> groups)
     {
         var server = root.Table("server");
         var group = root.Text("ws_backend_group");
@@ -54,14 +62,19 @@ internal static class ServerReader
             server.Error("ws_port", "needs ws_backend_group at the top of the file");
         }
 
+        return group;
+    }
+
+    public static WebSocketConfig WebSocket(Section root, bool isShort, ServerConfig listeners)
+    {
+        var server = root.Table("server");
         return new(
             Enabled: isShort || listeners.Ws is not null,
-            group,
-            Methods: root.Texts("ws_method_whitelist")?.ToHashSet() ?? (isShort ? null : []),
             AnyOrigin: server.Flag("allow_all_origins") ?? isShort,
             MaxConcurrentCalls: server.Count("max_concurrent_ws_rpcs") ?? 100,
             MaxSockets: server.Count("max_ws_connections") ?? 50_000,
-            IdleTimeout: server.Duration("ws_idle_timeout"));
+            IdleTimeout: server.Duration("ws_idle_timeout")
+        );
     }
 
     public static Listener? Metrics(Section metrics)
@@ -79,27 +92,41 @@ internal static class ServerReader
             tracing.Error("protocol", "expected \"http/protobuf\" or \"grpc\"");
         }
 
-        var endpoint = Urls.Http(tracing, "endpoint") ?? new(protocol == "grpc" ? "http://localhost:4317" : "http://localhost:4318/v1/traces");
+        var endpoint = Urls.Http(tracing, "endpoint")
+            ?? new(protocol == "grpc" ? "http://localhost:4317" : "http://localhost:4318/v1/traces");
         if (tracing.Has("sample_ratio") && tracing.Real("sample_ratio") is null)
         {
             tracing.Warn("sample_ratio", "0 means the default, so every call is traced; set enabled = false for none");
         }
 
-        var config = new TracingConfig(endpoint, protocol == "grpc", Math.Min(tracing.Real("sample_ratio") ?? 1, 1), tracing.Text("service_name") ?? "arkiv-proxy");
+        var config = new TracingConfig(
+            endpoint,
+            protocol == "grpc",
+            Math.Min(tracing.Real("sample_ratio") ?? 1, 1),
+            tracing.Text("service_name") ?? "arkiv-proxy"
+        );
         return tracing.Flag("enabled") == true ? config : null;
     }
 
     public static CacheConfig? Cache(Section cache)
     {
-        var config = new CacheConfig(cache.Duration("ttl") ?? TimeSpan.FromHours(1), cache.Positive("max_bytes") ?? 256 << 20);
+        var config = new CacheConfig(
+            cache.Duration("ttl") ?? TimeSpan.FromHours(1),
+            cache.Positive("max_bytes") ?? 256 << 20
+        );
         return cache.Flag("enabled") == true ? config : null;
     }
 
     public static GatewayConfig? Gateway(Section arkiv)
     {
-        var maxAge = arkiv.IsNumber("gateway_max_age") ? arkiv.Seconds("gateway_max_age") : arkiv.Duration("gateway_max_age");
+        var maxAge = arkiv.IsNumber("gateway_max_age")
+            ? arkiv.Seconds("gateway_max_age")
+            : arkiv.Duration("gateway_max_age");
         var config = new GatewayConfig(
-            maxAge ?? TimeSpan.FromSeconds(arkiv.Has("gateway_max_age") ? 0 : 60), arkiv.Texts("allowed_content_types") ?? [], arkiv.Positive("max_payload_bytes") ?? long.MaxValue);
+            maxAge ?? TimeSpan.FromSeconds(arkiv.Has("gateway_max_age") ? 0 : 60),
+            arkiv.Texts("allowed_content_types") ?? [],
+            arkiv.Positive("max_payload_bytes") ?? long.MaxValue
+        );
         return arkiv.Flag("gateway") == true ? config : null;
     }
 

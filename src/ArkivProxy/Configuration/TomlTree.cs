@@ -4,11 +4,6 @@ using Tomlyn.Syntax;
 
 namespace ArkivProxy.Configuration;
 
-/// <param name="Value">A string, long, double, bool, list of nodes or <see cref="TomlTable"/>; a date stays Tomlyn's node.</param>
-internal sealed record TomlNode(object? Value, int Line);
-
-internal sealed class TomlTable : OrderedDictionary<string, TomlNode>;
-
 /// <summary>Turns TOML into plain values that remember their lines.</summary>
 internal static partial class TomlTree
 {
@@ -16,9 +11,16 @@ internal static partial class TomlTree
     {
         // The parser throws if a string's backslash is the very last character.
         var document = SyntaxParser.Parse(text + "\n", "", validate: true);
-        foreach (var problem in document.Diagnostics.Where(d => d.Kind == DiagnosticMessageKind.Error).DistinctBy(d => d.Span.Start.Line))
+        foreach (
+            var problem in document
+                .Diagnostics.Where(d => d.Kind == DiagnosticMessageKind.Error)
+                .DistinctBy(d => d.Span.Start.Line)
+        )
         {
-            report.Error(problem.Span.Start.Line + 1, $"invalid TOML: {Quotation().Replace(problem.Message, "").Trim()}");
+            report.Error(
+                problem.Span.Start.Line + 1,
+                $"invalid TOML: {Quotation().Replace(problem.Message, "").Trim()}"
+            );
         }
 
         if (document.HasErrors)
@@ -76,20 +78,23 @@ internal static partial class TomlTree
         return table;
     }
 
-    private static object? ValueOf(ValueSyntax? syntax) => syntax switch
-    {
-        StringValueSyntax text => text.Value ?? "",
-        IntegerValueSyntax integer => integer.Value,
-        FloatValueSyntax number => number.Value,
-        BooleanValueSyntax flag => flag.Value,
-        ArraySyntax array => array.Items.Select(item => new TomlNode(ValueOf(item.Value), LineOf(item))).ToList(),
-        InlineTableSyntax table => Table(table.Items.Select(item => item.KeyValue!)),
-        _ => syntax,
-    };
+    private static object? ValueOf(ValueSyntax? syntax) =>
+        syntax switch
+        {
+            StringValueSyntax text => text.Value ?? "",
+            IntegerValueSyntax integer => integer.Value,
+            FloatValueSyntax number => number.Value,
+            BooleanValueSyntax flag => flag.Value,
+            ArraySyntax array => array.Items.Select(item => new TomlNode(ValueOf(item.Value), LineOf(item))).ToList(),
+            InlineTableSyntax table => Table(table.Items.Select(item => item.KeyValue!)),
+            _ => syntax,
+        };
 
-    private static string[] PathOf(KeySyntax key) => [NameOf(key.Key), .. key.DotKeys.Select(dotted => NameOf(dotted.Key))];
+    private static string[] PathOf(KeySyntax key) =>
+        [NameOf(key.Key), .. key.DotKeys.Select(dotted => NameOf(dotted.Key))];
 
-    private static string NameOf(BareKeyOrStringValueSyntax? key) => (key is BareKeySyntax bare ? bare.Key?.Text : (key as StringValueSyntax)?.Value) ?? "";
+    private static string NameOf(BareKeyOrStringValueSyntax? key) =>
+        (key is BareKeySyntax bare ? bare.Key?.Text : (key as StringValueSyntax)?.Value) ?? "";
 
     private static int LineOf(SyntaxNode node) => node.Span.Start.Line + 1;
 }

@@ -9,7 +9,10 @@ internal static class TransactionReader
         var limit = SenderLimit(senders);
         if (limit is not null && (limit.Limit == 0 || !(senders.Duration("interval") >= TimeSpan.FromSeconds(1))))
         {
-            senders.Error(limit.Limit == 0 ? "limit" : "interval", limit.Limit == 0 ? "must be above 0" : "must be at least \"1s\"");
+            senders.Error(
+                limit.Limit == 0 ? "limit" : "interval",
+                limit.Limit == 0 ? "must be above 0" : "must be at least \"1s\""
+            );
         }
 
         return new(
@@ -17,12 +20,13 @@ internal static class TransactionReader
             senders.Integers("allowed_chain_ids") ?? [],
             Interop(root.Table("interop_validation")),
             Middleware(root.Table("tx_validation_middleware")),
-            root.Table("server").Flag("enable_tx_hash_logging") ?? false);
+            root.Table("server").Flag("enable_tx_hash_logging") ?? false
+        );
     }
 
-    private static Quota? SenderLimit(Section senders)
+    private static Rate? SenderLimit(Section senders)
     {
-        var quota = new Quota(senders.Integer("limit") ?? 0, ClientReader.Interval(senders, "interval"));
+        var quota = new Rate(senders.Integer("limit") ?? 0, ClientReader.Interval(senders, "interval"));
         return senders.Flag("enabled") == true ? quota : null;
     }
 
@@ -52,9 +56,16 @@ internal static class TransactionReader
         }
 
         return new(
-            urls, strategy.GetValueOrDefault(), name, interop.Integer("chain_id") ?? 0, quorum,
+            urls,
+            strategy.GetValueOrDefault(),
+            name,
+            interop.Integer("chain_id") ?? 0,
+            quorum,
             interop.Duration("load_balancing_unhealthiness_timeout", orNanoseconds: true) ?? TimeSpan.FromSeconds(10),
-            interop.Count("req_size_limit") ?? 128 << 10, interop.Count("access_list_size_limit") ?? 1000, SenderLimit(senders));
+            interop.Count("req_size_limit") ?? 128 << 10,
+            interop.Count("access_list_size_limit") ?? 1000,
+            SenderLimit(senders)
+        );
     }
 
     private static MiddlewareConfig? Middleware(Section middleware)
@@ -62,9 +73,12 @@ internal static class TransactionReader
         var enabled = middleware.Flag("enabled") == true;
         var config = new MiddlewareConfig(
             middleware.Has("endpoint") && enabled ? Urls.Http(middleware, "endpoint") : null,
-            middleware.Texts("methods") is { Count: > 0 } methods ? methods : ["eth_sendRawTransaction", "eth_sendRawTransactionConditional", "eth_sendBundle"],
+            middleware.Texts("methods") is { Count: > 0 } methods
+                ? methods
+                : ["eth_sendRawTransaction", "eth_sendRawTransactionConditional", "eth_sendBundle"],
             middleware.Seconds("timeout_seconds") ?? TimeSpan.FromSeconds(5),
-            middleware.Flag("fail_open") ?? true);
+            middleware.Flag("fail_open") ?? true
+        );
         if (!enabled)
         {
             return null;

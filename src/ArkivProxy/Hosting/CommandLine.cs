@@ -7,7 +7,9 @@ namespace ArkivProxy.Hosting;
 
 internal static class CommandLine
 {
-    public static readonly string Version = typeof(CommandLine).Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!.InformationalVersion.Split('+')[0];
+    public static readonly string Version = typeof(CommandLine)
+        .Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!
+        .InformationalVersion.Split('+')[0];
 
     private const string Usage = """
         A JSON-RPC proxy that makes a fleet of op-geth or Arkiv nodes behave as one node.
@@ -32,18 +34,25 @@ internal static class CommandLine
                 return 0;
             case ["check", var file] when !MayBeUrl(file):
                 return Check(file);
-            case [_, ..] when Array.TrueForAll(args, arg => arg.StartsWith("http://", StringComparison.OrdinalIgnoreCase) || arg.StartsWith("https://", StringComparison.OrdinalIgnoreCase)):
+            case [_, ..]
+                when Array.TrueForAll(args, arg =>
+                    arg.StartsWith("http://", StringComparison.OrdinalIgnoreCase)
+                    || arg.StartsWith("https://", StringComparison.OrdinalIgnoreCase)
+                ):
                 return await ServeAsync(file: null, args);
             case [not ("check" or ['-', ..]) and var file] when !MayBeUrl(file):
                 return await ServeAsync(file, []);
             default:
-                await Console.Error.WriteLineAsync($"{(args.Length == 0 ? "" : "Expected one config file, or URLs that start with http:// or https://.\n\n")}{Usage}");
+                await Console.Error.WriteLineAsync(
+                    $"{(args.Length == 0 ? "" : "Expected one config file, or URLs that start with http:// or https://.\n\n")}{Usage}"
+                );
                 return 1;
         }
     }
 
     /// <summary>A file's name is repeated in errors, which a mistyped URL must not be.</summary>
-    private static bool MayBeUrl(string argument) => argument.Contains("://", StringComparison.Ordinal) || (argument.Contains('@') && !File.Exists(argument));
+    private static bool MayBeUrl(string argument) =>
+        argument.Contains("://", StringComparison.Ordinal) || (argument.Contains('@') && !File.Exists(argument));
 
     private static int Check(string file)
     {
@@ -72,7 +81,9 @@ internal static class CommandLine
         using var onInterrupt = OnSignal(PosixSignal.SIGINT, () => stop.TrySetResult());
         using var onHangUp = OnSignal(PosixSignal.SIGHUP, () => source?.RequestReload());
 
-        var config = source is null ? ConfigFile.Load("arguments", log, report => ConfigLoader.ForNodes(urls, report)) : source.Load();
+        var config = source is null
+            ? ConfigFile.Load("arguments", log, report => ConfigLoader.ForNodes(urls, report))
+            : source.Load();
         await using var host = config is null ? null : await ProxyHost.StartAsync(config, TimeProvider.System, logging);
         if (host is null)
         {
@@ -85,9 +96,10 @@ internal static class CommandLine
         return 0;
     }
 
-    private static PosixSignalRegistration OnSignal(PosixSignal signal, Action action) => PosixSignalRegistration.Create(signal, context =>
-    {
-        context.Cancel = true;
-        action();
-    });
+    private static PosixSignalRegistration OnSignal(PosixSignal signal, Action action) =>
+        PosixSignalRegistration.Create(signal, context =>
+        {
+            context.Cancel = true;
+            action();
+        });
 }

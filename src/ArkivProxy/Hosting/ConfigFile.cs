@@ -1,4 +1,5 @@
 using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Hosting;
@@ -28,7 +29,12 @@ internal sealed class ConfigFile(string path, ILogger log)
         return config;
     }
 
-    public ProxyConfig? Load() => Load(path, log, report => (_loaded = ConfigLoader.ReadFile(path, report) ?? []) is var bytes && !report.HasErrors ? ConfigLoader.Load(bytes, report) : null);
+    public ProxyConfig? Load() =>
+        Load(path, log, report =>
+            (_loaded = ConfigLoader.ReadFile(path, report) ?? []) is var bytes && !report.HasErrors
+                ? ConfigLoader.Load(bytes, report)
+                : null
+        );
 
     public void RequestReload()
     {
@@ -36,22 +42,33 @@ internal sealed class ConfigFile(string path, ILogger log)
         _requested.Raise();
     }
 
-    public void Watch(ProxyHost host) => host.Services.Run("reload", async stop =>
-    {
-        // A pipe, as in `arkiv-proxy <(envsubst < file)`, can be read only once.
-        var isRereadable = path != "/dev/stdin" && !path.StartsWith("/dev/fd/", StringComparison.Ordinal) && !path.StartsWith("/proc/", StringComparison.Ordinal);
-        for (var seen = _loaded; isRereadable && !stop.IsCancellationRequested;)
-        {
-            var (requested, before) = (_requested.Next, seen);
-            seen = ConfigLoader.ReadFile(path, new(path, _ => null, checkOnly: true)) ?? [];
-
-            // Half a file may be valid too, so a change counts once it has stood for a period.
-            if (Interlocked.Exchange(ref _isRequested, 0) == 1 || (seen.SequenceEqual(before) && !seen.SequenceEqual(_loaded)))
+    public void Watch(ProxyHost host) =>
+        host.Services.Run(
+            "reload",
+            async stop =>
             {
-                await host.ReloadAsync(Load());
-            }
+                // A pipe, as in `arkiv-proxy <(envsubst < file)`, can be read only once.
+                var isRereadable =
+                    path != "/dev/stdin"
+                    && !path.StartsWith("/dev/fd/", StringComparison.Ordinal)
+                    && !path.StartsWith("/proc/", StringComparison.Ordinal);
+                for (var seen = _loaded; isRereadable && !stop.IsCancellationRequested; )
+                {
+                    var (requested, before) = (_requested.Next, seen);
+                    seen = ConfigLoader.ReadFile(path, new(path, _ => null, checkOnly: true)) ?? [];
 
-            await host.Services.Clock.WaitAsync(requested, Period, stop);
-        }
-    }, host.Stopping);
+                    // Half a file may be valid too, so a change counts once it has stood for a period.
+                    if (
+                        Interlocked.Exchange(ref _isRequested, 0) == 1
+                        || (seen.SequenceEqual(before) && !seen.SequenceEqual(_loaded))
+                    )
+                    {
+                        await host.ReloadAsync(Load());
+                    }
+
+                    await host.Services.Clock.WaitAsync(requested, Period, stop);
+                }
+            },
+            host.Stopping
+        );
 }

@@ -1,6 +1,6 @@
 using System.IO.Pipelines;
 using System.Net;
-using ArkivProxy.RateLimiting;
+using ArkivProxy.Clients;
 using Microsoft.AspNetCore.Hosting.Server.Abstractions;
 using Microsoft.AspNetCore.Http.Features;
 
@@ -18,9 +18,10 @@ internal sealed class Connection(IFeatureCollection features)
 
     public IHttpResponseFeature Response { get; } = features.GetRequiredFeature<IHttpResponseFeature>();
 
-    public IHttpRequestLifetimeFeature Lifetime { get; } = features.GetRequiredFeature<IHttpRequestLifetimeFeature>();
+    public IHttpRequestLifetimeFeature Abort { get; } = features.GetRequiredFeature<IHttpRequestLifetimeFeature>();
 
-    public Peer Peer { get; } = new(features.GetRequiredFeature<IHttpConnectionFeature>().RemoteIpAddress ?? IPAddress.None);
+    public RemoteAddress RemoteAddress { get; } =
+        new(features.GetRequiredFeature<IHttpConnectionFeature>().RemoteIpAddress ?? IPAddress.None);
 
     public PipeReader Reader => _requestBody.Reader;
 
@@ -43,11 +44,16 @@ internal sealed class Connection(IFeatureCollection features)
 
     public async Task WriteAsync(int status, string contentType, ReadOnlyMemory<byte> body)
     {
-        (Response.StatusCode, Response.Headers.ContentType, Response.Headers.ContentLength) = (status, contentType, body.Length);
+        (Response.StatusCode, Response.Headers.ContentType, Response.Headers.ContentLength) = (
+            status,
+            contentType,
+            body.Length
+        );
         await Writer.WriteAsync(body);
     }
 
-    public Task WriteTextAsync(int status, string text) => WriteAsync(status, "text/plain; charset=utf-8", System.Text.Encoding.UTF8.GetBytes(text));
+    public Task WriteTextAsync(int status, string text) =>
+        WriteAsync(status, "text/plain; charset=utf-8", System.Text.Encoding.UTF8.GetBytes(text));
 
     public Task WriteStatusAsync(int status)
     {

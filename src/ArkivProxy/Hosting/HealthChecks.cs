@@ -1,17 +1,21 @@
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 
 namespace ArkivProxy.Hosting;
 
 /// <summary><c>/healthz</c> (the process is up), <c>/readyz</c> (it can serve) and <c>/health</c> (how well).</summary>
 internal static class HealthChecks
 {
-    public static string StatusOf(Group group) => group.View switch
-    {
-        { } view when !(group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Standings, standing => standing.InPool)) => "unhealthy",
-        { IsSplit: true } => "degraded",
-        _ => "healthy",
-    };
+    public static string StatusOf(Group group) =>
+        group.View switch
+        {
+            { } view
+                when !(
+                    group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Statuses, status => status.InPool)
+                ) => "unhealthy",
+            { IsSplit: true } => "degraded",
+            _ => "healthy",
+        };
 
     public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
     {
@@ -20,15 +24,25 @@ internal static class HealthChecks
         var code = isDraining || (status == "unhealthy" && check != "healthz") ? 503 : 200;
         if (check != "health")
         {
-            return connection.WriteTextAsync(code, isDraining ? "Server is draining" : code == 200 ? "OK" : "no backend can serve");
+            return connection.WriteTextAsync(
+                code,
+                isDraining ? "Server is draining"
+                    : code == 200 ? "OK"
+                    : "no backend can serve"
+            );
         }
 
         var head = view.Chain?.Head;
-        var lag = view.Standings.Where(standing => standing.IsVoter).Max(standing => standing.Report?.Tip.Ref.Number) - head;
-        var peers = view.Standings.Where(standing => standing.InPool).Min(standing => standing.Report?.Peers);
-        var syncing = !view.ServesHead && Array.Exists(view.Standings, standing => standing.Report?.Syncing == true);
-        return connection.WriteAsync(code, "application/json", Json.From(
-            $$"""{"status":"{{status}}","block":{{Number(head)}},"lag":{{Number(lag < 0 ? 0 : lag)}},"peers":{{Number(peers)}},"syncing":{{(syncing ? "true" : "false")}}}""").Bytes);
+        var lag = view.Statuses.Where(status => status.IsVoter).Max(status => status.Report?.Tip.Ref.Number) - head;
+        var peers = view.Statuses.Where(status => status.InPool).Min(status => status.Report?.Peers);
+        var syncing = !view.ServesHead && Array.Exists(view.Statuses, status => status.Report?.Syncing == true);
+        return connection.WriteAsync(
+            code,
+            "application/json",
+            Json.From(
+                $$"""{"status":"{{status}}","block":{{Number(head)}},"lag":{{Number(lag < 0 ? 0 : lag)}},"peers":{{Number(peers)}},"syncing":{{(syncing ? "true" : "false")}}}"""
+            ).Bytes
+        );
 
         static string Number(long? value) => value is null ? "null" : $"{value}";
     }

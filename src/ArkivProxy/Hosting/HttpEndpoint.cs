@@ -1,8 +1,9 @@
 using System.Buffers;
 using System.IO.Compression;
+using ArkivProxy.Calls;
+using ArkivProxy.Composition;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
-using ArkivProxy.Telemetry;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
 
@@ -18,24 +19,35 @@ internal static class HttpEndpoint
 
     private static readonly Reply BadEncoding = Reply.Error(-32700, "parse error: the body is not gzip", 400);
 
-    public static async Task ServeAsync(Connection connection, Runtime runtime, string? pathKey)
+    public static async Task ServeAsync(
+        Connection connection,
+        ProxySnapshot proxy,
+        ChainSnapshot chain,
+        string? pathKey
+    )
     {
-        var metrics = runtime.Services.Metrics;
-        if (runtime.Gatekeeper.Admit(connection.Request.Headers, pathKey, connection.Peer) is not { } client)
+        var metrics = chain.Services.Metrics;
+        if (proxy.Authenticator.Admit(connection.Request.Headers, pathKey, connection.RemoteAddress) is not { } client)
         {
             connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
             metrics.ResponseCodes.Add(new(Label.Status(StatusCodes.Status401Unauthorized)));
             return;
         }
 
-        var (body, unreadable) = TryReadAtOnce(connection, runtime) is { } whole ? (whole, null) : await ReadSlowlyAsync(connection, runtime);
-        using var exchange = new Exchange(runtime, client) { Lifetime = connection.Lifetime, Refusal = unreadable };
+        var (body, unreadable) = TryReadAtOnce(connection, chain.Services) is { } whole
+            ? (whole, null)
+            : await ReadSlowlyAsync(connection, chain.Services);
+        using var exchange = new Exchange(chain.Services, client, Label.Http)
+        {
+            Abort = connection.Abort,
+            Refusal = unreadable,
+        };
         exchange.Adopt(body.Large);
-        await Pipeline.RunAsync(exchange, body.Body);
+        await chain.Pipeline.RunAsync(exchange, body.Body);
 
-        var (response, length) = (connection.Response, Answer.LengthOf(exchange));
+        var (response, length) = (connection.Response, ResponseWriter.LengthOf(exchange));
         var headers = response.Headers;
-        (response.StatusCode, headers.ContentType) = (Answer.StatusOf(exchange), "application/json");
+        (response.StatusCode, headers.ContentType) = (ResponseWriter.StatusOf(exchange), "application/json");
         ResponseHeaders.AddLimits(headers, exchange);
         if (exchange.Refusal is null)
         {
@@ -44,7 +56,7 @@ internal static class HttpEndpoint
 
         metrics.ResponseCodes.Add(new(Label.Status(response.StatusCode)));
         metrics.ResponseSizes.Observe(new(client.Auth), length);
-        metrics.RequestDuration.Observe(default, runtime.Services.Clock.Now - exchange.Start);
+        metrics.RequestDuration.Observe(default, chain.Services.Clock.Now - exchange.Start);
         if (length > SmallestGzipped && AcceptsGzip(connection.Request.Headers))
         {
             await WriteGzippedAsync(connection, exchange, length);
@@ -61,15 +73,15 @@ internal static class HttpEndpoint
 
         // Kestrel flushes a response that has not been flushed yet when the request ends.
         var writer = connection.Writer;
-        Answer.CopyTo(exchange, writer.GetSpan((int)length));
+        ResponseWriter.CopyTo(exchange, writer.GetSpan((int)length));
         writer.Advance((int)length);
     }
 
     /// <summary>The usual case: a small body that came with its headers.</summary>
-    private static BodyBuffer? TryReadAtOnce(Connection connection, Runtime runtime)
+    private static BodyBuffer? TryReadAtOnce(Connection connection, CallServices services)
     {
         var (headers, reader) = (connection.Request.Headers, connection.Reader);
-        var limit = Math.Min(runtime.Config.Server.MaxBodyBytes, LargeBuffer.Threshold - 1);
+        var limit = Math.Min(services.Server.MaxBodyBytes, LargeBuffer.Threshold - 1);
         if (!(headers.ContentLength <= limit) || headers.ContentEncoding.Count > 0 || !reader.TryRead(out var read))
         {
             return null;
@@ -81,7 +93,7 @@ internal static class HttpEndpoint
             return null;
         }
 
-        var body = new BodyBuffer(runtime.Services.Buffers, limit, RpcErrors.BodyTooLarge);
+        var body = new BodyBuffer(services.Buffers, limit, RpcErrors.BodyTooLarge);
         body.Reserve(read.Buffer.Length);
         read.Buffer.CopyTo(body.Free.Span);
         body.Advance((int)read.Buffer.Length);
@@ -90,36 +102,58 @@ internal static class HttpEndpoint
     }
 
     /// <summary>Memory grows with what has arrived, never with what the client says will.</summary>
-    private static async ValueTask<(BodyBuffer, Reply?)> ReadSlowlyAsync(Connection connection, Runtime runtime)
+    private static async ValueTask<(BodyBuffer, Reply?)> ReadSlowlyAsync(Connection connection, CallServices services)
     {
-        var (request, limit) = (connection.Request, runtime.Config.Server.MaxBodyBytes);
+        var (request, limit) = (connection.Request, services.Server.MaxBodyBytes);
         if (request.Headers.ContentLength > limit)
         {
             return (default, RpcErrors.BodyTooLarge);
         }
 
-        using var timeout = runtime.Services.Clock.Timeout(HttpListener.SendTime);
+        using var timeout = services.Clock.Timeout(KestrelListener.SendTime);
         try
         {
-            await using var unzipped = string.Equals(request.Headers.ContentEncoding, "gzip", StringComparison.OrdinalIgnoreCase)
+            await using var unzipped = string.Equals(
+                request.Headers.ContentEncoding,
+                "gzip",
+                StringComparison.OrdinalIgnoreCase
+            )
                 ? new GZipStream(request.Body, CompressionMode.Decompress, leaveOpen: true)
                 : null;
-            return await BodyBuffer.ReadAsync(unzipped ?? request.Body, new(runtime.Services.Buffers, limit, RpcErrors.BodyTooLarge), timeout.Token);
+            return await BodyBuffer.ReadAsync(
+                unzipped ?? request.Body,
+                new(services.Buffers, limit, RpcErrors.BodyTooLarge),
+                timeout.Token
+            );
         }
-        catch (Exception error) when (Upstream.NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
             connection.Response.Headers.Connection = "close";
-            return (default, timeout.IsCancellationRequested ? RpcErrors.RequestTimeout : error is InvalidDataException ? BadEncoding : RpcErrors.Parse);
+            return (
+                default,
+                timeout.IsCancellationRequested ? RpcErrors.RequestTimeout
+                : error is InvalidDataException ? BadEncoding
+                : RpcErrors.Parse
+            );
         }
     }
 
     private static bool AcceptsGzip(IHeaderDictionary headers) =>
-        (string?)headers.AcceptEncoding is { } accepted && accepted.Contains("gzip", StringComparison.OrdinalIgnoreCase) && (!accepted.Contains("q=", StringComparison.OrdinalIgnoreCase)
-            || (StringWithQualityHeaderValue.TryParseList([accepted], out var codings) && codings.Any(coding => coding.Value.Equals("gzip", StringComparison.OrdinalIgnoreCase) && coding.Quality != 0)));
+        (string?)headers.AcceptEncoding is { } accepted
+        && accepted.Contains("gzip", StringComparison.OrdinalIgnoreCase)
+        && (
+            !accepted.Contains("q=", StringComparison.OrdinalIgnoreCase)
+            || (
+                StringWithQualityHeaderValue.TryParseList([accepted], out var codings)
+                && codings.Any(coding =>
+                    coding.Value.Equals("gzip", StringComparison.OrdinalIgnoreCase) && coding.Quality != 0
+                )
+            )
+        );
 
     private static IEnumerable<ReadOnlyMemory<byte>> Pieces(Exchange exchange)
     {
-        foreach (var part in Answer.PartsOf(exchange))
+        foreach (var part in ResponseWriter.PartsOf(exchange))
         {
             for (var at = 0; at < part.Length; at += PieceBytes)
             {

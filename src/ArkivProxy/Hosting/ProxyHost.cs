@@ -1,35 +1,38 @@
 using System.Net.Sockets;
+using ArkivProxy.Composition;
 using ArkivProxy.Configuration;
+using ArkivProxy.Hosting.Status;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using Microsoft.AspNetCore.Hosting.Server;
 
 namespace ArkivProxy.Hosting;
 
-/// <summary>One running proxy: its engine and its listeners.</summary>
+/// <summary>One running proxy: its state and its listeners.</summary>
 internal sealed class ProxyHost : IAsyncDisposable
 {
     private readonly ProxyConfig _first;
     private readonly ILoggerFactory _logging;
-    private readonly Lifespan _life = new();
-    private readonly List<HttpListener> _listeners = [];
+    private readonly JobScope _jobs = new();
+    private readonly List<KestrelListener> _listeners = [];
 
     private ProxyHost(ProxyConfig config, TimeProvider time, ILoggerFactory logging)
     {
         (_first, _logging) = (config, logging);
         Services = new(time, logging.CreateLogger("arkiv-proxy"), config.Tracing);
-        Engine = new(Services);
+        State = new(Services);
     }
 
-    public Services Services { get; }
+    public ProcessServices Services { get; }
 
-    public Engine Engine { get; }
+    public ProxyState State { get; }
 
     public SocketEndpoint Sockets => field ??= new(this);
 
     public bool IsDraining { get; private set; }
 
     /// <summary>Fires when the time for draining is over.</summary>
-    public CancellationToken Stopping => _life.Token;
+    public CancellationToken Stopping => _jobs.Token;
 
     /// <summary>Null, with the cause logged, if it cannot serve.</summary>
     public static async Task<ProxyHost?> StartAsync(ProxyConfig config, TimeProvider time, ILoggerFactory logging)
@@ -57,44 +60,47 @@ internal sealed class ProxyHost : IAsyncDisposable
 
         (string Keys, Func<ProxyConfig, object?> Read)[] fixedAtStart =
         [
-            ("server.rpc_host or rpc_port", c => c.Server.Rpc), ("server.ws_host or ws_port", c => c.Server.Ws), ("server.max_connections", c => c.Server.MaxConnections),
-            ("[metrics]", c => c.Metrics), ("[tracing]", c => c.Tracing),
+            ("server.rpc_host or rpc_port", c => c.Server.Rpc),
+            ("server.ws_host or ws_port", c => c.Server.Ws),
+            ("server.max_connections", c => c.Server.MaxConnections),
+            ("[metrics]", c => c.Metrics),
+            ("[tracing]", c => c.Tracing),
         ];
         foreach (var (keys, _) in fixedAtStart.Where(setting => !Equals(setting.Read(config), setting.Read(_first))))
         {
             Services.Log.NeedsRestart(keys);
         }
 
-        await Engine.ApplyAsync(config with { Tracing = _first.Tracing });
+        await State.ApplyAsync(config with { Tracing = _first.Tracing });
         Services.Log.Reloaded();
     }
 
     /// <summary>Fails the health checks, serves on for <c>graceful_shutdown_seconds</c>, then lets the calls in flight finish.</summary>
     public async Task DrainAsync()
     {
-        var server = Engine.Current.Config.Server;
+        var server = State.Current.Config.Server;
         IsDraining = true;
         Services.Log.Draining(server.GracefulShutdown.TotalSeconds);
         await Services.Clock.SleepAsync(server.GracefulShutdown);
-        _life.Dispose();
+        _jobs.Dispose();
         using var patience = Services.Clock.Timeout(server.Timeout + TimeSpan.FromSeconds(5));
         await Task.WhenAll(_listeners.Select(listener => listener.StopAsync(patience.Token)));
     }
 
     public async ValueTask DisposeAsync()
     {
-        _life.Dispose();
+        _jobs.Dispose();
         await Task.WhenAll(_listeners.Select(listener => listener.StopAsync(new CancellationToken(canceled: true))));
         _listeners.ForEach(listener => listener.Dispose());
-        Engine.Dispose();
+        State.Dispose();
         Services.Dispose();
     }
 
     private async Task<bool> StartAsync()
     {
-        await Engine.ApplyAsync(_first);
+        await State.ApplyAsync(_first);
         Services.Metrics.ReloadOk.Set(1);
-        if (Engine.Redis?.Link is { IsUp: false, Config.FallbackToMemory: false })
+        if (State.Redis?.Link is { IsUp: false, Config.FallbackToMemory: false })
         {
             Services.Log.RedisRequired();
             return false;
@@ -103,7 +109,7 @@ internal sealed class ProxyHost : IAsyncDisposable
         // As in proxyd, a metrics port that is taken does not stop the proxy.
         if (_first.Metrics is not null)
         {
-            await ListenAsync("metrics and /status", _first.Metrics, new AdminApplication(this));
+            await ListenAsync("metrics and /status", _first.Metrics, new StatusApplication(this));
         }
 
         _ = Sockets;
@@ -111,7 +117,11 @@ internal sealed class ProxyHost : IAsyncDisposable
             && await ListenAsync("RPC", _first.Server.Rpc, new RpcApplication(this, socketsOnly: false));
     }
 
-    private async Task<bool> ListenAsync<TContext>(string what, Listener? listener, IHttpApplication<TContext> application)
+    private async Task<bool> ListenAsync<TContext>(
+        string what,
+        Listener? listener,
+        IHttpApplication<TContext> application
+    )
         where TContext : notnull
     {
         if (listener is null)
@@ -122,7 +132,9 @@ internal sealed class ProxyHost : IAsyncDisposable
         var address = listener.ToString();
         try
         {
-            _listeners.Add(await HttpListener.StartAsync(listener, _first.Server.MaxConnections, application, _logging));
+            _listeners.Add(
+                await KestrelListener.StartAsync(listener, _first.Server.MaxConnections, application, _logging)
+            );
             Services.Log.Listening(what, address);
             return true;
         }

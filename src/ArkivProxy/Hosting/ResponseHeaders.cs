@@ -1,6 +1,6 @@
 using System.Globalization;
+using ArkivProxy.Calls;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting;
@@ -10,13 +10,15 @@ internal static class ResponseHeaders
     public static void AddCors(IHeaderDictionary headers)
     {
         headers.AccessControlAllowOrigin = "*";
-        headers.AccessControlExposeHeaders = "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After, X-Proxyd-Cache-Status, X-Served-By, ETag, Content-Range";
+        headers.AccessControlExposeHeaders =
+            "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After, X-Proxyd-Cache-Status, X-Served-By, ETag, Content-Range";
     }
 
     public static void AddPreflight(IHeaderDictionary headers)
     {
         headers.AccessControlAllowMethods = "GET, POST, HEAD";
-        headers.AccessControlAllowHeaders = "accept, content-type, content-encoding, x-requested-with, authorization, x-api-key, traceparent, range, if-none-match";
+        headers.AccessControlAllowHeaders =
+            "accept, content-type, content-encoding, x-requested-with, authorization, x-api-key, traceparent, range, if-none-match";
         headers.AccessControlMaxAge = "7200";
     }
 
@@ -32,7 +34,11 @@ internal static class ResponseHeaders
         headers["X-RateLimit-Reset"] = Text((allowance.Reset.ToUnixTimeMilliseconds() + 999) / 1000);
         if (!allowance.IsGranted)
         {
-            headers.RetryAfter = Text(allowance.IsUnknown ? 1 : Math.Max(1, (long)Math.Ceiling((allowance.Reset - exchange.Runtime.Services.Clock.UtcNow).TotalSeconds)));
+            headers.RetryAfter = Text(
+                allowance.IsUnknown
+                    ? 1
+                    : Math.Max(1, (long)Math.Ceiling((allowance.Reset - exchange.Services.Clock.UtcNow).TotalSeconds))
+            );
         }
     }
 
@@ -42,13 +48,16 @@ internal static class ResponseHeaders
         var hit = false;
         foreach (var call in exchange.Calls)
         {
-            hit |= call.Reply!.Origin == Origin.Cache;
+            hit |= call.Reply!.ReplySource == ReplySource.Cache;
         }
 
         headers["X-Proxyd-Cache-Status"] = hit ? "HIT" : "MISS";
-        if (exchange.Runtime.Config.Server.ServedByHeader)
+        if (exchange.Services.Server.ServedByHeader)
         {
-            headers["X-Served-By"] = string.Join(", ", exchange.Calls.Select(call => call.Reply!.Origin.ServedBy).OfType<string>().Distinct());
+            headers["X-Served-By"] = string.Join(
+                ", ",
+                exchange.Calls.Select(call => call.Reply!.ReplySource.ServedBy).OfType<string>().Distinct()
+            );
         }
     }
 

@@ -1,4 +1,5 @@
 using System.Net.WebSockets;
+using ArkivProxy.Composition;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.WebSockets;
@@ -10,17 +11,28 @@ namespace ArkivProxy.Hosting;
 /// <summary>The WebSocket handshake: keys, origin, and the bound on open sockets.</summary>
 internal sealed class SocketEndpoint(ProxyHost host)
 {
-    private static readonly IOptions<WebSocketOptions> Pings = Options.Create(new WebSocketOptions { KeepAliveInterval = TimeSpan.FromSeconds(30), KeepAliveTimeout = TimeSpan.FromSeconds(30) });
+    private static readonly IOptions<WebSocketOptions> Pings = Options.Create(
+        new WebSocketOptions
+        {
+            KeepAliveInterval = TimeSpan.FromSeconds(30),
+            KeepAliveTimeout = TimeSpan.FromSeconds(30),
+        }
+    );
 
     private int _open;
 
     public int Open => _open;
 
-    public async Task ServeAsync(Connection connection, Runtime runtime, string? pathKey)
+    public async Task ServeAsync(Connection connection, ProxySnapshot proxy, ChainSnapshot chain, string? pathKey)
     {
-        var (headers, config) = (connection.Request.Headers, runtime.Config.WebSocket);
-        var isOwnOrigin = headers.Origin.Count == 0 || (Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin) && origin.Authority.Equals(headers.Host, StringComparison.OrdinalIgnoreCase));
-        var client = runtime.Gatekeeper.Admit(headers, pathKey, connection.Peer);
+        var (headers, config) = (connection.Request.Headers, proxy.Config.WebSocket);
+        var isOwnOrigin =
+            headers.Origin.Count == 0
+            || (
+                Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin)
+                && origin.Authority.Equals(headers.Host, StringComparison.OrdinalIgnoreCase)
+            );
+        var client = proxy.Authenticator.Admit(headers, pathKey, connection.RemoteAddress);
         try
         {
             if (Interlocked.Increment(ref _open) > config.MaxSockets)
@@ -29,13 +41,17 @@ internal sealed class SocketEndpoint(ProxyHost host)
             }
             else if (client is null || !(config.AnyOrigin || isOwnOrigin))
             {
-                connection.Response.StatusCode = client is null ? StatusCodes.Status401Unauthorized : StatusCodes.Status403Forbidden;
+                connection.Response.StatusCode = client is null
+                    ? StatusCodes.Status401Unauthorized
+                    : StatusCodes.Status403Forbidden;
             }
             else
             {
                 // The keys are checked again after a reload, so that a revoked one ends its sockets.
                 var handshake = new HeaderDictionary(headers.ToDictionary(StringComparer.OrdinalIgnoreCase));
-                await new WebSocketMiddleware(AcceptAsync, Pings, NullLoggerFactory.Instance).Invoke(new DefaultHttpContext(connection.Features));
+                await new WebSocketMiddleware(AcceptAsync, Pings, NullLoggerFactory.Instance).Invoke(
+                    new DefaultHttpContext(connection.Features)
+                );
 
                 async Task AcceptAsync(HttpContext http)
                 {
@@ -46,7 +62,9 @@ internal sealed class SocketEndpoint(ProxyHost host)
                     }
 
                     using WebSocket socket = await http.WebSockets.AcceptWebSocketAsync();
-                    using var session = new SocketSession(socket, host, (runtime, client), next => next.Gatekeeper.Admit(handshake, pathKey, connection.Peer));
+                    using var session = new SocketSession(socket, host, chain.State, (proxy, client), next =>
+                        next.Authenticator.Admit(handshake, pathKey, connection.RemoteAddress)
+                    );
                     await session.RunAsync();
                 }
             }

@@ -1,9 +1,11 @@
 using System.Net.WebSockets;
+using ArkivProxy.Calls;
+using ArkivProxy.Clients;
+using ArkivProxy.Composition;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.RateLimiting;
-using ArkivProxy.Routing;
+using ArkivProxy.Primitives;
 using ArkivProxy.Subscriptions;
-using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Hosting;
 
@@ -15,21 +17,29 @@ internal sealed class SocketSession : IDisposable
 
     private readonly WebSocket _socket;
     private readonly ProxyHost _host;
-    private readonly Func<Runtime, Client?> _readmit;
+    private readonly ChainState _chain;
+    private readonly Func<ProxySnapshot, Client?> _readmit;
     private readonly Outbox _outbox;
     private readonly Subscriber _subscriber;
-    private readonly Lifespan _life = new();
-    private (Runtime Runtime, Client Client) _admitted;
+    private readonly JobScope _jobs = new();
+    private (ProxySnapshot Proxy, Client Client) _admitted;
     private int _inFlight;
     private TimeSpan _heardAt;
     private long _unfinishedSince = long.MaxValue;
 
     /// <param name="admitted">With the config that let it in, which a reload during the handshake may have replaced.</param>
-    public SocketSession(WebSocket socket, ProxyHost host, (Runtime Runtime, Client Client) admitted, Func<Runtime, Client?> readmit)
+    public SocketSession(
+        WebSocket socket,
+        ProxyHost host,
+        ChainState chain,
+        (ProxySnapshot Proxy, Client Client) admitted,
+        Func<ProxySnapshot, Client?> readmit
+    )
     {
         (_socket, _host, _readmit, _admitted, _heardAt) = (socket, host, readmit, admitted, host.Services.Clock.Now);
         _outbox = new(socket, admitted.Client.Auth, host.Services);
-        _subscriber = new(_outbox);
+        _chain = chain;
+        _subscriber = new(_outbox, chain.Feeds, host.State.Subscriptions);
     }
 
     private Clock Clock => _host.Services.Clock;
@@ -41,7 +51,7 @@ internal sealed class SocketSession : IDisposable
         await using var onStop = _host.Stopping.Register(CloseIfDrained);
         var (reading, watching) = (ReadAsync(), WatchAsync());
         await _outbox.RunAsync();
-        _life.Dispose();
+        _jobs.Dispose();
 
         // The client's own close frame, which ends the read, is worth a short wait.
         if (!await Clock.WaitAsync(reading, TimeSpan.FromSeconds(1)))
@@ -55,7 +65,7 @@ internal sealed class SocketSession : IDisposable
 
     public void Dispose()
     {
-        _life.Dispose();
+        _jobs.Dispose();
         _subscriber.Dispose();
     }
 
@@ -69,12 +79,14 @@ internal sealed class SocketSession : IDisposable
 
     private async Task WatchAsync()
     {
-        while (await Clock.SleepAsync(CheckPeriod, _life.Token))
+        while (await Clock.SleepAsync(CheckPeriod, _jobs.Token))
         {
-            var (runtime, now) = (_host.Engine.Current, Clock.Now);
-            var cause = now.Ticks - Volatile.Read(ref _unfinishedSince) > HttpListener.SendTime.Ticks ? "a message was not sent in time"
-                : now - _heardAt > runtime.Config.WebSocket.IdleTimeout && !_subscriber.HasAny && _inFlight == 0 ? "idle"
-                : runtime != _admitted.Runtime && _readmit(runtime) is null ? "the key is no longer valid"
+            var (proxy, now) = (_host.State.Current, Clock.Now);
+            var cause =
+                now.Ticks - Volatile.Read(ref _unfinishedSince) > KestrelListener.SendTime.Ticks
+                    ? "a message was not sent in time"
+                : now - _heardAt > proxy.Config.WebSocket.IdleTimeout && !_subscriber.HasAny && _inFlight == 0 ? "idle"
+                : proxy != _admitted.Proxy && _readmit(proxy) is null ? "the key is no longer valid"
                 : null;
             if (cause is not null)
             {
@@ -92,23 +104,26 @@ internal sealed class SocketSession : IDisposable
             {
                 var (message, error) = await SocketMessage.ReadAsync(_socket, begin, CancellationToken.None);
                 (_heardAt, _unfinishedSince) = (Clock.Now, long.MaxValue);
-                var runtime = _host.Engine.Current;
-                var client = runtime == _admitted.Runtime ? _admitted.Client : _readmit(runtime);
+                var proxy = _host.State.Current;
+                var client = proxy == _admitted.Proxy ? _admitted.Client : _readmit(proxy);
                 if (error is not null || message.Type == WebSocketMessageType.Close || client is null)
                 {
                     message.Buffer.Large?.Release();
                     _outbox.Close(
-                        client is null ? WebSocketCloseStatus.PolicyViolation : error is null ? WebSocketCloseStatus.NormalClosure : WebSocketCloseStatus.MessageTooBig,
-                        client is null ? "the key is no longer valid" : error?.ErrorMessage);
+                        client is null ? WebSocketCloseStatus.PolicyViolation
+                            : error is null ? WebSocketCloseStatus.NormalClosure
+                            : WebSocketCloseStatus.MessageTooBig,
+                        client is null ? "the key is no longer valid" : error?.ErrorMessage
+                    );
                     await DiscardAsync();
                     return;
                 }
 
-                _admitted = (runtime, client);
-                _ = AnswerAsync(new(runtime, client, _subscriber), message);
+                _admitted = (proxy, client);
+                _ = AnswerAsync(proxy, client, message);
             }
         }
-        catch (Exception error) when (Upstream.NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
             _outbox.Close(WebSocketCloseStatus.InternalServerError, null);
         }
@@ -117,7 +132,7 @@ internal sealed class SocketSession : IDisposable
     private BodyBuffer BeginMessage()
     {
         Volatile.Write(ref _unfinishedSince, Clock.Now.Ticks);
-        return new(_host.Services.Buffers, _host.Engine.Current.Config.Server.MaxBodyBytes, RpcErrors.BodyTooLarge);
+        return new(_host.Services.Buffers, _host.State.Current.Config.Server.MaxBodyBytes, RpcErrors.BodyTooLarge);
     }
 
     /// <summary>Closing on unread bytes resets the connection, and the client would never see the close frame.</summary>
@@ -130,25 +145,35 @@ internal sealed class SocketSession : IDisposable
         }
     }
 
-    private async Task AnswerAsync(Exchange exchange, SocketMessage message)
+    private async Task AnswerAsync(ProxySnapshot proxy, Client client, SocketMessage message)
     {
+        var chain = _chain.Current;
+        var exchange = new Exchange(chain.Services, client, Label.Ws);
         var services = _host.Services;
         using (exchange)
         {
             exchange.Adopt(message.Buffer.Large);
-            exchange.IsShed = Interlocked.Increment(ref _inFlight) > exchange.Runtime.Config.WebSocket.MaxConcurrentCalls || _host.Stopping.IsCancellationRequested;
-            services.Metrics.SocketMessages.Add(new(exchange.Client.Auth, Origin.Proxy.Label, Source));
-            await Pipeline.RunAsync(exchange, message.Buffer.Body);
+            exchange.IsShed =
+                Interlocked.Increment(ref _inFlight) > proxy.Config.WebSocket.MaxConcurrentCalls
+                || _host.Stopping.IsCancellationRequested;
+            services.Metrics.SocketMessages.Add(new(exchange.Client.Auth, ReplySource.Proxy.Label, Source));
+            await chain.Pipeline.RunAsync(exchange, message.Buffer.Body, _subscriber);
 
-            var answer = new BodyBuffer(services.Buffers, _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold, RpcErrors.Overloaded);
-            if (answer.Reserve(Answer.LengthOf(exchange)) is { } noRoom)
+            var answer = new BodyBuffer(
+                services.Buffers,
+                _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold,
+                RpcErrors.Overloaded
+            );
+            if (answer.Reserve(ResponseWriter.LengthOf(exchange)) is { } noRoom)
             {
-                Array.ForEach(exchange.Calls, call => call.Reply = call.Kind == MethodKind.Subscription ? call.Reply : noRoom);
+                Array.ForEach(exchange.Calls, call =>
+                    call.Reply = call.Kind == MethodKind.Subscription ? call.Reply : noRoom
+                );
             }
 
-            var length = (int)Answer.LengthOf(exchange);
+            var length = (int)ResponseWriter.LengthOf(exchange);
             var bytes = answer.Free.IsEmpty ? new byte[length] : answer.Free[..length];
-            Answer.CopyTo(exchange, bytes.Span);
+            ResponseWriter.CopyTo(exchange, bytes.Span);
             _outbox.AddAnswer(bytes, message.Type, answer.Large);
             _subscriber.Answered(exchange);
         }

@@ -1,3 +1,5 @@
+using ArkivProxy.Primitives;
+
 namespace ArkivProxy.JsonRpc;
 
 /// <summary>Collects a body of unknown length, within a size limit and the budget for large bodies.</summary>
@@ -33,7 +35,11 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
 
         // The old array is held until it has been copied, so where doubling does not fit the budget a smaller step may.
         var size = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
-        var large = size < LargeBuffer.Threshold ? null : LargeBuffer.TryRent(budget, size) ?? LargeBuffer.TryRent(budget, (int)Math.Min(needed + Length / 8, size));
+        var large =
+            size < LargeBuffer.Threshold
+                ? null
+                : LargeBuffer.TryRent(budget, size)
+                    ?? LargeBuffer.TryRent(budget, (int)Math.Min(needed + Length / 8, size));
         if (size >= LargeBuffer.Threshold && large is null)
         {
             return RpcErrors.Overloaded;
@@ -67,7 +73,11 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
     }
 
     /// <summary>Reads a stream to its end. On an error, or an exception, nothing stays held.</summary>
-    public static async ValueTask<(BodyBuffer Buffer, Reply? Error)> ReadAsync(Stream stream, BodyBuffer buffer, CancellationToken cancel)
+    public static async ValueTask<(BodyBuffer Buffer, Reply? Error)> ReadAsync(
+        Stream stream,
+        BodyBuffer buffer,
+        CancellationToken cancel
+    )
     {
         var complete = false;
         try

@@ -14,12 +14,12 @@ internal struct Envelope
     public Json Result;
     public Json Error;
 
-    /// <summary>Reads a client's body into <paramref name="messages"/>, stopping after one more than <paramref name="most"/>.</summary>
-    public static bool TryReadRequest(ReadOnlyMemory<byte> body, int most, List<Envelope> messages, out bool isBatch) =>
-        TryRead(body, JsonScanner.MaxDepth, most, messages, out isBatch);
+    /// <summary>Reads a client's body into <paramref name="messages"/>, stopping after one more than <paramref name="max"/>.</summary>
+    public static bool TryReadRequest(ReadOnlyMemory<byte> body, int max, List<Envelope> messages, out bool isBatch) =>
+        TryRead(body, JsonScanner.MaxDepth, max, messages, out isBatch);
 
-    public static bool TryReadAnswer(ReadOnlyMemory<byte> body, int most, List<Envelope> messages, out bool isBatch) =>
-        TryRead(body, AnswerDepth, most, messages, out isBatch);
+    public static bool TryReadAnswer(ReadOnlyMemory<byte> body, int max, List<Envelope> messages, out bool isBatch) =>
+        TryRead(body, AnswerDepth, max, messages, out isBatch);
 
     /// <summary>What is wrong with this as a request, in proxyd's order.</summary>
     public readonly Reply? Refusal()
@@ -42,7 +42,13 @@ internal struct Envelope
         return Id.Span is [] or [(byte)'{' or (byte)'[', ..] or [(byte)'"', (byte)'"'] ? RpcErrors.InvalidId : null;
     }
 
-    private static bool TryRead(ReadOnlyMemory<byte> body, int depth, int most, List<Envelope> messages, out bool isBatch)
+    private static bool TryRead(
+        ReadOnlyMemory<byte> body,
+        int depth,
+        int max,
+        List<Envelope> messages,
+        out bool isBatch
+    )
     {
         messages.Clear();
         var text = body.Span;
@@ -54,10 +60,10 @@ internal struct Envelope
         }
 
         at = JsonScanner.SkipBlanks(text, at + 1);
-        for (var more = JsonScanner.Peek(text, at) != ']'; more;)
+        for (var more = JsonScanner.Peek(text, at) != ']'; more; )
         {
             at = JsonScanner.SkipBlanks(text, ReadOne(body, at, depth - 1, messages));
-            if (at != JsonScanner.Invalid && messages.Count > most)
+            if (at != JsonScanner.Invalid && messages.Count > max)
             {
                 return true;
             }
@@ -80,7 +86,7 @@ internal struct Envelope
         }
 
         at = JsonScanner.SkipBlanks(text, at + 1);
-        for (var more = JsonScanner.Peek(text, at) != '}'; more;)
+        for (var more = JsonScanner.Peek(text, at) != '}'; more; )
         {
             var nameEnd = JsonScanner.SkipString(text, at);
             var start = JsonScanner.SkipColon(text, nameEnd);

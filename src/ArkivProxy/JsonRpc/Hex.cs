@@ -28,7 +28,8 @@ internal static class Hex
             [_, _] => "hex string \"0x\"",
             [_, _, (byte)'0', _, ..] => "hex number with leading zero digits",
             { Length: > 18 } => "hex number > 64 bits",
-            _ when !IsDigits(text[2..]) || !Utf8Parser.TryParse(text[2..], out value, out _, 'x') => "invalid hex string",
+            _ when !IsDigits(text[2..]) || !Utf8Parser.TryParse(text[2..], out value, out _, 'x') =>
+                "invalid hex string",
             _ => null,
         };
         return problem ?? (value < 0 ? "block number larger than int64" : null);
@@ -54,5 +55,7 @@ internal static class Hex
 
     /// <summary>Reads data of exactly the length of <paramref name="bytes"/>.</summary>
     public static bool TryDecode(ReadOnlySpan<byte> text, Span<byte> bytes) =>
-        text.Length == 2 + 2 * bytes.Length && HasPrefix(text) && Convert.FromHexString(text[2..], bytes, out _, out _) == OperationStatus.Done;
+        text.Length == 2 + 2 * bytes.Length
+        && HasPrefix(text)
+        && Convert.FromHexString(text[2..], bytes, out _, out _) == OperationStatus.Done;
 }

@@ -43,7 +43,8 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
     public long? Quantity => Hex.ReadQuantity(Utf8, out var value) is null ? value : null;
 
     /// <summary>A JSON number without a fraction.</summary>
-    public long? Integer => Utf8Parser.TryParse(Span, out long value, out var used) && used == bytes.Length ? value : null;
+    public long? Integer =>
+        Utf8Parser.TryParse(Span, out long value, out var used) && used == bytes.Length ? value : null;
 
     /// <summary>A count or height in either spelling.</summary>
     public long? Natural => Quantity ?? (Integer is >= 0 and var value ? value : null);
@@ -108,8 +109,12 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
             return Ascii.EqualsIgnoreCase(name, wanted);
         }
 
-        return name.Length <= 6 * wanted.Length && (name.Contains((byte)'\\') || !Ascii.IsValid(name))
-            && Ascii.EqualsIgnoreCase(wanted, Encoding.UTF8.GetString(Unescape(name)).Replace('\u017f', 's').Replace('\u212a', 'k'));
+        return name.Length <= 6 * wanted.Length
+            && (name.Contains((byte)'\\') || !Ascii.IsValid(name))
+            && Ascii.EqualsIgnoreCase(
+                wanted,
+                Encoding.UTF8.GetString(Unescape(name)).Replace('\u017f', 's').Replace('\u212a', 'k')
+            );
     }
 
     /// <summary>A member as go-ethereum reads it: in any letter case, and the last of its name.</summary>
@@ -140,19 +145,27 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
         }
 
         var text = new StringBuilder();
-        for (int at; (at = content.IndexOf((byte)'\\')) >= 0;)
+        for (int at; (at = content.IndexOf((byte)'\\')) >= 0; )
         {
             var escape = (char)content[at + 1];
-            text.Append(Encoding.UTF8.GetString(content[..at])).Append(escape switch
-            {
-                'u' => (char)ushort.Parse(content.Slice(at + 2, 4), NumberStyles.HexNumber, CultureInfo.InvariantCulture),
-                'b' => '\b',
-                'f' => '\f',
-                'n' => '\n',
-                'r' => '\r',
-                't' => '\t',
-                _ => escape,
-            });
+            text.Append(Encoding.UTF8.GetString(content[..at]))
+                .Append(
+                    escape switch
+                    {
+                        'u' => (char)
+                            ushort.Parse(
+                                content.Slice(at + 2, 4),
+                                NumberStyles.HexNumber,
+                                CultureInfo.InvariantCulture
+                            ),
+                        'b' => '\b',
+                        'f' => '\f',
+                        'n' => '\n',
+                        'r' => '\r',
+                        't' => '\t',
+                        _ => escape,
+                    }
+                );
             content = content[(at + (escape == 'u' ? 6 : 2))..];
         }
 

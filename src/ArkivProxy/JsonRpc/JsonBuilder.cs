@@ -18,7 +18,8 @@ internal ref struct JsonBuilder(Span<byte> scratch)
 
     public readonly ReadOnlySpan<byte> Written => _buffer[.._length];
 
-    public static string Quote(string text) => $"\"{JsonEncodedText.Encode(Encoding.UTF8.GetBytes(text), JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
+    public static string Quote(string text) =>
+        $"\"{JsonEncodedText.Encode(Encoding.UTF8.GetBytes(text), JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
 
     public readonly byte[] ToArray() => Written.ToArray();
 
@@ -61,7 +62,7 @@ internal ref struct JsonBuilder(Span<byte> scratch)
             return;
         }
 
-        for (var at = 0; at < text.Length;)
+        for (var at = 0; at < text.Length; )
         {
             var end = Math.Max(at + 1, JsonScanner.SkipString(text, at));
             Raw(text[at..end]);
@@ -89,16 +90,18 @@ internal ref struct JsonBuilder(Span<byte> scratch)
 
     private void Format(long value, ReadOnlySpan<char> format)
     {
-        const int Longest = 20;
-        value.TryFormat(Take(Longest), out var written, format, CultureInfo.InvariantCulture);
-        _length -= Longest - written;
+        const int Max = 20;
+        value.TryFormat(Take(Max), out var written, format, CultureInfo.InvariantCulture);
+        _length -= Max - written;
     }
 
     private Span<byte> Take(int count)
     {
         if (count > _buffer.Length - _length)
         {
-            var larger = GC.AllocateUninitializedArray<byte>(Math.Max(2 * _buffer.Length, _length + count + ScratchSize));
+            var larger = GC.AllocateUninitializedArray<byte>(
+                Math.Max(2 * _buffer.Length, _length + count + ScratchSize)
+            );
             Written.CopyTo(larger);
             _buffer = larger;
         }

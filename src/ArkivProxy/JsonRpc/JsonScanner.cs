@@ -12,7 +12,11 @@ internal static class JsonScanner
 
     public static int SkipBlanks(ReadOnlySpan<byte> text, int at)
     {
-        while ((uint)at < (uint)text.Length && text[at] <= ' ' && text[at] is (byte)' ' or (byte)'\n' or (byte)'\r' or (byte)'\t')
+        while (
+            (uint)at < (uint)text.Length
+            && text[at] <= ' '
+            && text[at] is (byte)' ' or (byte)'\n' or (byte)'\r' or (byte)'\t'
+        )
         {
             at++;
         }
@@ -53,12 +57,13 @@ internal static class JsonScanner
     }
 
     /// <summary>Checks only that strings close and brackets balance, at any depth and many gigabytes a second.</summary>
-    public static int Skip(ReadOnlySpan<byte> text, int at) => Peek(text, at) switch
-    {
-        '"' => SkipString(text, at),
-        '{' or '[' => SkipContainer(text, at),
-        _ => SkipScalar(text, at),
-    };
+    public static int Skip(ReadOnlySpan<byte> text, int at) =>
+        Peek(text, at) switch
+        {
+            '"' => SkipString(text, at),
+            '{' or '[' => SkipContainer(text, at),
+            _ => SkipScalar(text, at),
+        };
 
     /// <summary>The byte at an index, or 0 outside the text, so that <see cref="Invalid"/> flows through a scan unchecked.</summary>
     public static char Peek(ReadOnlySpan<byte> text, int at) => (uint)at < (uint)text.Length ? (char)text[at] : '\0';
@@ -99,7 +104,9 @@ internal static class JsonScanner
         for (; at + Vector256<byte>.Count <= text.Length; at += Vector256<byte>.Count)
         {
             var bytes = Vector256.LoadUnsafe(ref MemoryMarshal.GetReference(text), (nuint)at);
-            var stops = (Is(bytes, '"') | Is(bytes, '\\') | Vector256.LessThan(bytes, Vector256.Create((byte)' '))).ExtractMostSignificantBits();
+            var stops = (
+                Is(bytes, '"') | Is(bytes, '\\') | Vector256.LessThan(bytes, Vector256.Create((byte)' '))
+            ).ExtractMostSignificantBits();
             if (stops != 0)
             {
                 return at + BitOperations.TrailingZeroCount(stops);
@@ -114,12 +121,13 @@ internal static class JsonScanner
         return at;
     }
 
-    private static bool IsEscape(ReadOnlySpan<byte> rest) => Peek(rest, 0) switch
-    {
-        '"' or '\\' or '/' or 'b' or 'f' or 'n' or 'r' or 't' => true,
-        'u' => rest.Length > 4 && Hex.IsDigits(rest[1..5]),
-        _ => false,
-    };
+    private static bool IsEscape(ReadOnlySpan<byte> rest) =>
+        Peek(rest, 0) switch
+        {
+            '"' or '\\' or '/' or 'b' or 'f' or 'n' or 'r' or 't' => true,
+            'u' => rest.Length > 4 && Hex.IsDigits(rest[1..5]),
+            _ => false,
+        };
 
     private static int SkipScalar(ReadOnlySpan<byte> text, int at)
     {
@@ -221,7 +229,8 @@ internal static class JsonScanner
         return Invalid;
     }
 
-    private static Vector256<byte> Is(Vector256<byte> bytes, char wanted) => Vector256.Equals(bytes, Vector256.Create((byte)wanted));
+    private static Vector256<byte> Is(Vector256<byte> bytes, char wanted) =>
+        Vector256.Equals(bytes, Vector256.Create((byte)wanted));
 
     private static ulong Positions(Vector256<byte> low, Vector256<byte> high, char wanted) =>
         Is(low, wanted).ExtractMostSignificantBits() | (ulong)Is(high, wanted).ExtractMostSignificantBits() << 32;

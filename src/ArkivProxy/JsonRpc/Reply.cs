@@ -1,4 +1,4 @@
-using ArkivProxy.Telemetry;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.JsonRpc;
 
@@ -11,7 +11,7 @@ internal sealed record Reply(Json Value, bool IsError = false, int HttpStatus = 
     public static readonly Reply False = Result("false");
     public static readonly Reply EmptyArray = Result("[]");
 
-    public Origin Origin { get; init; } = Origin.Proxy;
+    public ReplySource ReplySource { get; init; } = ReplySource.Proxy;
 
     /// <summary>The pooled buffer that <see cref="Value"/> lies in, if any. Whoever keeps the reply must hold it.</summary>
     public LargeBuffer? Buffer { get; init; }
@@ -36,31 +36,4 @@ internal sealed record Reply(Json Value, bool IsError = false, int HttpStatus = 
 
     public static Reply Error(int code, string message, int httpStatus = 200) =>
         new(Json.From($$"""{"code":{{code}},"message":{{JsonBuilder.Quote(message)}}}"""), IsError: true, httpStatus);
-}
-
-/// <summary>Why an attempt brought no answer. Such a reply reads as -32011 if it is the last.</summary>
-internal enum Fault
-{
-    None,
-
-    /// <summary>No connection was made, so the node cannot have seen the call.</summary>
-    Unreached,
-
-    /// <summary>The node may have run the call.</summary>
-    Broken,
-    TimedOut,
-
-    /// <summary>It went up with other calls, and may have failed only for that.</summary>
-    Batched,
-}
-
-/// <summary>Where a reply came from: the <c>backend_name</c> of its metrics, and for a node its <c>X-Served-By</c>.</summary>
-internal class Origin(Label label, string? servedBy = null)
-{
-    public static readonly Origin Proxy = new(Label.Of("proxyd"));
-    public static readonly Origin Cache = new(Label.Of("cache"));
-
-    public Label Label => label;
-
-    public string? ServedBy => servedBy;
 }

@@ -17,7 +17,11 @@ internal static class RpcErrors
     public static readonly Reply Internal = Reply.Error(ServerErrorCode, "internal error", 500);
     public static readonly Reply RequestTimeout = Reply.Error(ServerErrorCode, "request was not sent in time", 408);
     public static readonly Reply HeaderNotFound = Server("header not found");
-    public static readonly Reply NoBackend = Reply.Error(-32011, "no backend is currently healthy to serve traffic", 503);
+    public static readonly Reply NoBackend = Reply.Error(
+        -32011,
+        "no backend is currently healthy to serve traffic",
+        503
+    );
     public static readonly Reply GatewayTimeout = Reply.Error(-32015, "gateway timeout", 504);
     public static readonly Reply SenderOverLimit = Reply.Error(-32017, "sender is over rate limit", 429);
     public static readonly Reply ResponseTooLarge = Reply.Error(-32020, "backend response too large", 500);
@@ -26,9 +30,11 @@ internal static class RpcErrors
     public static readonly Reply Overloaded = Reply.Error(-32024, "too many requests", 429);
     public static readonly Reply NoSyncStatus = Reply.Error(-32025, "optimism_syncStatus not available", 503);
 
-    public static Reply NotAllowed(string? message) => Reply.Error(MethodNotFoundCode, message ?? "rpc method is not whitelisted", 403);
+    public static Reply NotAllowed(string? message) =>
+        Reply.Error(MethodNotFoundCode, message ?? "rpc method is not whitelisted", 403);
 
-    public static Reply BatchTooLarge(string? message) => Reply.Error(-32014, message ?? "too many RPC calls in batch request", 413);
+    public static Reply BatchTooLarge(string? message) =>
+        Reply.Error(-32014, message ?? "too many RPC calls in batch request", 413);
 
     public static Reply OverLimit(string? message) => Reply.Error(-32016, message ?? "over rate limit", 429);
 
@@ -38,7 +44,8 @@ internal static class RpcErrors
     public static Reply Server(string message) => Reply.Error(ServerErrorCode, message);
 
     /// <summary>A node's refusal of one argument, under HTTP 200.</summary>
-    public static Reply InvalidArgument(int index, string problem) => Reply.Error(InvalidParamsCode, $"invalid argument {index}: {problem}");
+    public static Reply InvalidArgument(int index, string problem) =>
+        Reply.Error(InvalidParamsCode, $"invalid argument {index}: {problem}");
 
     private static Reply InvalidRequest(string message) => Reply.Error(-32600, message, 400);
 }

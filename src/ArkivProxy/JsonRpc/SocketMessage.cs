@@ -6,7 +6,11 @@ internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessag
 {
     /// <summary>Reads one whole message. An idle socket holds no buffer; after an error or an exception nothing stays held.</summary>
     /// <param name="begin">Gives the buffer, once a message has begun to arrive.</param>
-    public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(WebSocket socket, Func<BodyBuffer> begin, CancellationToken cancel)
+    public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(
+        WebSocket socket,
+        Func<BodyBuffer> begin,
+        CancellationToken cancel
+    )
     {
         var part = await socket.ReceiveAsync(Memory<byte>.Empty, cancel);
         var (buffer, complete) = (begin(), false);

@@ -1,4 +1,5 @@
 using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using StackExchange.Redis;
 
@@ -10,10 +11,10 @@ namespace ArkivProxy.Redis;
 /// </summary>
 internal sealed class RedisLink : IDisposable
 {
-    public static readonly TimeSpan Patience = TimeSpan.FromMilliseconds(250);
+    public static readonly TimeSpan CommandTimeout = TimeSpan.FromMilliseconds(250);
 
-    private readonly Services _services;
-    private readonly Lifespan _life = new();
+    private readonly ProcessServices _services;
+    private readonly JobScope _jobs = new();
     private readonly TaskCompletionSource _firstAttempt = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly string _url;
     private ConnectionMultiplexer? _connection;
@@ -21,10 +22,10 @@ internal sealed class RedisLink : IDisposable
     private bool _announcedDown;
 
     /// <param name="url">Replaces the config's, for a read replica.</param>
-    public RedisLink(RedisConfig config, Services services, string? url = null)
+    public RedisLink(RedisConfig config, ProcessServices services, string? url = null)
     {
         (Config, _services, _url) = (config, services, url ?? config.Url);
-        services.Run("redis", WatchAsync, _life.Token);
+        services.Run("redis", WatchAsync, _jobs.Token);
     }
 
     public RedisConfig Config { get; }
@@ -38,7 +39,8 @@ internal sealed class RedisLink : IDisposable
     public Task FirstAttempt => _firstAttempt.Task;
 
     /// <summary>Every key has the version of its format in its name, so releases that differ never read each other's.</summary>
-    public string Key(string kind, int format, string name) => $"{(Config.Namespace.Length == 0 ? "" : Config.Namespace + ":")}arkiv:{kind}:v{format}:{name}";
+    public string Key(string kind, int format, string name) =>
+        $"{(Config.Namespace.Length == 0 ? "" : Config.Namespace + ":")}arkiv:{kind}:v{format}:{name}";
 
     /// <param name="patience">A wait shorter than the usual; missing it is not held against Redis.</param>
     public async ValueTask<(bool Ok, T? Value)> TryAsync<T>(Func<IDatabase, Task<T>> command, TimeSpan? patience = null)
@@ -51,7 +53,7 @@ internal sealed class RedisLink : IDisposable
         try
         {
             var running = command(database);
-            if (await _services.Clock.WaitAsync(running, patience ?? Patience))
+            if (await _services.Clock.WaitAsync(running, patience ?? CommandTimeout))
             {
                 return (true, await running);
             }
@@ -70,23 +72,31 @@ internal sealed class RedisLink : IDisposable
     }
 
     /// <summary>The subscription renews itself after a reconnect.</summary>
-    public async ValueTask<bool> SubscribeAsync(RedisChannel channel, Action<byte[]?> onMessage) => (await TryAsync(async database =>
-    {
-        (await database.Multiplexer.GetSubscriber().SubscribeAsync(channel)).OnMessage(message => onMessage(message.Message));
-        return true;
-    })).Ok;
+    public async ValueTask<bool> SubscribeAsync(RedisChannel channel, Action<byte[]?> onMessage) =>
+        (
+            await TryAsync(async database =>
+            {
+                (await database.Multiplexer.GetSubscriber().SubscribeAsync(channel)).OnMessage(message =>
+                    onMessage(message.Message)
+                );
+                return true;
+            })
+        ).Ok;
 
-    public void Dispose() => _life.Dispose();
+    public void Dispose() => _jobs.Dispose();
 
-    private static bool IsFailure(Exception error) => error is RedisException or TimeoutException or ObjectDisposedException or OperationCanceledException;
+    private static bool IsFailure(Exception error) =>
+        error is RedisException or TimeoutException or ObjectDisposedException or OperationCanceledException;
 
     /// <summary>The exception's own text names hosts.</summary>
-    private static string Describe(Exception error) => error switch
-    {
-        RedisConnectionException { FailureType: ConnectionFailureType.AuthenticationFailure } => "the password was refused",
-        RedisServerException server => $"it refused a command ({server.Message.Split(' ')[0]})",
-        _ => "no connection",
-    };
+    private static string Describe(Exception error) =>
+        error switch
+        {
+            RedisConnectionException { FailureType: ConnectionFailureType.AuthenticationFailure } =>
+                "the password was refused",
+            RedisServerException server => $"it refused a command ({server.Message.Split(' ')[0]})",
+            _ => "no connection",
+        };
 
     private void GoDown(string cause)
     {
@@ -105,8 +115,7 @@ internal sealed class RedisLink : IDisposable
             {
                 await PingAsync();
                 _firstAttempt.TrySetResult();
-            }
-            while (await _services.Clock.SleepAsync(Patience, stop));
+            } while (await _services.Clock.SleepAsync(CommandTimeout, stop));
         }
         finally
         {
@@ -123,7 +132,12 @@ internal sealed class RedisLink : IDisposable
             _connection ??= await ConnectionMultiplexer.ConnectAsync(RedisUrl.ToOptions(_url, Config));
             var database = _connection.GetDatabase();
             var ping = database.PingAsync();
-            if (!await _services.Clock.WaitAsync(ping, _firstAttempt.Task.IsCompleted ? Patience : 8 * Patience))
+            if (
+                !await _services.Clock.WaitAsync(
+                    ping,
+                    _firstAttempt.Task.IsCompleted ? CommandTimeout : 8 * CommandTimeout
+                )
+            )
             {
                 GoDown("no answer in time");
                 return;

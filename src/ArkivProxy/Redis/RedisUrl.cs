@@ -2,7 +2,7 @@ using System.Globalization;
 using System.Net;
 using System.Net.Sockets;
 using ArkivProxy.Configuration;
-using ArkivProxy.Upstream;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.WebUtilities;
 using StackExchange.Redis;
 
@@ -30,13 +30,22 @@ internal static class RedisUrl
             User = credentials is [{ Length: > 0 } user, _] ? user : null,
             Password = credentials[^1] is { Length: > 0 } password ? password : null,
             ServiceName = config.SentinelMaster ?? query.GetValueOrDefault("master_name"),
-            DefaultDatabase = !config.Cluster && int.TryParse(database, NumberStyles.None, CultureInfo.InvariantCulture, out var number) ? number : null,
+            DefaultDatabase =
+                !config.Cluster
+                && int.TryParse(database, NumberStyles.None, CultureInfo.InvariantCulture, out var number)
+                    ? number
+                    : null,
             Ssl = url.Scheme == "rediss",
         };
-        var port = url.Port > 0 ? url.Port : options.ServiceName is null ? 6379 : 26379;
-        options.EndPoints.Add(url.Scheme == "unix" ? new UnixDomainSocketEndPoint(url.AbsolutePath)
+        var port =
+            url.Port > 0 ? url.Port
+            : options.ServiceName is null ? 6379
+            : 26379;
+        options.EndPoints.Add(
+            url.Scheme == "unix" ? new UnixDomainSocketEndPoint(url.AbsolutePath)
             : IPAddress.TryParse(url.IdnHost, out var address) ? new IPEndPoint(address, port)
-            : new DnsEndPoint(url.Host.Length > 0 ? url.IdnHost : "localhost", port));
+            : new DnsEndPoint(url.Host.Length > 0 ? url.IdnHost : "localhost", port)
+        );
         foreach (var more in query.GetValueOrDefault("addr"))
         {
             if (EndPointCollection.TryParse(more ?? "") is { } endpoint && !options.EndPoints.Contains(endpoint))
@@ -49,7 +58,7 @@ internal static class RedisUrl
         {
             options.SslClientAuthenticationOptions = host =>
             {
-                var tls = NodeHttp.SslOptions(new(config.CaFile, null, null));
+                var tls = TlsOptions.ForClient(new(config.CaFile, null, null));
                 tls.TargetHost = host;
                 return tls;
             };

@@ -1,37 +1,34 @@
-using ArkivProxy.Consensus;
+using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
-using ArkivProxy.Routing.Queries;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 using BitFaster.Caching.Lru;
 
 namespace ArkivProxy.Subscriptions;
 
-/// <summary>A block that the head's chain gained or lost.</summary>
-internal readonly record struct BlockChange(BlockRef Block, bool IsRemoved);
-
-/// <summary>The way from a block to the head cannot be told just now, or, if <paramref name="isFinal"/>, ever.</summary>
-internal sealed class GapException(bool isFinal) : Exception
-{
-    public bool IsFinal => isFinal;
-}
-
 /// <summary>
 /// One group's chain as an ordered stream of blocks left and entered, which subscriptions and filters both read. A
 /// block's header and logs are fetched when first wanted, and once.
 /// </summary>
-internal sealed class BlockStream(Group group, Func<Runtime> runtime)
+internal sealed class BlockStream(Group group, Func<CallServices> callServices)
 {
     public const int FetchedTogether = 8;
 
     private const int RememberedBlocks = 256;
-    private const int LongestStep = 1024;
+    private const int MaxStep = 1024;
 
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<(Header? Found, bool HadFault)>>> _headers = new(RememberedBlocks);
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(RememberedBlocks);
+    private readonly FastConcurrentLru<Hash32, Lazy<Task<(Header? Found, bool HadFault)>>> _headers = new(
+        RememberedBlocks
+    );
+    private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(
+        RememberedBlocks
+    );
 
     /// <summary>The group that is asked: its own, or while that lacks the head, the one that chose it.</summary>
-    private Group Source => group is { Consensus: not null, View.ServesHead: false } ? runtime().LeaderOf(group) : group;
+    private Group Source =>
+        group is { Consensus: not null, View.ServesHead: false } ? callServices().Router.LeaderOf(group) : group;
 
     /// <summary>The last block that stays; then the blocks left and those entered, each oldest first. A long way is given in steps.</summary>
     public async Task<(BlockRef Fork, List<BlockChange> Changes)> PathAsync(BlockRef cursor, ChainView chain)
@@ -47,15 +44,25 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         while (cursor.Number > chain.Head || await BlockAtAsync(cursor.Number, chain) != cursor)
         {
             changes.Add(new(cursor, IsRemoved: true));
-            cursor = cursor.Number == 0 || changes.Count > LongestStep
-                ? throw new GapException(isFinal: true)
-                : new(cursor.Number - 1, chain.ParentOfOrphan(cursor.Hash) ?? (await HeaderAsync(changes[^1])).Parent);
+            cursor =
+                cursor.Number == 0 || changes.Count > MaxStep
+                    ? throw new GapException(isFinal: true)
+                    : new(
+                        cursor.Number - 1,
+                        chain.ParentOfOrphan(cursor.Hash) ?? (await HeaderAsync(changes[^1])).Parent
+                    );
         }
 
         changes.Reverse();
-        foreach (var steps in Enumerable.Range(1, (int)Math.Min(chain.Head - cursor.Number, LongestStep)).Chunk(FetchedTogether))
+        foreach (
+            var steps in Enumerable.Range(1, (int)Math.Min(chain.Head - cursor.Number, MaxStep)).Chunk(FetchedTogether)
+        )
         {
-            changes.AddRange((await Task.WhenAll(steps.Select(step => BlockAtAsync(cursor.Number + step, chain)))).Select(block => new BlockChange(block, IsRemoved: false)));
+            changes.AddRange(
+                (await Task.WhenAll(steps.Select(step => BlockAtAsync(cursor.Number + step, chain)))).Select(
+                    block => new BlockChange(block, IsRemoved: false)
+                )
+            );
         }
 
         return (cursor, changes);
@@ -67,15 +74,23 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         var block = change.Block;
         try
         {
-            return Read(runtime().RecentBlocks.Find(block.Hash)?.Block ?? default)
-                ?? await OnceAsync(_headers, block, () => FetchAsync(block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read));
+            return Read(callServices().RecentBlocks.Find(block.Hash)?.Block ?? default)
+                ?? await OnceAsync(_headers, block, () =>
+                    FetchAsync(block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read)
+                );
         }
         catch (GapException) when (!change.IsRemoved)
         {
             throw new GapException(isFinal: false);
         }
 
-        Header? Read(Json result) => Header.Read(result) is { } header && header.Ref == block ? header with { Block = WithoutBody(result) } : null;
+        Header? Read(Json result) =>
+            Header.Read(result) is { } header && header.Ref == block
+                ? header with
+                {
+                    Block = WithoutBody(result),
+                }
+                : null;
     }
 
     /// <summary>Null for a removed block that every node has forgotten.</summary>
@@ -87,9 +102,17 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
             return await OnceAsync(_logs, block, async () =>
             {
                 // A node that caps the results of a log query still gives a busy block's receipts.
-                var logs = await FetchAsync(block, MethodTable.GetLogs, $$"""[{"blockHash":"{{block.Hash}}"}]""", result => Read(result, item => [item]));
-                return logs.Found is not null || logs.HadFault ? logs
-                    : await FetchAsync(block, MethodTable.GetBlockReceipts, $"[\"{block.Hash}\"]", result => Read(result, receipt => receipt["logs"u8].Items.ToList()));
+                var logs = await FetchAsync(
+                    block,
+                    MethodTable.GetLogs,
+                    $$"""[{"blockHash":"{{block.Hash}}"}]""",
+                    result => Read(result, item => [item])
+                );
+                return logs.Found is not null || logs.HadFault
+                    ? logs
+                    : await FetchAsync(block, MethodTable.GetBlockReceipts, $"[\"{block.Hash}\"]", result =>
+                        Read(result, receipt => receipt["logs"u8].Items.ToList())
+                    );
             });
         }
         catch (GapException gap) when (gap.IsFinal)
@@ -98,7 +121,11 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         }
 
         BlockLog[]? Read(Json result, Func<Json, List<Json>> logsOf) =>
-            result.IsArray && result.Clone().Items.ToList() is var items && items.TrueForAll(item => item["blockHash"u8].Hash == block.Hash) ? [.. items.SelectMany(logsOf).Select(BlockLog.Read)] : null;
+            result.IsArray
+            && result.Clone().Items.ToList() is var items
+            && items.TrueForAll(item => item["blockHash"u8].Hash == block.Hash)
+                ? [.. items.SelectMany(logsOf).Select(BlockLog.Read)]
+                : null;
     }
 
     private static Json WithoutBody(Json block)
@@ -107,7 +134,12 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         json.Raw('{');
         foreach (var member in block.Members)
         {
-            if (!member.Is("size"u8) && !member.Is("transactions"u8) && !member.Is("uncles"u8) && !member.Is("withdrawals"u8))
+            if (
+                !member.Is("size"u8)
+                && !member.Is("transactions"u8)
+                && !member.Is("uncles"u8)
+                && !member.Is("withdrawals"u8)
+            )
             {
                 json.Member(member);
             }
@@ -124,14 +156,26 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
             return new(number, hash);
         }
 
-        using var exchange = Exchange.Internal(runtime());
-        var reply = await Dispatcher.AskAsync(exchange, Source, group.Consensus is null ? null : chain, MethodTable.GetBlockByNumber, $"[\"{Hex.Quantity(number)}\",false]");
+        using var exchange = Exchange.Internal(callServices());
+        var reply = await Dispatcher.AskAsync(
+            exchange,
+            Source,
+            group.Consensus is null ? null : chain,
+            MethodTable.GetBlockByNumber,
+            $"[\"{Hex.Quantity(number)}\",false]"
+        );
 
         // After a reorg under it the call is answered from the new chain, which is not the one that this path follows.
-        return Header.Read(reply.Success) is { } header && (group.Chain ?? chain).Keeps(chain.Epoch, number) ? header.Ref : throw new GapException(isFinal: false);
+        return Header.Read(reply.Success) is { } header && (group.Chain ?? chain).Keeps(chain.Epoch, number)
+            ? header.Ref
+            : throw new GapException(isFinal: false);
     }
 
-    private static async Task<T> OnceAsync<T>(FastConcurrentLru<Hash32, Lazy<Task<(T? Found, bool HadFault)>>> memo, BlockRef block, Func<Task<(T? Found, bool HadFault)>> fetch)
+    private static async Task<T> OnceAsync<T>(
+        FastConcurrentLru<Hash32, Lazy<Task<(T? Found, bool HadFault)>>> memo,
+        BlockRef block,
+        Func<Task<(T? Found, bool HadFault)>> fetch
+    )
         where T : class
     {
         var once = memo.GetOrAdd(block.Hash, _ => new(fetch));
@@ -144,10 +188,15 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         return found ?? throw new GapException(isFinal: !hadFault);
     }
 
-    private async Task<(T? Found, bool HadFault)> FetchAsync<T>(BlockRef block, RpcMethod method, string parameters, Func<Json, T?> read)
+    private async Task<(T? Found, bool HadFault)> FetchAsync<T>(
+        BlockRef block,
+        RpcMethod method,
+        string parameters,
+        Func<Json, T?> read
+    )
         where T : class
     {
-        using var exchange = Exchange.Internal(runtime());
+        using var exchange = Exchange.Internal(callServices());
         var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), Source, block, read);
         await query.FetchAsync();
         return (query.Found, query.HadFault || !query.WasAnswered);
@@ -160,7 +209,8 @@ internal sealed class BlockStream(Group group, Func<Runtime> runtime)
         private readonly Func<Json, T?> _read;
 
         public BlockDataQuery(Call call, Group group, BlockRef block, Func<Json, T?> read)
-            : base(call, group, group.Chain) => (_read, Need) = (read, Chain?.Branch.Holds(block) == true ? block.Number : AnyBranch);
+            : base(call, group, group.Chain) =>
+            (_read, Need) = (read, Chain?.Branch.Holds(block) == true ? block.Number : AnyBranch);
 
         public T? Found { get; private set; }
 

@@ -1,13 +1,15 @@
 using System.Collections.Concurrent;
+using ArkivProxy.Clients;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.RateLimiting;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>This replica's copy of a filter.</summary>
-internal sealed class Filter(string id, FilterState state, LogMatcher? logs, ClientId holder, Action giveBack) : IListener, IDisposable
+internal sealed class Filter(string id, FilterState state, LogMatcher? logs, ClientId holder, Action giveBack)
+    : IListener,
+        IDisposable
 {
-    public const int MostPending = 10_000;
+    public const int MaxPending = 10_000;
 
     private readonly ConcurrentQueue<Json> _pending = new();
     private FilterState _state = state;
@@ -28,12 +30,13 @@ internal sealed class Filter(string id, FilterState state, LogMatcher? logs, Cli
     public bool IsAbandoned { get; private set; }
 
     /// <summary>False if another poll has moved it meanwhile.</summary>
-    public bool TryMove(FilterState from, FilterState to) => ReferenceEquals(Interlocked.CompareExchange(ref _state, to, from), from);
+    public bool TryMove(FilterState from, FilterState to) =>
+        ReferenceEquals(Interlocked.CompareExchange(ref _state, to, from), from);
 
     public void Send(Json result)
     {
         _pending.Enqueue(result);
-        if (_pending.Count > MostPending)
+        if (_pending.Count > MaxPending)
         {
             _pending.TryDequeue(out _);
         }
@@ -42,7 +45,7 @@ internal sealed class Filter(string id, FilterState state, LogMatcher? logs, Cli
     public List<Json> TakePending()
     {
         var taken = new List<Json>();
-        while (taken.Count < MostPending && _pending.TryDequeue(out var item))
+        while (taken.Count < MaxPending && _pending.TryDequeue(out var item))
         {
             taken.Add(item);
         }

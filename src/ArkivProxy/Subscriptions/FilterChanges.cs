@@ -1,5 +1,5 @@
+using ArkivProxy.Calls;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 
 namespace ArkivProxy.Subscriptions;
 
@@ -10,9 +10,9 @@ internal static class FilterChanges
     private const int FullBytes = 8 << 20;
 
     /// <summary>Null if the filter cannot go on.</summary>
-    public static async ValueTask<Reply?> PollAsync(Filter filter, Feed feed, Exchange exchange)
+    public static async ValueTask<Reply?> PollAsync(Filter filter, Feed feed, FilterStore? store, Exchange exchange)
     {
-        var (state, store) = (filter.State, exchange.Runtime.FilterStore);
+        var state = filter.State;
         if (state.Kind == FilterKind.Pending)
         {
             return ListOf(await SharePendingAsync(filter, store, take: true));
@@ -31,7 +31,7 @@ internal static class FilterChanges
         // Another replica may have moved the cursor through a reorg that this one has yet to see.
         if (chain.Branch.Contradicts(state.Cursor) && !chain.IsOrphan(state.Cursor.Hash))
         {
-            chain = await feed.LookAsync(exchange) ?? chain;
+            chain = await feed.PollTipAsync(exchange) ?? chain;
         }
 
         try
@@ -40,10 +40,18 @@ internal static class FilterChanges
             var (found, size, since) = (new List<Json>(), 0L, Math.Min(state.Since, cursor.Number));
             foreach (var step in changes.Chunk(BlockStream.FetchedTogether))
             {
-                var items = (await Task.WhenAll(step.Select(change => ItemsAsync(filter, feed, change)))).SelectMany(item => item).ToList();
+                var items = (await Task.WhenAll(step.Select(change => ItemsAsync(filter, feed, change))))
+                    .SelectMany(item => item)
+                    .ToList();
                 found.AddRange(items);
-                (size, cursor) = (size + items.Sum(item => (long)item.Bytes.Length), step[^1].IsRemoved ? cursor : step[^1].Block);
-                if (!step[^1].IsRemoved && (size > FullBytes || exchange.TimeLeft < exchange.Runtime.Config.Server.Timeout / 2))
+                (size, cursor) = (
+                    size + items.Sum(item => (long)item.Bytes.Length),
+                    step[^1].IsRemoved ? cursor : step[^1].Block
+                );
+                if (
+                    !step[^1].IsRemoved
+                    && (size > FullBytes || exchange.TimeLeft < exchange.Services.Server.Timeout / 2)
+                )
                 {
                     break;
                 }
@@ -51,7 +59,12 @@ internal static class FilterChanges
 
             // Of two polls at once, here or at another replica, one gets the changes.
             var next = state with { Cursor = cursor, Since = since, Revision = state.Revision + 1 };
-            return changes.Count > 0 && (store is null || await store.SaveAsync(filter.Id, next)) && (filter.TryMove(state, next) || store?.IsUp == true) ? ListOf(found) : Reply.EmptyArray;
+            return
+                changes.Count > 0
+                && (store is null || await store.SaveAsync(filter.Id, next))
+                && (filter.TryMove(state, next) || store?.IsUp == true)
+                ? ListOf(found)
+                : Reply.EmptyArray;
         }
         catch (GapException gap)
         {
@@ -77,13 +90,18 @@ internal static class FilterChanges
         return shared ?? seen;
     }
 
-    private static async Task<IEnumerable<Json>> ItemsAsync(Filter filter, Feed feed, BlockChange change) => filter.Logs switch
-    {
-        null => change.IsRemoved ? [] : [Json.From($"\"{change.Block.Hash}\"")],
-        { } matcher when matcher.Covers(change.Block.Number) => (await feed.Blocks.LogsAsync(change) ?? (change.Block.Number <= filter.State.Since ? [] : throw new GapException(isFinal: true)))
-            .Where(matcher.Matches).Select(log => change.IsRemoved ? log.Removed : log.Text),
-        _ => [],
-    };
+    private static async Task<IEnumerable<Json>> ItemsAsync(Filter filter, Feed feed, BlockChange change) =>
+        filter.Logs switch
+        {
+            null => change.IsRemoved ? [] : [Json.From($"\"{change.Block.Hash}\"")],
+            { } matcher when matcher.Covers(change.Block.Number) => (
+                await feed.Blocks.LogsAsync(change)
+                ?? (change.Block.Number <= filter.State.Since ? [] : throw new GapException(isFinal: true))
+            )
+                .Where(matcher.Matches)
+                .Select(log => change.IsRemoved ? log.Removed : log.Text),
+            _ => [],
+        };
 
     private static Reply ListOf(IEnumerable<Json> items)
     {

@@ -56,7 +56,9 @@ internal sealed class FilterStore(RedisLink redis)
     public async ValueTask<(FilterState? State, bool HasEnded)> LoadAsync(string id, bool isPoll)
     {
         var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(Load, [Key(id)], [isPoll ? LifeMs : 0]));
-        return ok && long.TryParse((string?)result![0], out var revision) ? (FilterState.Decode((byte[]?)result[1], revision), revision == Tombstone) : default;
+        return ok && long.TryParse((string?)result![0], out var revision)
+            ? (FilterState.Decode((byte[]?)result[1], revision), revision == Tombstone)
+            : default;
     }
 
     /// <summary>False only if another replica has saved this revision first.</summary>
@@ -67,15 +69,29 @@ internal sealed class FilterStore(RedisLink redis)
     /// <summary>Hands in pending transactions, which count unless another replica was first, and takes the list if asked. Null if Redis is away.</summary>
     public async ValueTask<IEnumerable<Json>?> ExchangeAsync(string id, IEnumerable<Json> seen, bool take)
     {
-        var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(
-            Exchange,
-            [Key(id) + ":pending", Key(id) + ":seen"],
-            [RepeatSeconds, Filter.MostPending, LifeMs, take ? 1 : 0, .. seen.SelectMany(item => new RedisValue[] { (item.IsObject ? item["hash"u8] : item).Bytes, item.Bytes })]));
+        var (ok, result) = await redis.TryAsync(db =>
+            db.ScriptEvaluateAsync(
+                Exchange,
+                [Key(id) + ":pending", Key(id) + ":seen"],
+                [
+                    RepeatSeconds,
+                    Filter.MaxPending,
+                    LifeMs,
+                    take ? 1 : 0,
+                    .. seen.SelectMany(item =>
+                        new RedisValue[] { (item.IsObject ? item["hash"u8] : item).Bytes, item.Bytes }
+                    ),
+                ]
+            )
+        );
         return ok ? ((byte[]?[]?)result ?? []).Select(item => Json.Parse(item)).Where(item => !item.IsAbsent) : null;
     }
 
     private async ValueTask<bool> SaveAsync(string id, long revision, byte[] state) =>
-        await redis.TryAsync(db => db.ScriptEvaluateAsync(Save, [Key(id)], [revision, state, LifeMs])) is not (true, var result) || (long)result! == 1;
+        await redis.TryAsync(db => db.ScriptEvaluateAsync(Save, [Key(id)], [revision, state, LifeMs]))
+            is not
+            (true, var result)
+        || (long)result! == 1;
 
     // The braces keep a filter's keys on one node of a cluster.
     private string Key(string id) => redis.Key("filter", Format, $"{{{id}}}");

@@ -1,29 +1,39 @@
 using System.Collections.Concurrent;
+using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
+using ArkivProxy.Primitives;
+using ArkivProxy.Reads;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>The filter methods. A filter is a cursor into its group's block stream, kept here and, with Redis, there too.</summary>
-internal sealed class Filters(Clock clock)
+internal sealed class Filters(Feeds feeds, Clock clock)
 {
-    private const int MostEnds = 100_000;
+    private const int MaxEnds = 100_000;
     private const int RestoredTogether = 256;
 
     public static readonly TimeSpan Life = TimeSpan.FromMinutes(5);
 
     private static readonly Reply NotFound = RpcErrors.Server("filter not found");
-    private static readonly Reply NoBlocks = Reply.Error(RpcErrors.MethodNotFoundCode, "the method does not exist on op-nodes");
+    private static readonly Reply NoBlocks = Reply.Error(
+        RpcErrors.MethodNotFoundCode,
+        "the method does not exist on op-nodes"
+    );
 
     private readonly ConcurrentDictionary<string, Filter> _filters = new();
-    private readonly Holdings _holdings = new();
+    private readonly PerClientCaps _caps = new();
 
     /// <summary>The filters that ended here for as long as another replica may have a copy, as Redis may miss or lose that.</summary>
     private readonly ConcurrentDictionary<string, TimeSpan> _ends = new();
     private readonly ConcurrentQueue<string> _endOrder = new();
     private object? _restoredEra;
 
-    public int Count => _holdings.Total;
+    /// <summary>Null without Redis. A reload may replace it.</summary>
+    public FilterStore? Store { get; set; }
+
+    public int Count => _caps.Total;
 
     public async ValueTask<Reply> ServeAsync(Call call)
     {
@@ -37,9 +47,9 @@ internal sealed class Filters(Clock clock)
             return RpcErrors.InvalidArgument(0, "expected a filter id");
         }
 
-        var (runtime, uninstalls) = (call.Exchange.Runtime, call.Method.Name == "eth_uninstallFilter");
+        var (router, uninstalls) = (call.Exchange.Services.Router, call.Method.Name == "eth_uninstallFilter");
         var (filter, refusal) = await FindAsync(call.Params[0], call.Exchange);
-        if (filter is null || GroupOf(filter.State, runtime) is not { } group)
+        if (filter is null || GroupOf(filter.State, router) is not { } group)
         {
             return refusal ?? (uninstalls ? Reply.False : NotFound);
         }
@@ -49,20 +59,20 @@ internal sealed class Filters(Clock clock)
             // They are read where eth_getLogs would read them, which may be an archive.
             var logs = new Call(call.Exchange, MethodTable.GetLogs, Json.From($"[{filter.State.Criteria}]"))
             {
-                Groups = runtime.Router[MethodTable.GetLogs.Name].Groups is { Length: > 0 } mapped ? mapped : [group],
+                Groups = router[MethodTable.GetLogs.Name].Groups is { Length: > 0 } mapped ? mapped : [group],
             };
             logs.Chain = logs.Groups[0].Consensus?.Leader == call.Groups[0].Consensus?.Leader ? call.Chain : null;
             return filter.Logs is null ? NotFound : await Dispatcher.ServeAsync(logs);
         }
 
-        if (!uninstalls && await FilterChanges.PollAsync(filter, runtime.Feeds[group], call.Exchange) is { } changes)
+        if (!uninstalls && await FilterChanges.PollAsync(filter, feeds[group], Store, call.Exchange) is { } changes)
         {
             return changes;
         }
 
         Drop(filter);
-        await (runtime.FilterStore?.EndAsync(filter.Id) ?? default);
-        if (runtime.FilterStore is not null && _endOrder.Count < MostEnds && _ends.TryAdd(filter.Id, clock.Now))
+        await (Store?.EndAsync(filter.Id) ?? default);
+        if (Store is not null && _endOrder.Count < MaxEnds && _ends.TryAdd(filter.Id, clock.Now))
         {
             _endOrder.Enqueue(filter.Id);
         }
@@ -71,7 +81,7 @@ internal sealed class Filters(Clock clock)
     }
 
     /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
-    public async Task TendAsync(Runtime runtime)
+    public async Task TendAsync(Router router)
     {
         while (_endOrder.TryPeek(out var id) && clock.Now - _ends[id] >= Life && _endOrder.TryDequeue(out _))
         {
@@ -81,30 +91,35 @@ internal sealed class Filters(Clock clock)
         var sharing = new List<Task>();
         foreach (var (_, filter) in _filters)
         {
-            if (HasExpired(filter) || GroupOf(filter.State, runtime) is not { } group)
+            if (HasExpired(filter) || GroupOf(filter.State, router) is not { } group)
             {
                 Drop(filter);
             }
             else if (filter.State.Kind == FilterKind.Pending)
             {
-                sharing.Add(FilterChanges.SharePendingAsync(filter, runtime.FilterStore, take: false).AsTask());
+                sharing.Add(FilterChanges.SharePendingAsync(filter, Store, take: false).AsTask());
             }
             else
             {
-                runtime.Feeds[group].KeepFollowing();
+                feeds[group].KeepTracking();
             }
         }
 
         await Task.WhenAll(sharing);
-        if (runtime.FilterStore is { IsUp: true } store && Interlocked.Exchange(ref _restoredEra, store.Era) != store.Era)
+        if (Store is { IsUp: true } store && Interlocked.Exchange(ref _restoredEra, store.Era) != store.Era)
         {
             await RestoreAsync(store);
         }
     }
 
     /// <summary>Its own group, or if a reload has taken that away, the one that serves filters now.</summary>
-    private static Group? GroupOf(FilterState state, Runtime runtime) => runtime.Groups.GetValueOrDefault(state.Group)
-        ?? (runtime.Router["eth_getFilterChanges"] is var route ? route.Groups.Concat(route.SocketGroups).FirstOrDefault() : null);
+    private static Group? GroupOf(FilterState state, Router router) =>
+        router.Groups.GetValueOrDefault(state.Group)
+        ?? (
+            router["eth_getFilterChanges"] is var route
+                ? route.Groups.Concat(route.SocketGroups).FirstOrDefault()
+                : null
+        );
 
     /// <summary>Tells Redis what it may have missed. Of several replicas' copies of a filter, the latest wins.</summary>
     private async Task RestoreAsync(FilterStore store)
@@ -130,7 +145,7 @@ internal sealed class Filters(Clock clock)
         {
             state = state with { Kind = FilterKind.Pending, Criteria = Relay.PendingParameters(call.Params[0].IsTrue) };
         }
-        else if (await exchange.Runtime.Feeds[group].ChainAsync(exchange) is not { } chain)
+        else if (await feeds[group].ChainAsync(exchange) is not { } chain)
         {
             return RpcErrors.NoBackend;
         }
@@ -138,17 +153,35 @@ internal sealed class Filters(Clock clock)
         {
             state = state with { Cursor = chain.Branch.Tip, ChainId = chain.ChainId };
         }
-        else if ((LogMatcher.Read(call.Params[0], 0, out var logs) ?? Routing.Queries.LogPlanner.RefuseWidth(logs.Range, group.Config.MaxBlockRange, chain)) is { } refused)
+        else if (
+            (
+                LogMatcher.Read(call.Params[0], 0, out var logs)
+                ?? LogPlanner.RefuseWidth(logs.Range, group.Config.MaxBlockRange, chain)
+            ) is
+            { } refused
+        )
         {
             return refused;
         }
         else
         {
-            state = state with { Kind = FilterKind.Logs, Criteria = logs.Range.Write(), Cursor = chain.Branch.Tip, ChainId = chain.ChainId, Since = chain.Head };
+            state = state with
+            {
+                Kind = FilterKind.Logs,
+                Criteria = logs.Range.Write(),
+                Cursor = chain.Branch.Tip,
+                ChainId = chain.ChainId,
+                Since = chain.Head,
+            };
         }
 
-        var (filter, refusal) = await AdoptAsync(Subscriber.NewId(), state, exchange, exchange.Runtime.Config.Server.MaxFilters);
-        await (filter is null ? default : exchange.Runtime.FilterStore?.SaveAsync(filter.Id, state) ?? default);
+        var (filter, refusal) = await AdoptAsync(
+            Subscriber.NewId(),
+            state,
+            exchange,
+            exchange.Services.Server.MaxFilters
+        );
+        await (filter is null ? default : Store?.SaveAsync(filter.Id, state) ?? default);
         return refusal ?? Reply.Result($"\"{filter!.Id}\"");
     }
 
@@ -160,7 +193,7 @@ internal sealed class Filters(Clock clock)
             return default;
         }
 
-        var (id, store) = (name.Text!.ToLowerInvariant(), exchange.Runtime.FilterStore);
+        var (id, store) = (name.Text!.ToLowerInvariant(), Store);
         var (stored, hasEnded) = store is null ? default : await store.LoadAsync(id, isPoll: true);
         if (_filters.TryGetValue(id, out var own) && (hasEnded || HasExpired(own)))
         {
@@ -171,7 +204,9 @@ internal sealed class Filters(Clock clock)
         if (own is null)
         {
             // It counted against its client where it was made, so no cap of that client's keeps it from being served here.
-            return stored is null || _ends.ContainsKey(id) || GroupOf(stored, exchange.Runtime) is null ? default : await AdoptAsync(id, stored, exchange, int.MaxValue);
+            return stored is null || _ends.ContainsKey(id) || GroupOf(stored, exchange.Services.Router) is null
+                ? default
+                : await AdoptAsync(id, stored, exchange, int.MaxValue);
         }
 
         own.PolledAt = clock.Now;
@@ -188,25 +223,44 @@ internal sealed class Filters(Clock clock)
         return (own, null);
     }
 
-    private async ValueTask<(Filter? Filter, Reply? Refusal)> AdoptAsync(string id, FilterState state, Exchange exchange, int most)
+    private async ValueTask<(Filter? Filter, Reply? Refusal)> AdoptAsync(
+        string id,
+        FilterState state,
+        Exchange exchange,
+        int max
+    )
     {
-        var (runtime, client, size) = (exchange.Runtime, exchange.Client.Id, state.Criteria.Bytes.Length);
+        var (router, client, size) = (exchange.Services.Router, exchange.Client.Id, state.Criteria.Bytes.Length);
         LogMatcher? logs = null;
         if (state.Kind == FilterKind.Logs && LogMatcher.Read(state.Criteria, 0, out logs) is not null)
         {
             return default;
         }
 
-        if ((_holdings.TryTake(client, most, size) ?? (await DropEndedAsync(exchange) ? _holdings.TryTake(client, most, size) : null)) is not { } giveBack)
+        if (
+            (
+                _caps.TryTake(client, max, size)
+                ?? (await DropEndedAsync(exchange) ? _caps.TryTake(client, max, size) : null)
+            )
+            is not { } giveBack
+        )
         {
-            return (null, Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many filters: a client may have {runtime.Config.Server.MaxFilters}", 429));
+            return (
+                null,
+                Reply.Error(
+                    RpcErrors.Overloaded.ErrorCode,
+                    $"too many filters: a client may have {exchange.Services.Server.MaxFilters}",
+                    429
+                )
+            );
         }
 
         var filter = new Filter(id, state, logs, client, giveBack) { PolledAt = clock.Now };
         Reply? refusal = null;
         if (state.Kind == FilterKind.Pending)
         {
-            (filter.Leave, refusal) = await runtime.Feeds[GroupOf(state, runtime)!].ListenAsync(state.Criteria, filter, exchange);
+            (filter.Leave, refusal) = await feeds[GroupOf(state, router)!]
+                .ListenAsync(state.Criteria, filter, exchange);
         }
 
         var kept = refusal is null ? _filters.GetOrAdd(id, filter) : null;
@@ -221,7 +275,7 @@ internal sealed class Filters(Clock clock)
     /// <summary>A client at its cap may have uninstalled some filters at another replica.</summary>
     private async ValueTask<bool> DropEndedAsync(Exchange exchange)
     {
-        if (exchange.Runtime.FilterStore is not { } store)
+        if (Store is not { } store)
         {
             return false;
         }

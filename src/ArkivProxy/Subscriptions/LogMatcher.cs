@@ -1,50 +1,21 @@
+using ArkivProxy.Calls;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
-using ArkivProxy.Routing.Queries;
+using ArkivProxy.Reads;
 
 namespace ArkivProxy.Subscriptions;
-
-/// <summary>One log of a block, read once for all who match against it.</summary>
-/// <param name="Address">Padded with zeros.</param>
-internal sealed record BlockLog(Hash32 Address, Hash32[] Topics, Json Text)
-{
-    private byte[]? _removed;
-
-    /// <summary>The same log, taken back.</summary>
-    public Json Removed => new(_removed ??= WithRemoved());
-
-    public static BlockLog Read(Json log) =>
-        new(LogMatcher.AddressOf(log["address"u8]) ?? default, [.. log["topics"u8].Items.ToList().Select(topic => topic.Hash ?? default)], log);
-
-    private byte[] WithRemoved()
-    {
-        var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
-        json.Raw('{');
-        foreach (var member in Text.Members)
-        {
-            if (!member.Is("removed"u8))
-            {
-                json.Member(member);
-            }
-        }
-
-        json.Name("\"removed\""u8);
-        json.Raw("true}"u8);
-        return json.ToArray();
-    }
-}
 
 /// <summary>The criteria of a log filter or subscription, by go-ethereum's rules.</summary>
 internal sealed class LogMatcher
 {
-    private const int MostTopics = 4;
-    private const int MostAlternatives = 1000;
+    private const int MaxTopics = 4;
+    private const int MaxAlternatives = 1000;
 
     /// <summary>Null matches anything, here and for each topic.</summary>
     private readonly HashSet<Hash32>? _addresses;
     private readonly HashSet<Hash32>?[] _topics;
 
-    private LogMatcher(LogRange range, HashSet<Hash32>? addresses, HashSet<Hash32>?[] topics) => (Range, _addresses, _topics) = (range, addresses, topics);
+    private LogMatcher(LogRange range, HashSet<Hash32>? addresses, HashSet<Hash32>?[] topics) =>
+        (Range, _addresses, _topics) = (range, addresses, topics);
 
     /// <summary>Its filter has only the members that count, in a copy of their own.</summary>
     public LogRange Range { get; }
@@ -60,9 +31,11 @@ internal sealed class LogMatcher
 
         var (address, topics) = (filter.Argument("address"u8), filter.Argument("topics"u8));
         var positions = topics.Items.ToList();
-        if (positions.Count > MostTopics || positions.Append(address).Any(list => !list[MostAlternatives].IsAbsent))
+        if (positions.Count > MaxTopics || positions.Append(address).Any(list => !list[MaxAlternatives].IsAbsent))
         {
-            return RpcErrors.Server(positions.Count > MostTopics ? "exceed max topics" : "exceed max addresses or topics per search position");
+            return RpcErrors.Server(
+                positions.Count > MaxTopics ? "exceed max topics" : "exceed max addresses or topics per search position"
+            );
         }
 
         var wanted = new HashSet<Hash32>?[positions.Count];
@@ -71,7 +44,14 @@ internal sealed class LogMatcher
             return RpcErrors.InvalidArgument(argument, "invalid addresses in query");
         }
 
-        if (!(topics.IsArray || topics.IsNullOrAbsent) || !positions.Index().All(position => TryReadSet(position.Item, topic => topic.Hash, nullIsAny: true, out wanted[position.Index])))
+        if (
+            !(topics.IsArray || topics.IsNullOrAbsent)
+            || !positions
+                .Index()
+                .All(position =>
+                    TryReadSet(position.Item, topic => topic.Hash, nullIsAny: true, out wanted[position.Index])
+                )
+        )
         {
             return RpcErrors.InvalidArgument(argument, "invalid topic(s)");
         }
@@ -121,8 +101,14 @@ internal sealed class LogMatcher
 
     private static bool TryReadSet(Json value, Func<Json, Hash32?> read, bool nullIsAny, out HashSet<Hash32>? set)
     {
-        var items = value.IsArray ? value.Items.ToList() : value.IsNullOrAbsent ? [] : [value];
-        set = items.Count == 0 || items.Exists(item => item.IsNullOrAbsent) ? null : [.. items.Select(item => read(item) ?? default)];
+        var items =
+            value.IsArray ? value.Items.ToList()
+            : value.IsNullOrAbsent ? []
+            : [value];
+        set =
+            items.Count == 0 || items.Exists(item => item.IsNullOrAbsent)
+                ? null
+                : [.. items.Select(item => read(item) ?? default)];
         return items.TrueForAll(item => read(item) is not null || (nullIsAny && item.IsNullOrAbsent));
     }
 }

@@ -2,20 +2,23 @@ using System.Buffers;
 using System.Net.WebSockets;
 using System.Threading.Channels;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>What waits to be written to one socket. Adding never waits: a client that falls too far behind is cut off instead.</summary>
-internal sealed class Outbox(WebSocket socket, Label auth, Services services)
+internal sealed class Outbox(WebSocket socket, Label auth, ProcessServices services)
 {
-    public const int MostBehindBytes = 16 << 20;
+    public const int MaxBehindBytes = 16 << 20;
 
     private static readonly Label Source = Label.Of("backend");
     private static readonly TimeSpan Farewell = TimeSpan.FromSeconds(2);
 
     private readonly Channel<Item> _items = Channel.CreateUnbounded<Item>(new() { SingleReader = true });
-    private readonly TaskCompletionSource<(WebSocketCloseStatus Status, string? Reason)> _closing = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource<(WebSocketCloseStatus Status, string? Reason)> _closing = new(
+        TaskCreationOptions.RunContinuationsAsynchronously
+    );
     private long _behind;
     private long _largeBytes;
     private volatile bool _isDropping;
@@ -24,10 +27,12 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
     public bool TakesLargeAnswers => Volatile.Read(ref _largeBytes) < services.Buffers.Limit / 8;
 
     /// <summary>The event's bytes are shared by all of its subscribers.</summary>
-    public void AddEvent(byte[] opening, Json result) => Add(new(opening, result.Bytes, WebSocketMessageType.Text, null));
+    public void AddEvent(byte[] opening, Json result) =>
+        Add(new(opening, result.Bytes, WebSocketMessageType.Text, null));
 
     /// <summary>Takes over the caller's hold on <paramref name="large"/>.</summary>
-    public void AddAnswer(ReadOnlyMemory<byte> answer, WebSocketMessageType type, LargeBuffer? large) => Add(new(null, answer, type, large));
+    public void AddAnswer(ReadOnlyMemory<byte> answer, WebSocketMessageType type, LargeBuffer? large) =>
+        Add(new(null, answer, type, large));
 
     /// <summary>Ends the socket with a close frame, after what has been added.</summary>
     public void Close(WebSocketCloseStatus status, string? reason)
@@ -51,7 +56,7 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
 
     private void Add(Item item)
     {
-        if (Interlocked.Add(ref _behind, item.Weight) > MostBehindBytes && !_isDropping)
+        if (Interlocked.Add(ref _behind, item.Weight) > MaxBehindBytes && !_isDropping)
         {
             _isDropping = true;
             services.Metrics.SlowSubscribers.Inc();
@@ -82,10 +87,13 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
             }
         }
 
-        await TryAsync(await _closing.Task, static (outbox, close) => new(outbox.WriteCloseAsync(close.Status, close.Reason)));
+        await TryAsync(await _closing.Task, static (outbox, close) =>
+            new(outbox.WriteCloseAsync(close.Status, close.Reason))
+        );
     }
 
-    private Task WriteCloseAsync(WebSocketCloseStatus status, string? reason) => socket.CloseOutputAsync(status, reason, CancellationToken.None);
+    private Task WriteCloseAsync(WebSocketCloseStatus status, string? reason) =>
+        socket.CloseOutputAsync(status, reason, CancellationToken.None);
 
     private async ValueTask TryAsync<T>(T argument, Func<Outbox, T, ValueTask> write)
     {
@@ -93,7 +101,7 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
         {
             await write(this, argument);
         }
-        catch (Exception error) when (Upstream.NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
             _isDropping = true;
             Close(WebSocketCloseStatus.InternalServerError, null);
@@ -102,13 +110,18 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
 
     private async ValueTask WriteAsync(Item item)
     {
-        services.Metrics.SocketMessages.Add(new(auth, Origin.Proxy.Label, Source));
+        services.Metrics.SocketMessages.Add(new(auth, ReplySource.Proxy.Label, Source));
         if (item.Opening is not { } opening)
         {
             // The socket copies what it is given, so a large answer goes in frames.
             for (var rest = item.Body; !rest.IsEmpty; rest = rest[Math.Min(rest.Length, LargeBuffer.Threshold)..])
             {
-                await socket.SendAsync(rest[..Math.Min(rest.Length, LargeBuffer.Threshold)], item.Type, rest.Length <= LargeBuffer.Threshold, CancellationToken.None);
+                await socket.SendAsync(
+                    rest[..Math.Min(rest.Length, LargeBuffer.Threshold)],
+                    item.Type,
+                    rest.Length <= LargeBuffer.Threshold,
+                    CancellationToken.None
+                );
             }
 
             return;
@@ -124,7 +137,12 @@ internal sealed class Outbox(WebSocket socket, Label auth, Services services)
     }
 
     /// <param name="Opening">Set for an event, whose body is its result.</param>
-    private readonly record struct Item(byte[]? Opening, ReadOnlyMemory<byte> Body, WebSocketMessageType Type, LargeBuffer? Large)
+    private readonly record struct Item(
+        byte[]? Opening,
+        ReadOnlyMemory<byte> Body,
+        WebSocketMessageType Type,
+        LargeBuffer? Large
+    )
     {
         /// <summary>A large answer is bounded by the budget for such, and must not by itself make a client "behind".</summary>
         public int Weight => Large is null ? Body.Length + (Opening?.Length ?? 0) : LargeBuffer.Threshold;

@@ -1,6 +1,8 @@
 using System.Collections.Immutable;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
+using ArkivProxy.Primitives;
+using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Subscriptions;
@@ -20,15 +22,15 @@ internal sealed class Relay : IDisposable
     private readonly Group _group;
     private readonly Json _parameters;
     private readonly NodeClient _client;
-    private readonly Services _services;
-    private readonly Lifespan _life = new();
+    private readonly ProcessServices _services;
+    private readonly JobScope _jobs = new();
     private readonly TaskCompletionSource<Reply?> _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private TimeSpan _aliveAt;
 
-    public Relay(Group group, Json parameters, NodeClient client, Services services)
+    public Relay(Group group, Json parameters, NodeClient client, ProcessServices services)
     {
         (_group, _parameters, _client, _services) = (group, parameters, client, services);
-        services.Run("relay", RunAsync, _life.Token);
+        services.Run("relay", RunAsync, _jobs.Token);
     }
 
     /// <summary>Changed only under the feed's lock. Each is given events that it may keep.</summary>
@@ -42,21 +44,38 @@ internal sealed class Relay : IDisposable
 
     public static Json PendingParameters(bool whole) => Json.From(whole ? $"[\"{Pending}\",true]" : $"[\"{Pending}\"]");
 
-    public void Dispose() => _life.Dispose();
+    public void Dispose() => _jobs.Dispose();
 
     private async Task RunAsync(CancellationToken stop)
     {
         var (isPending, clock) = (_parameters[0].Text == Pending, _services.Clock);
         _aliveAt = clock.Now;
-        for (var pause = RenewPause; !_group.Removed.IsCancellationRequested && clock.Now - _aliveAt < GiveUpAfter; pause = Clock.Min(2 * pause, 10 * RenewPause))
+        for (
+            var pause = RenewPause;
+            !_group.Removed.IsCancellationRequested && clock.Now - _aliveAt < GiveUpAfter;
+            pause = Clock.Min(2 * pause, 10 * RenewPause)
+        )
         {
-            var members = _group.Sources.Standings.OrderBy(standing => !standing.InPool).ThenBy(standing => standing.Holds < 0).Select(standing => standing.Member).ToList();
-            var ways = members.Where(member => member.Backend.Config.WsUrl is not null).Select(member => (member, true)).Concat(members.Where(_ => isPending).Select(member => (member, false))).ToList();
-            var refusal = ways.Count > 0 ? null : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
+            var members = _group
+                .Sources.Statuses.OrderBy(status => !status.InPool)
+                .ThenBy(status => status.Holds < 0)
+                .Select(status => status.Member)
+                .ToList();
+            var ways = members
+                .Where(member => member.Backend.Config.WsUrl is not null)
+                .Select(member => (member, true))
+                .Concat(members.Where(_ => isPending).Select(member => (member, false)))
+                .ToList();
+            var refusal =
+                ways.Count > 0
+                    ? null
+                    : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
             foreach (var (member, overSocket) in ways.TakeWhile(_ => !stop.IsCancellationRequested))
             {
                 var start = clock.Now;
-                refusal = await FollowWhileWellAsync(member, overSocket, stop) is { } refused ? refusal ?? refused : refusal;
+                refusal = await FollowWhileWellAsync(member, overSocket, stop) is { } refused
+                    ? refusal ?? refused
+                    : refusal;
                 if (_aliveAt >= start)
                 {
                     // It had been working, so the best way is looked for afresh.
@@ -66,7 +85,7 @@ internal sealed class Relay : IDisposable
             }
 
             // An outage of the whole group is waited out, as it is for blocks.
-            _aliveAt = _group.Sources.Standings.Any(standing => standing.InPool) ? _aliveAt : clock.Now;
+            _aliveAt = _group.Sources.Statuses.Any(status => status.InPool) ? _aliveAt : clock.Now;
             _started.TrySetResult(refusal ?? RpcErrors.NoBackend);
             if (!await clock.SleepAsync(pause, stop))
             {
@@ -83,11 +102,21 @@ internal sealed class Relay : IDisposable
     private async Task<Reply?> FollowWhileWellAsync(Member member, bool overSocket, CancellationToken stop)
     {
         using var leave = CancellationTokenSource.CreateLinkedTokenSource(stop, _group.Removed);
-        var following = overSocket ? member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token) : PollAsync(member, leave.Token);
+        var following = overSocket
+            ? member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token)
+            : PollAsync(member, leave.Token);
         while (!await _services.Clock.WaitAsync(following, CheckPeriod, CancellationToken.None))
         {
-            var pool = _group.Sources.Standings.Where(standing => standing.InPool && (!overSocket || standing.Member.Backend.Config.WsUrl is not null)).Select(standing => standing.Member).ToList();
-            if (!pool.Contains(member) && (pool.Count > 0 || !Array.Exists(_group.Sources.Standings, standing => standing.Member == member)))
+            var pool = _group
+                .Sources.Statuses.Where(status =>
+                    status.InPool && (!overSocket || status.Member.Backend.Config.WsUrl is not null)
+                )
+                .Select(status => status.Member)
+                .ToList();
+            if (
+                !pool.Contains(member)
+                && (pool.Count > 0 || !Array.Exists(_group.Sources.Statuses, status => status.Member == member))
+            )
             {
                 await leave.CancelAsync();
             }
@@ -106,7 +135,10 @@ internal sealed class Relay : IDisposable
         }
 
         MarkStarted();
-        while (await _services.Clock.SleepAsync(CheckPeriod, stop) && (await rpc.CallAsync("eth_getFilterChanges", filter.Value)).Success is { IsArray: true } changes)
+        while (
+            await _services.Clock.SleepAsync(CheckPeriod, stop)
+            && (await rpc.CallAsync("eth_getFilterChanges", filter.Value)).Success is { IsArray: true } changes
+        )
         {
             changes.Items.ToList().ForEach(Publish);
         }
@@ -129,13 +161,4 @@ internal sealed class Relay : IDisposable
             listener.Send(copy);
         }
     }
-}
-
-/// <summary>Takes the events of a stream.</summary>
-internal interface IListener
-{
-    void Send(Json result);
-
-    /// <summary>The stream cannot go on.</summary>
-    void Abandon();
 }

@@ -1,14 +1,15 @@
 using System.Security.Cryptography;
-using System.Text;
+using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>The subscriptions of one socket.</summary>
-internal sealed class Subscriber(Outbox outbox) : IDisposable
+internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps) : IDisposable
 {
-    private const int LargestRelayedParams = 64 << 10;
+    private const int MaxRelayedParams = 64 << 10;
 
     private static readonly Reply NotFound = RpcErrors.Server("subscription not found");
 
@@ -40,19 +41,27 @@ internal sealed class Subscriber(Outbox outbox) : IDisposable
         }
 
         LogMatcher? logs = null;
-        if (subject == "logs" && LogMatcher.Read(call.Params[1].IsNullOrAbsent ? Json.From("{}") : call.Params[1], 1, out logs) is { } malformed)
+        if (
+            subject == "logs"
+            && LogMatcher.Read(call.Params[1].IsNullOrAbsent ? Json.From("{}") : call.Params[1], 1, out logs)
+                is { } malformed
+        )
         {
             return malformed;
         }
 
-        var (exchange, most) = (call.Exchange, call.Exchange.Runtime.Config.Server.MaxSubscriptions);
-        if (exchange.Runtime.Subscriptions.TryTake(exchange.Client.Id, most, logs?.Range.Filter.Bytes.Length ?? 0) is not { } giveBack)
+        var (exchange, max) = (call.Exchange, call.Exchange.Services.Server.MaxSubscriptions);
+        if (caps.TryTake(exchange.Client.Id, max, logs?.Range.Filter.Bytes.Length ?? 0) is not { } giveBack)
         {
-            return Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many subscriptions: a client may have {most}", 429);
+            return Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many subscriptions: a client may have {max}", 429);
         }
 
         var subscription = new Subscription(outbox, logs, exchange, giveBack);
-        var refusal = await StartAsync(subscription, call, fromChain: subject is "logs" or "newHeads" && call.Groups[0].Consensus?.IsOpNodes != true);
+        var refusal = await StartAsync(
+            subscription,
+            call,
+            fromChain: subject is "logs" or "newHeads" && call.Groups[0].Consensus?.IsOpNodes != true
+        );
         lock (_lock)
         {
             if (refusal is null && !_isClosed)
@@ -96,17 +105,22 @@ internal sealed class Subscriber(Outbox outbox) : IDisposable
     /// <summary>A socket's own group may run ahead of the consensus that its calls see.</summary>
     private static Group SourceOfBlocks(Call call)
     {
-        var route = call.Exchange.Runtime.Router["eth_blockNumber"];
+        var route = call.Exchange.Services.Router["eth_blockNumber"];
         var shown = Group.FromFirstLive(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
-        return call.Groups[0].Consensus is null && shown is [{ Consensus.IsOpNodes: false } agreeing, ..] ? agreeing : call.Groups[0];
+        return call.Groups[0].Consensus is null && shown is [{ Consensus.IsOpNodes: false } agreeing, ..]
+            ? agreeing
+            : call.Groups[0];
     }
 
-    private static async ValueTask<Reply?> StartAsync(Subscription subscription, Call call, bool fromChain)
+    private async ValueTask<Reply?> StartAsync(Subscription subscription, Call call, bool fromChain)
     {
-        var feed = call.Exchange.Runtime.Feeds[fromChain ? SourceOfBlocks(call) : call.Groups[0]];
+        var feed = feeds[fromChain ? SourceOfBlocks(call) : call.Groups[0]];
         if (!fromChain)
         {
-            (subscription.Leave, var refusal) = call.Params.Bytes.Length > LargestRelayedParams ? (null, RpcErrors.BodyTooLarge) : await feed.ListenAsync(call.Params, subscription, call.Exchange);
+            (subscription.Leave, var refusal) =
+                call.Params.Bytes.Length > MaxRelayedParams
+                    ? (null, RpcErrors.BodyTooLarge)
+                    : await feed.ListenAsync(call.Params, subscription, call.Exchange);
             return refusal;
         }
 
@@ -119,73 +133,5 @@ internal sealed class Subscriber(Outbox outbox) : IDisposable
         follower.Add(subscription, chain);
         subscription.Leave = () => follower.Remove(subscription);
         return null;
-    }
-}
-
-/// <summary>One subscription. Its events wait until the client has been told its id.</summary>
-internal sealed class Subscription : IListener, IDisposable
-{
-    private readonly Outbox _outbox;
-    private readonly Action _giveBack;
-    private readonly byte[] _opening;
-    private readonly Lock _lock = new();
-    private Exchange? _madeBy;
-    private List<Json>? _early;
-    private bool _hasEnded;
-
-    public Subscription(Outbox outbox, LogMatcher? logs, Exchange madeBy, Action giveBack)
-    {
-        (_outbox, Logs, _madeBy, _giveBack) = (outbox, logs, madeBy, giveBack);
-        _opening = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","method":"eth_subscription","params":{"subscription":"{{Id}}","result":""");
-    }
-
-    public string Id { get; } = Subscriber.NewId();
-
-    /// <summary>Null unless it is for logs.</summary>
-    public LogMatcher? Logs { get; }
-
-    /// <summary>The head when it began; it gets only later blocks.</summary>
-    public (long Epoch, long Head) Since { get; set; }
-
-    public Action? Leave { get; set; }
-
-    public void Send(Json result)
-    {
-        lock (_lock)
-        {
-            if (_madeBy is not null)
-            {
-                (_early ??= []).Add(result);
-            }
-            else if (!_hasEnded)
-            {
-                _outbox.AddEvent(_opening, result);
-            }
-        }
-    }
-
-    public void Abandon() => _outbox.Close(System.Net.WebSockets.WebSocketCloseStatus.InternalServerError, "events were lost; subscribe again");
-
-    public void OpenIfMadeBy(Exchange exchange)
-    {
-        lock (_lock)
-        {
-            if (_madeBy == exchange)
-            {
-                _early?.ForEach(result => _outbox.AddEvent(_opening, result));
-                (_madeBy, _early) = (null, null);
-            }
-        }
-    }
-
-    public void Dispose()
-    {
-        lock (_lock)
-        {
-            _hasEnded = true;
-        }
-
-        Leave?.Invoke();
-        _giveBack();
     }
 }

@@ -1,8 +1,7 @@
 using System.Collections.Concurrent;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Telemetry;
-
-internal sealed record FleetEvent(DateTimeOffset At, string Group, string? Backend, string Kind, string Text);
 
 /// <summary>Announces evictions, returns and reorgs to the log and the metrics, and keeps the latest for the status page.</summary>
 internal sealed class EventLog(Clock clock, ILogger log, ProxyMetrics metrics)

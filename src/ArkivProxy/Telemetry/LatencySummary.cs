@@ -34,10 +34,19 @@ internal sealed class LatencySummary(string name, string help, params string[] l
         {
             var counts = Enumerable.Range(0, Buckets).Select(bucket => cells[bucket]).ToArray();
             var recent = counts.Zip(Baseline(labels, counts, now), (count, old) => count - old).ToArray();
-            var pairs = labelNames.Zip(labels.Texts, (label, text) => $"{label}=\"{text.Replace(@"\", @"\\").Replace("\"", "\\\"").Replace("\n", @"\n")}\"").ToArray();
+            var pairs = labelNames
+                .Zip(labels.Texts, (label, text) =>
+                    $"{label}=\"{text.Replace(@"\", @"\\").Replace("\"", "\\\"").Replace("\n", @"\n")}\""
+                )
+                .ToArray();
             foreach (var quantile in Quantiles)
             {
-                Write(extra, "", [.. pairs, string.Create(CultureInfo.InvariantCulture, $"quantile=\"{quantile}\"")], SecondsAt(quantile, recent));
+                Write(
+                    extra,
+                    "",
+                    [.. pairs, string.Create(CultureInfo.InvariantCulture, $"quantile=\"{quantile}\"")],
+                    SecondsAt(quantile, recent)
+                );
             }
 
             Write(extra, "_sum", pairs, TimeSpan.FromTicks(cells[SumCell]).TotalSeconds);
@@ -78,5 +87,10 @@ internal sealed class LatencySummary(string name, string help, params string[] l
     }
 
     private void Write(TextWriter text, string suffix, string[] pairs, double value) =>
-        text.Write(string.Create(CultureInfo.InvariantCulture, $"{name}{suffix}{(pairs.Length == 0 ? "" : $"{{{string.Join(',', pairs)}}}")} {value}\n"));
+        text.Write(
+            string.Create(
+                CultureInfo.InvariantCulture,
+                $"{name}{suffix}{(pairs.Length == 0 ? "" : $"{{{string.Join(',', pairs)}}}")} {value}\n"
+            )
+        );
 }

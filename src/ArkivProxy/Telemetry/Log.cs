@@ -15,6 +15,9 @@ internal static partial class Log
     [LoggerMessage("{Finding}")]
     public static partial void ConfigFinding(this ILogger log, LogLevel level, string finding);
 
+    [LoggerMessage(LogLevel.Warning, "{Subject}: {Cause}")]
+    public static partial void FaultRaised(this ILogger log, string subject, string cause);
+
     [LoggerMessage(LogLevel.Information, "config reloaded")]
     public static partial void Reloaded(this ILogger log);
 

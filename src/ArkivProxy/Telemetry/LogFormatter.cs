@@ -16,25 +16,37 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
     private static readonly string[] Levels = ["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "CRIT"];
 
     /// <summary>Logs to standard output from a thread of its own, dropping lines rather than holding up a call.</summary>
-    public static ILoggerFactory CreateFactory() => LoggerFactory.Create(logging =>
-    {
-        logging.SetMinimumLevel(LogLevel.Trace).AddFilter("Microsoft", LogLevel.Error);
-        logging.AddConsole(console => (console.FormatterName, console.QueueFullMode) = (FormatterName, ConsoleLoggerQueueFullMode.DropWrite));
-        logging.Services.AddSingleton<ConsoleFormatter, LogFormatter>();
-    });
+    public static ILoggerFactory CreateFactory() =>
+        LoggerFactory.Create(logging =>
+        {
+            logging.SetMinimumLevel(LogLevel.Trace).AddFilter("Microsoft", LogLevel.Error);
+            logging.AddConsole(console =>
+                (console.FormatterName, console.QueueFullMode) = (FormatterName, ConsoleLoggerQueueFullMode.DropWrite)
+            );
+            logging.Services.AddSingleton<ConsoleFormatter, LogFormatter>();
+        });
 
-    public override void Write<TState>(in LogEntry<TState> logEntry, IExternalScopeProvider? scopeProvider, TextWriter textWriter)
+    public override void Write<TState>(
+        in LogEntry<TState> logEntry,
+        IExternalScopeProvider? scopeProvider,
+        TextWriter textWriter
+    )
     {
         var (level, message) = (Levels[(int)logEntry.LogLevel], logEntry.Formatter(logEntry.State, logEntry.Exception));
         if (!Console.IsOutputRedirected)
         {
             var printable = string.Concat(message.Select(letter => char.IsControl(letter) ? ' ' : letter));
-            textWriter.WriteLine($"{DateTime.Now:HH:mm:ss} {level,-5} {printable} {logEntry.Exception}".TrimEnd());
+            textWriter.WriteLine($"{DateTime.Now:HH:mm:ss} {level, -5} {printable} {logEntry.Exception}".TrimEnd());
             return;
         }
 
         var line = new ArrayBufferWriter<byte>();
-        using (var json = new Utf8JsonWriter(line, new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
+        using (
+            var json = new Utf8JsonWriter(
+                line,
+                new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
+            )
+        )
         {
             json.WriteStartObject();
             json.WriteString("time", DateTime.UtcNow);
@@ -42,7 +54,11 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
             json.WriteString("msg", message);
             foreach (var (name, value) in logEntry.State as IEnumerable<KeyValuePair<string, object?>> ?? [])
             {
-                if (name != "{OriginalFormat}" && Convert.ToString(value, CultureInfo.InvariantCulture) is { } text && text != message)
+                if (
+                    name != "{OriginalFormat}"
+                    && Convert.ToString(value, CultureInfo.InvariantCulture) is { } text
+                    && text != message
+                )
                 {
                     json.WriteString(JsonNamingPolicy.SnakeCaseLower.ConvertName(name), text);
                 }
@@ -58,18 +74,4 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
 
         textWriter.WriteLine(Encoding.UTF8.GetString(line.WrittenSpan));
     }
-}
-
-/// <summary>A logger whose level a reload can change.</summary>
-internal sealed class LevelledLogger(ILogger inner) : ILogger
-{
-    public LogLevel Level { get; set; } = LogLevel.Information;
-
-    public IDisposable? BeginScope<TState>(TState state)
-        where TState : notnull => inner.BeginScope(state);
-
-    public bool IsEnabled(LogLevel logLevel) => logLevel >= Level;
-
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter) =>
-        inner.Log(logLevel, eventId, state, exception, formatter);
 }

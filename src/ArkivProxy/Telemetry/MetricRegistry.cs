@@ -20,21 +20,32 @@ internal sealed class MetricRegistry : IDisposable
 
     public void AddProcessMetrics() => DotNetStats.Register(_registry);
 
-    public Counter Counter(string name, string help, params string[] labels) => _factory.CreateCounter(name, help, labels);
+    public Counter Counter(string name, string help, params string[] labels) =>
+        _factory.CreateCounter(name, help, labels);
 
     public Gauge Gauge(string name, string help, params string[] labels) => _factory.CreateGauge(name, help, labels);
 
     public Histogram Histogram(string name, string help, double[]? bounds, params string[] labels) =>
         _factory.CreateHistogram(name, help, labels, bounds is null ? null : new() { Buckets = bounds });
 
-    public Tally Tally(string name, string help, params string[] labels) => Keep(new Tally(Counter(name, help, labels)));
+    public StripedCounter StripedCounter(string name, string help, params string[] labels) =>
+        Keep(new StripedCounter(Counter(name, help, labels)));
 
-    public SizeHistogram Sizes(string name, string help, double[] bounds, params string[] labels) => Keep(new SizeHistogram(Histogram(name, help, bounds, labels), bounds));
+    public SizeHistogram Sizes(string name, string help, double[] bounds, params string[] labels) =>
+        Keep(new SizeHistogram(Histogram(name, help, bounds, labels), bounds));
 
-    public LatencySummary Summary(string name, string help, params string[] labels) => Keep(new LatencySummary(name, help, labels));
+    public LatencySummary Summary(string name, string help, params string[] labels) =>
+        Keep(new LatencySummary(name, help, labels));
 
     /// <summary>A gauge that is read from the proxy's state at each scrape, so series of removed backends go away.</summary>
-    public void Reading<T>(string name, string help, string[] labels, Func<IEnumerable<T>> subjects, Func<T, string[]> labelValues, Func<T, double?> read)
+    public void Reading<T>(
+        string name,
+        string help,
+        string[] labels,
+        Func<IEnumerable<T>> subjects,
+        Func<T, string[]> labelValues,
+        Func<T, double?> read
+    )
     {
         var gauge = Gauge(name, help, labels);
         _refreshes.Add(() =>

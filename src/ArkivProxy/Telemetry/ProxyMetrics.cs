@@ -1,10 +1,8 @@
-using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 using Prometheus;
 
 namespace ArkivProxy.Telemetry;
 
-/// <summary>The metrics that count events. Those named <c>proxyd_*</c> keep proxyd's types and labels; <see cref="StateMetrics"/> has the rest.</summary>
+/// <summary>The metrics that count events. Those named <c>proxyd_*</c> keep proxyd's types and labels; <c>StateMetrics</c> has the rest.</summary>
 internal sealed class ProxyMetrics(MetricRegistry r)
 {
     public const string Backend = "backend_name";
@@ -13,104 +11,234 @@ internal sealed class ProxyMetrics(MetricRegistry r)
     private const string Method = "method_name";
 
     private static readonly double[] PayloadBounds = [10, 50, 100, 500, 1e3, 5e3, 1e4, 1e5, 1e6];
-    private static readonly Label Relayed = Label.Of("relayed");
+    public StripedCounter Requests { get; } =
+        r.StripedCounter("proxyd_rpc_requests_total", "Upstream-sized parts of HTTP requests, and socket messages.");
+    public StripedCounter Calls { get; } =
+        r.StripedCounter("proxyd_rpc_calls_total", "Clients' calls.", Backend, Method, "status_code", "transport");
+    public StripedCounter Errors { get; } =
+        r.StripedCounter(
+            "proxyd_rpc_errors_total",
+            "Calls that ended in an error.",
+            Auth,
+            Backend,
+            Method,
+            "error_code"
+        );
+    public StripedCounter Special { get; } =
+        r.StripedCounter(
+            "proxyd_rpc_special_errors_total",
+            "Nodes' errors of well-known kinds.",
+            Auth,
+            Backend,
+            Method,
+            "error_type"
+        );
+    public StripedCounter Unserviceable { get; } =
+        r.StripedCounter(
+            "proxyd_unserviceable_requests_total",
+            "Calls that no backend could serve.",
+            Auth,
+            "request_source"
+        );
+    public StripedCounter ResponseCodes { get; } =
+        r.StripedCounter("proxyd_http_response_codes_total", "HTTP answers to clients.", "status_code");
+    public LatencySummary RequestDuration { get; } =
+        r.Summary("proxyd_http_request_duration_seconds", "Time to answer an HTTP request.");
+    public SizeHistogram RequestSizes { get; } =
+        r.Sizes("proxyd_request_payload_sizes", "Bytes in a request.", PayloadBounds, Auth);
+    public SizeHistogram ResponseSizes { get; } =
+        r.Sizes("proxyd_response_payload_sizes", "Bytes in an answer, before gzip.", PayloadBounds, Auth);
+    public SizeHistogram BatchSizes { get; } =
+        r.Sizes("proxyd_batch_size_summary", "Calls in a batch.", [1, 5, 10, 25, 50, 100]);
+    public Counter ShortCircuits { get; } =
+        r.Counter("proxyd_batch_rpc_short_circuits_total", "Batches whose time ran out before they were sent.");
 
-    private static readonly string[] SpecialErrors =
-    [
-        "nonce too low", "gas price too high", "gas price too low", "invalid parameters", "txpool is full", "pool is full", "pool overflow", "insufficient funds",
-        "replacement underpriced", "replacement transaction underpriced", "already known", "max initcode size exceeded", "insufficient balance",
-        "gas limit exceeded", "intrinsic gas too low",
-    ];
+    public StripedCounter Forwards { get; } =
+        r.StripedCounter(
+            "proxyd_rpc_forwards_total",
+            "Attempts at backends, for each call.",
+            Auth,
+            Backend,
+            Method,
+            "source"
+        );
+    public StripedCounter BackendCodes { get; } =
+        r.StripedCounter(
+            "proxyd_rpc_backend_http_response_codes_total",
+            "HTTP answers from backends.",
+            Auth,
+            Backend,
+            Method,
+            "status_code",
+            "batched"
+        );
+    public LatencySummary BackendDuration { get; } =
+        r.Summary(
+            "proxyd_rpc_backend_request_duration_seconds",
+            "Time that a backend took.",
+            Backend,
+            Method,
+            "batched"
+        );
+    public StripedCounter Shed { get; } =
+        r.StripedCounter(
+            "proxyd_too_many_request_errors_total",
+            "Calls refused because too many were waiting.",
+            Backend
+        );
+    public Counter MulticallRequests { get; } =
+        r.Counter(
+            "proxyd_backend_group_multicall_request_counter",
+            "Multicall sends started.",
+            "backend_group",
+            Backend
+        );
+    public Counter MulticallCompletions { get; } =
+        r.Counter(
+            "proxyd_backend_group_multicall_completion_counter",
+            "Multicall sends ended.",
+            "backend_group",
+            Backend,
+            "error"
+        );
+    public Counter Probes { get; } =
+        r.Counter("proxyd_backend_probe_checks_total", "Requests to probe_url.", Backend, "result");
+    public Histogram ProbeDuration { get; } =
+        r.Histogram(
+            "proxyd_backend_probe_duration_seconds",
+            "Time that a probe took.",
+            [.01, .05, .1, .25, .5, 1, 2.5, 5, 10],
+            Backend
+        );
 
-    public Tally Requests { get; } = r.Tally("proxyd_rpc_requests_total", "Upstream-sized parts of HTTP requests, and socket messages.");
-    public Tally Calls { get; } = r.Tally("proxyd_rpc_calls_total", "Clients' calls.", Backend, Method, "status_code", "transport");
-    public Tally Errors { get; } = r.Tally("proxyd_rpc_errors_total", "Calls that ended in an error.", Auth, Backend, Method, "error_code");
-    public Tally Special { get; } = r.Tally("proxyd_rpc_special_errors_total", "Nodes' errors of well-known kinds.", Auth, Backend, Method, "error_type");
-    public Tally Unserviceable { get; } = r.Tally("proxyd_unserviceable_requests_total", "Calls that no backend could serve.", Auth, "request_source");
-    public Tally ResponseCodes { get; } = r.Tally("proxyd_http_response_codes_total", "HTTP answers to clients.", "status_code");
-    public LatencySummary RequestDuration { get; } = r.Summary("proxyd_http_request_duration_seconds", "Time to answer an HTTP request.");
-    public SizeHistogram RequestSizes { get; } = r.Sizes("proxyd_request_payload_sizes", "Bytes in a request.", PayloadBounds, Auth);
-    public SizeHistogram ResponseSizes { get; } = r.Sizes("proxyd_response_payload_sizes", "Bytes in an answer, before gzip.", PayloadBounds, Auth);
-    public SizeHistogram BatchSizes { get; } = r.Sizes("proxyd_batch_size_summary", "Calls in a batch.", [1, 5, 10, 25, 50, 100]);
-    public Counter ShortCircuits { get; } = r.Counter("proxyd_batch_rpc_short_circuits_total", "Batches whose time ran out before they were sent.");
-
-    public Tally Forwards { get; } = r.Tally("proxyd_rpc_forwards_total", "Attempts at backends, for each call.", Auth, Backend, Method, "source");
-    public Tally BackendCodes { get; } = r.Tally("proxyd_rpc_backend_http_response_codes_total", "HTTP answers from backends.", Auth, Backend, Method, "status_code", "batched");
-    public LatencySummary BackendDuration { get; } = r.Summary("proxyd_rpc_backend_request_duration_seconds", "Time that a backend took.", Backend, Method, "batched");
-    public Tally Shed { get; } = r.Tally("proxyd_too_many_request_errors_total", "Calls refused because too many were waiting.", Backend);
-    public Counter MulticallRequests { get; } = r.Counter("proxyd_backend_group_multicall_request_counter", "Multicall sends started.", "backend_group", Backend);
-    public Counter MulticallCompletions { get; } = r.Counter("proxyd_backend_group_multicall_completion_counter", "Multicall sends ended.", "backend_group", Backend, "error");
-    public Counter Probes { get; } = r.Counter("proxyd_backend_probe_checks_total", "Requests to probe_url.", Backend, "result");
-    public Histogram ProbeDuration { get; } = r.Histogram("proxyd_backend_probe_duration_seconds", "Time that a probe took.", [.01, .05, .1, .25, .5, 1, 2.5, 5, 10], Backend);
-
-    public Tally CacheHits { get; } = r.Tally("proxyd_cache_hits_total", "Calls answered from the cache.", "method");
-    public Tally CacheMisses { get; } = r.Tally("proxyd_cache_misses_total", "Cacheable calls that it did not hold.", "method");
-    public Tally CacheErrors { get; } = r.Tally("proxyd_cache_errors_total", "Look-ups that Redis failed or left unanswered.", "method");
+    public StripedCounter CacheHits { get; } =
+        r.StripedCounter("proxyd_cache_hits_total", "Calls answered from the cache.", "method");
+    public StripedCounter CacheMisses { get; } =
+        r.StripedCounter("proxyd_cache_misses_total", "Cacheable calls that it did not hold.", "method");
+    public StripedCounter CacheErrors { get; } =
+        r.StripedCounter("proxyd_cache_errors_total", "Look-ups that Redis failed or left unanswered.", "method");
     public Counter RedisErrors { get; } = r.Counter("proxyd_redis_errors_total", "Failed cache commands.", "source");
-    public Histogram RedisDuration { get; } = r.Histogram("proxyd_redis_cache_duration_milliseconds", "Time that a cache command took.", [1, 10, 50, 100, 500, 1e3, 5e3, 1e4, 1e5], "command");
+    public Histogram RedisDuration { get; } =
+        r.Histogram(
+            "proxyd_redis_cache_duration_milliseconds",
+            "Time that a cache command took.",
+            [1, 10, 50, 100, 500, 1e3, 5e3, 1e4, 1e5],
+            "command"
+        );
     public Counter LimitErrors { get; } = r.Counter("proxyd_rate_limit_take_errors", "Quota leases that Redis failed.");
 
     public Gauge ClientSockets { get; } = r.Gauge("proxyd_active_client_ws_conns", "Clients' open sockets.", Auth);
-    public Gauge BackendSockets { get; } = r.Gauge("proxyd_active_backend_ws_conns", "Open sockets to a backend.", Backend);
-    public Tally SocketMessages { get; } = r.Tally("proxyd_ws_messages_total", "Socket messages from clients, and to them.", Auth, Backend, "source");
-    public Tally Notifications { get; } = r.Tally("proxyd_rpc_notifications_total", "Subscription events received from a backend.", Backend);
+    public Gauge BackendSockets { get; } =
+        r.Gauge("proxyd_active_backend_ws_conns", "Open sockets to a backend.", Backend);
+    public StripedCounter SocketMessages { get; } =
+        r.StripedCounter(
+            "proxyd_ws_messages_total",
+            "Socket messages from clients, and to them.",
+            Auth,
+            Backend,
+            "source"
+        );
+    public StripedCounter Notifications { get; } =
+        r.StripedCounter("proxyd_rpc_notifications_total", "Subscription events received from a backend.", Backend);
 
-    public Counter HaErrors { get; } = r.Counter("proxyd_group_consensus_ha_error", "Failures to share the head.", "error");
-    public Counter RootDisagreements { get; } = r.Counter("proxyd_consensus_cl_output_root_disagreement_total", "Output roots that differed from another op-node's.", Backend);
-    public Counter BansNotHealthy { get; } = r.Counter("proxyd_consensus_cl_ban_not_healthy_total", "Op-nodes evicted for failing.", Backend);
-    public Counter BansBlockTags { get; } = r.Counter("proxyd_consensus_cl_ban_unexpected_block_tags_total", "Op-nodes evicted for their block tags.", Backend);
-    public Counter BansLocalSafe { get; } = r.Counter("proxyd_consensus_cl_ban_interop_safe_gt_local_safe_total", "Op-nodes evicted for a safe block above local safe.", Backend);
-    public Counter BansRootMismatch { get; } = r.Counter("proxyd_consensus_cl_ban_output_root_mismatch_total", "Op-nodes evicted for their output root.", Backend);
-    public Counter BansRootTimeout { get; } = r.Counter("proxyd_consensus_cl_ban_output_root_timeout_total", "Op-nodes evicted for giving no output root.", Backend);
-    public Tally SyncStatusHits { get; } = r.Tally("proxyd_consensus_cl_sync_status_cache_hit_total", "optimism_syncStatus calls answered.", Group);
-    public Tally SyncStatusMisses { get; } = r.Tally("proxyd_consensus_cl_sync_status_cache_miss_total", "optimism_syncStatus calls before any was pinned.", Group);
-    public Counter NoPinCandidate { get; } = r.Counter("proxyd_consensus_cl_no_pin_candidate_total", "Rounds in which no op-node's status could be pinned.", Group);
-    public Counter Halts { get; } = r.Counter("proxyd_consensus_cl_halt_total", "Times that output roots had no majority.", Group);
-    public Histogram L1Lag { get; } = r.Histogram("proxyd_consensus_cl_backend_l1_lag_histogram", "L1 blocks that an op-node has yet to derive.", [0, 1, 2, 5, 10, 20, 50, 100], Backend);
+    public Counter HaErrors { get; } =
+        r.Counter("proxyd_group_consensus_ha_error", "Failures to share the head.", "error");
+    public Counter RootDisagreements { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_output_root_disagreement_total",
+            "Output roots that differed from another op-node's.",
+            Backend
+        );
+    public Counter BansNotHealthy { get; } =
+        r.Counter("proxyd_consensus_cl_ban_not_healthy_total", "Op-nodes evicted for failing.", Backend);
+    public Counter BansBlockTags { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_ban_unexpected_block_tags_total",
+            "Op-nodes evicted for their block tags.",
+            Backend
+        );
+    public Counter BansLocalSafe { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_ban_interop_safe_gt_local_safe_total",
+            "Op-nodes evicted for a safe block above local safe.",
+            Backend
+        );
+    public Counter BansRootMismatch { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_ban_output_root_mismatch_total",
+            "Op-nodes evicted for their output root.",
+            Backend
+        );
+    public Counter BansRootTimeout { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_ban_output_root_timeout_total",
+            "Op-nodes evicted for giving no output root.",
+            Backend
+        );
+    public StripedCounter SyncStatusHits { get; } =
+        r.StripedCounter(
+            "proxyd_consensus_cl_sync_status_cache_hit_total",
+            "optimism_syncStatus calls answered.",
+            Group
+        );
+    public StripedCounter SyncStatusMisses { get; } =
+        r.StripedCounter(
+            "proxyd_consensus_cl_sync_status_cache_miss_total",
+            "optimism_syncStatus calls before any was pinned.",
+            Group
+        );
+    public Counter NoPinCandidate { get; } =
+        r.Counter(
+            "proxyd_consensus_cl_no_pin_candidate_total",
+            "Rounds in which no op-node's status could be pinned.",
+            Group
+        );
+    public Counter Halts { get; } =
+        r.Counter("proxyd_consensus_cl_halt_total", "Times that output roots had no majority.", Group);
+    public Histogram L1Lag { get; } =
+        r.Histogram(
+            "proxyd_consensus_cl_backend_l1_lag_histogram",
+            "L1 blocks that an op-node has yet to derive.",
+            [0, 1, 2, 5, 10, 20, 50, 100],
+            Backend
+        );
 
-    public Counter InteropChecks { get; } = r.Counter("proxyd_rpc_interop_filter_checks_total", "Calls to interop filters.", "interop_filter_url", "http_code", "rpc_error_code", "strategy");
-    public Counter InteropValidations { get; } = r.Counter("proxyd_rpc_interop_validations_total", "Interop transactions checked.", "result", "reason", "strategy");
-    public Counter AgreementOutcomes { get; } = r.Counter("proxyd_interop_agreement_outcomes_total", "Verdicts of the agreement strategy.", "outcome");
-    public Histogram AgreementDuration { get; } = r.Histogram("proxyd_interop_agreement_duration_seconds", "Time to such a verdict.", null, "outcome");
+    public Counter InteropChecks { get; } =
+        r.Counter(
+            "proxyd_rpc_interop_filter_checks_total",
+            "Calls to interop filters.",
+            "interop_filter_url",
+            "http_code",
+            "rpc_error_code",
+            "strategy"
+        );
+    public Counter InteropValidations { get; } =
+        r.Counter(
+            "proxyd_rpc_interop_validations_total",
+            "Interop transactions checked.",
+            "result",
+            "reason",
+            "strategy"
+        );
+    public Counter AgreementOutcomes { get; } =
+        r.Counter("proxyd_interop_agreement_outcomes_total", "Verdicts of the agreement strategy.", "outcome");
+    public Histogram AgreementDuration { get; } =
+        r.Histogram("proxyd_interop_agreement_duration_seconds", "Time to such a verdict.", null, "outcome");
 
-    public Tally Coalesced { get; } = r.Tally("arkiv_proxy_coalesced_calls_total", "Calls that shared another's trip to a node.", Method);
-    public Tally Failovers { get; } = r.Tally("arkiv_proxy_failovers_total", "Attempts whose answer was not used.", Backend, "cause");
-    public Tally Hedges { get; } = r.Tally("arkiv_proxy_hedges_total", "Second attempts started for slow reads.", Group);
-    public Counter Evictions { get; } = r.Counter("arkiv_proxy_evictions_total", "Times that a backend left the pool.", Group, Backend);
-    public Counter Reorgs { get; } = r.Counter("arkiv_proxy_reorgs_total", "Times that the head left its branch.", Group);
-    public Counter SlowSubscribers { get; } = r.Counter("arkiv_proxy_slow_subscribers_total", "Sockets closed for falling behind.");
-    public Counter Reloads { get; } = r.Counter("arkiv_proxy_config_reloads_total", "Reloads of the config file.", "result");
-    public Gauge ReloadOk { get; } = r.Gauge("arkiv_proxy_config_last_reload_successful", "0 while the file on disk is not the one in force.");
-
-    /// <summary>Counts a client's call once it has its reply.</summary>
-    public void CountCall(Exchange exchange, Call call)
-    {
-        var reply = call.Reply!;
-        var method = call.MethodLabel;
-        var status = !reply.IsError ? (call.Kind == MethodKind.Subscription ? Relayed : Label.Status(200))
-            : Label.Status(reply.HttpStatus == 200 ? 400 : reply.HttpStatus);
-        Calls.Add(new(reply.Origin.Label, method, status, exchange.Transport));
-        if (!reply.IsError)
-        {
-            return;
-        }
-
-        var (auth, code) = (exchange.Client.Auth, reply.ErrorCode);
-        Errors.Add(new(auth, reply.Origin.Label, method, Label.ErrorCode(code)));
-        if (reply.Origin.ServedBy is null)
-        {
-            if (code == RpcErrors.NoBackend.ErrorCode)
-            {
-                Unserviceable.Add(new(auth, exchange.Transport));
-            }
-
-            return;
-        }
-
-        var message = reply.ErrorMessage;
-        if (Array.Find(SpecialErrors, kind => message.Contains(kind, StringComparison.OrdinalIgnoreCase)) is { } special)
-        {
-            Special.Add(new(auth, reply.Origin.Label, method, Label.Of(special)));
-        }
-    }
+    public StripedCounter Coalesced { get; } =
+        r.StripedCounter("arkiv_proxy_coalesced_calls_total", "Calls that shared another's trip to a node.", Method);
+    public StripedCounter Failovers { get; } =
+        r.StripedCounter("arkiv_proxy_failovers_total", "Attempts whose answer was not used.", Backend, "cause");
+    public StripedCounter Hedges { get; } =
+        r.StripedCounter("arkiv_proxy_hedges_total", "Second attempts started for slow reads.", Group);
+    public Counter Evictions { get; } =
+        r.Counter("arkiv_proxy_evictions_total", "Times that a backend left the pool.", Group, Backend);
+    public Counter Reorgs { get; } =
+        r.Counter("arkiv_proxy_reorgs_total", "Times that the head left its branch.", Group);
+    public Counter SlowSubscribers { get; } =
+        r.Counter("arkiv_proxy_slow_subscribers_total", "Sockets closed for falling behind.");
+    public Counter Reloads { get; } =
+        r.Counter("arkiv_proxy_config_reloads_total", "Reloads of the config file.", "result");
+    public Gauge ReloadOk { get; } =
+        r.Gauge("arkiv_proxy_config_last_reload_successful", "0 while the file on disk is not the one in force.");
 }

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using ArkivProxy.Configuration;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using OpenTelemetry;
 using OpenTelemetry.Exporter;
 using OpenTelemetry.Resources;
@@ -22,7 +23,12 @@ internal sealed class Tracing : IDisposable
             .AddSource(_source.Name)
             .ConfigureResource(resource => resource.AddService(config.ServiceName))
             .SetSampler(new ParentBasedSampler(share, remoteParentSampled: share))
-            .AddOtlpExporter(otlp => (otlp.Endpoint, otlp.Protocol) = (config.Endpoint, config.Grpc ? OtlpExportProtocol.Grpc : OtlpExportProtocol.HttpProtobuf))
+            .AddOtlpExporter(otlp =>
+                (otlp.Endpoint, otlp.Protocol) = (
+                    config.Endpoint,
+                    config.Grpc ? OtlpExportProtocol.Grpc : OtlpExportProtocol.HttpProtobuf
+                )
+            )
             .Build();
     }
 
@@ -30,7 +36,8 @@ internal sealed class Tracing : IDisposable
     {
         if (reply.IsError)
         {
-            span?.SetTag("rpc.jsonrpc.error_code", reply.ErrorCode).SetStatus(ActivityStatusCode.Error, reply.Fault == Fault.None ? null : reply.Fault.ToString());
+            span?.SetTag("rpc.jsonrpc.error_code", reply.ErrorCode)
+                .SetStatus(ActivityStatusCode.Error, reply.Fault == Fault.None ? null : reply.Fault.ToString());
         }
 
         span?.Dispose();
@@ -39,10 +46,13 @@ internal sealed class Tracing : IDisposable
     public Activity? StartCall(Label method, string? traceParent)
     {
         var parent = ActivityContext.TryParse(traceParent, null, isRemote: true, out var context) ? context : default;
-        return Start(method.Text, ActivityKind.Server, parent)?.SetTag("rpc.system", "jsonrpc").SetTag("rpc.method", method.Text);
+        return Start(method.Text, ActivityKind.Server, parent)
+            ?.SetTag("rpc.system", "jsonrpc")
+            .SetTag("rpc.method", method.Text);
     }
 
-    public Activity? StartAttempt(Activity call, Origin backend) => Start("attempt", ActivityKind.Client, call.Context)?.SetTag("backend", backend.ServedBy);
+    public Activity? StartAttempt(Activity call, ReplySource backend) =>
+        Start("attempt", ActivityKind.Client, call.Context)?.SetTag("backend", backend.ServedBy);
 
     public void Dispose()
     {

@@ -1,3 +1,4 @@
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Transactions;
@@ -5,7 +6,9 @@ namespace ArkivProxy.Transactions;
 /// <summary>The cross-chain messages that a transaction declares in its access list.</summary>
 internal static class InteropMessages
 {
-    private const byte Lookup = 1, Extension = 2, Checksum = 3;
+    private const byte Lookup = 1,
+        Extension = 2,
+        Checksum = 3;
 
     private static readonly byte[] Inbox = Convert.FromHexString("4200000000000000000000000000000000000022");
 
@@ -24,7 +27,9 @@ internal static class InteropMessages
             {
                 (0, Lookup) => bytes[1..4].ContainsAnyExcept((byte)0) ? "malformed entry: expected zero bytes" : null,
                 (0, _) => $"unexpected entry type: expected lookup, got entry type {bytes[0]}",
-                (1, Extension) => bytes[1..8].ContainsAnyExcept((byte)0) ? "malformed entry: expected zero bytes" : null,
+                (1, Extension) => bytes[1..8].ContainsAnyExcept((byte)0)
+                    ? "malformed entry: expected zero bytes"
+                    : null,
                 (_, Checksum) => null,
                 _ => $"unexpected entry type: expected checksum, got entry type {bytes[0]}",
             };
@@ -44,5 +49,6 @@ internal static class InteropMessages
         return message.Count == 0 ? null : "expected entry";
     }
 
-    private static IEnumerable<Hash32> EntriesOf(Transaction tx) => tx.AccessList.Where(entry => entry.Address.Span.SequenceEqual(Inbox)).SelectMany(entry => entry.Keys);
+    private static IEnumerable<Hash32> EntriesOf(Transaction tx) =>
+        tx.AccessList.Where(entry => entry.Address.Span.SequenceEqual(Inbox)).SelectMany(entry => entry.Keys);
 }

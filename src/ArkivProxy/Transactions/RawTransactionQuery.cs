@@ -1,12 +1,13 @@
-using ArkivProxy.Consensus;
+using ArkivProxy.Calls;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
-using ArkivProxy.Routing.Queries;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Transactions;
 
 /// <summary>The bytes of a transaction that this replica vouches for. No node is asked unless they were too many to keep.</summary>
-internal sealed class RawTransactionQuery(Call call, Group group, ChainView chain, SentTransaction sent) : Query(call, group, chain)
+internal sealed class RawTransactionQuery(Call call, Group group, ChainView chain, SentTransaction sent)
+    : Query(call, group, chain)
 {
     public override async ValueTask<Reply> FetchAsync()
     {
@@ -19,5 +20,5 @@ internal sealed class RawTransactionQuery(Call call, Group group, ChainView chai
         return Reply.Result($"\"{Hex.Data(transaction.Encode())}\"");
     }
 
-    public override int? Rank(Standing standing) => standing.Member.Backend == sent.AcceptedBy ? 0 : 1;
+    public override int? Rank(MemberStatus status) => status.Member.Backend == sent.AcceptedBy ? 0 : 1;
 }

@@ -1,8 +1,9 @@
+using ArkivProxy.Calls;
 using ArkivProxy.Configuration;
-using ArkivProxy.Consensus;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
-using ArkivProxy.Routing.Queries;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
@@ -16,30 +17,51 @@ internal sealed class SendQuery : Query
     private static readonly TimeSpan ImportTime = TimeSpan.FromSeconds(3);
 
     private readonly Submission _submission;
+    private readonly SentTransactions _sends;
 
-    public SendQuery(Call call, Group group, ChainView? chain)
-        : base(call, group, chain) => (_submission, Need) = (call.Submission!, NoBlock);
+    public SendQuery(Call call, Group group, ChainView? chain, SentTransactions sends)
+        : base(call, group, chain) => (_submission, _sends, Need) = (call.Submission!, sends, NoBlock);
 
     public override bool OutlivesItsCaller => IsMulticall;
 
-    private bool IsMulticall => Group.Config.Strategy == Strategy.Multicall && !Call.Exchange.IsBatch && Call.Method.Name == "eth_sendRawTransaction";
+    private bool IsMulticall =>
+        Group.Config.Strategy == Strategy.Multicall
+        && !Call.Exchange.IsBatch
+        && Call.Method.Name == "eth_sendRawTransaction";
 
     private Transaction Transaction => _submission.Transactions[0];
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        var runtime = Call.Exchange.Runtime;
+        var router = Call.Exchange.Services.Router;
         var reply = await (IsMulticall ? MulticallAsync() : base.FetchAsync());
-        var isAccepted = !reply.IsError || NodeErrors.IsAlreadyKnown(reply) || (_submission.IsSync && reply.ErrorCode == NotYetIncludedCode);
-        if (runtime.HasConsensus && _submission.IsTracked && reply.Origin is Member member && isAccepted && Transaction.Sender is not null)
+        var isAccepted =
+            !reply.IsError
+            || NodeErrors.IsAlreadyKnown(reply)
+            || (_submission.IsSync && reply.ErrorCode == NotYetIncludedCode);
+        if (
+            router.HasConsensus
+            && _submission.IsTracked
+            && reply.ReplySource is Member member
+            && isAccepted
+            && Transaction.Sender is not null
+        )
         {
-            runtime.Sent.Accept(Transaction, member.Backend, Group.Chain ?? runtime.MainGroup.Chain);
+            _sends.Accept(Transaction, member.Backend, Group.Chain ?? router.MainGroup.Chain);
         }
 
         // The caller's next read must see the block of its receipt.
-        if (_submission.IsSync && Placement.Of(reply.Success, AnswerShape.Placed) is { } block && (Group.Consensus ?? runtime.MainGroup.Consensus) is { } tracker)
+        if (
+            _submission.IsSync
+            && AnswerBlock.Of(reply.Success, AnswerShape.Placed) is { } block
+            && (Group.Consensus ?? router.MainGroup.Consensus) is { } tracker
+        )
         {
-            await tracker.Leader.WaitAsync(view => view.Chain?.Head >= block.Number, Call.Exchange.Deadline, looking: true);
+            await tracker.Leader.WaitAsync(
+                view => view.Chain?.Head >= block.Number,
+                Call.Exchange.Deadline,
+                requestPolls: true
+            );
         }
 
         return reply;
@@ -47,7 +69,7 @@ internal sealed class SendQuery : Query
 
     public override bool MayGoOnAfter(Verdict verdict)
     {
-        _submission.MayHaveArrived |= verdict.Reply?.Fault is Fault.Broken or Fault.TimedOut or Fault.Batched;
+        _submission.MayHaveArrived |= verdict.Reply?.Fault is Fault.Broken or Fault.TimedOut or Fault.BatchFailed;
         return base.MayGoOnAfter(verdict);
     }
 
@@ -59,9 +81,16 @@ internal sealed class SendQuery : Query
             return Verdict.Unable(reply);
         }
 
-        var isOurOwn = reply.IsError && _submission is { MayHaveArrived: true, IsSingle: true }
+        var isOurOwn =
+            reply.IsError
+            && _submission is { MayHaveArrived: true, IsSingle: true }
             && (NodeErrors.IsAlreadyKnown(reply) || (NodeErrors.IsNonceTooLow(reply) && await UsedItsOwnNonceAsync()));
-        return isOurOwn ? Reply.Result($"\"{Transaction.Hash}\"") with { Origin = member } : await base.JudgeAsync(member, reply);
+        return isOurOwn
+            ? Reply.Result($"\"{Transaction.Hash}\"") with
+            {
+                ReplySource = member,
+            }
+            : await base.JudgeAsync(member, reply);
     }
 
     /// <summary>
@@ -70,7 +99,7 @@ internal sealed class SendQuery : Query
     /// </summary>
     private async Task<bool> UsedItsOwnNonceAsync()
     {
-        var clock = Call.Exchange.Runtime.Services.Clock;
+        var clock = Call.Exchange.Services.Clock;
         var until = Clock.Min(clock.Now + ImportTime, Call.Exchange.Deadline);
         do
         {
@@ -81,17 +110,28 @@ internal sealed class SendQuery : Query
                     return isOurs;
                 }
             }
-        }
-        while (clock.Now < until && await clock.SleepAsync(ImportTime / 30));
+        } while (clock.Now < until && await clock.SleepAsync(ImportTime / 30));
         return false;
     }
 
     private async Task<bool?> UsedItsOwnNonceAtAsync(Member member)
     {
         await Offload.ToThreadPool();
-        var count = await AskAsync(member, MethodTable.GetTransactionCount, $"[\"{Transaction.Sender}\",\"latest\"]", ImportTime / 3);
-        var found = await AskAsync(member, MethodTable.GetTransactionByHash, $"[\"{Transaction.Hash}\"]", ImportTime / 3);
-        return found.Success.IsObject ? true : found.IsNull && (ulong?)count.Success.Quantity > Transaction.Nonce ? false : null;
+        var count = await AskAsync(
+            member,
+            MethodTable.GetTransactionCount,
+            $"[\"{Transaction.Sender}\",\"latest\"]",
+            ImportTime / 3
+        );
+        var found = await AskAsync(
+            member,
+            MethodTable.GetTransactionByHash,
+            $"[\"{Transaction.Hash}\"]",
+            ImportTime / 3
+        );
+        return found.Success.IsObject ? true
+            : found.IsNull && (ulong?)count.Success.Quantity > Transaction.Nonce ? false
+            : null;
     }
 
     private async ValueTask<Reply> MulticallAsync()
@@ -100,7 +140,7 @@ internal sealed class SendQuery : Query
         await foreach (var outcome in Task.WhenEach(Group.Members.Select(SendWithRetriesAsync)))
         {
             var reply = await outcome;
-            if (reply.Origin is Member && !(reply.IsError && Group.Config.MulticallErrorCheck))
+            if (reply.ReplySource is Member && !(reply.IsError && Group.Config.MulticallErrorCheck))
             {
                 return reply;
             }
@@ -113,7 +153,7 @@ internal sealed class SendQuery : Query
 
     private async Task<Reply> SendWithRetriesAsync(Member member)
     {
-        var services = Call.Exchange.Runtime.Services;
+        var services = Call.Exchange.Services;
         services.Metrics.MulticallRequests.WithLabels(Group.Name, member.Name).Inc();
         var reply = await Failover.SendAsync(this, member);
         for (var retry = 0; retry < member.Backend.Config.MaxRetries && reply.Fault != Fault.None; retry++)
@@ -123,7 +163,15 @@ internal sealed class SendQuery : Query
             reply = await Failover.SendAsync(this, member);
         }
 
-        services.Metrics.MulticallCompletions.WithLabels(Group.Name, member.Name, reply.Origin is Member ? "nil" : reply.Fault == Fault.TimedOut ? "timeout" : "failed").Inc();
-        return reply.Origin is Member ? (await JudgeAsync(member, reply)).Reply! : reply;
+        services
+            .Metrics.MulticallCompletions.WithLabels(
+                Group.Name,
+                member.Name,
+                reply.ReplySource is Member ? "nil"
+                    : reply.Fault == Fault.TimedOut ? "timeout"
+                    : "failed"
+            )
+            .Inc();
+        return reply.ReplySource is Member ? (await JudgeAsync(member, reply)).Reply! : reply;
     }
 }

@@ -1,37 +1,17 @@
 using System.Collections.Concurrent;
-using System.Numerics;
-using ArkivProxy.Consensus;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
 
-internal sealed class SentTransaction(Transaction transaction, Backend acceptedBy, TimeSpan at, bool keepsBody)
-{
-    public Hash32 Hash { get; } = transaction.Hash;
-
-    public (string Sender, ulong Nonce) Slot { get; } = (transaction.Sender!, transaction.Nonce);
-
-    public BigInteger ChainId { get; } = transaction.ChainId;
-
-    public BigInteger FeeCap { get; } = transaction.FeeCap;
-
-    /// <summary>Null if there was no room for it; only its node can show it then.</summary>
-    public Transaction? Body { get; } = keepsBody ? transaction : null;
-
-    public Backend AcceptedBy => acceptedBy;
-
-    public TimeSpan At => at;
-
-    /// <summary>The head has moved on from its block, or another has replaced it.</summary>
-    public bool IsOver { get; set; }
-}
-
 /// <summary>The transactions that this replica has sent and the head does not include yet. Nodes' pools differ, so it vouches for them itself.</summary>
 internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
 {
-    private const int MostRecords = 100_000;
-    private const long MostBodyBytes = 64 << 20;
+    private const int MaxRecords = 100_000;
+    private const long MaxBodyBytes = 64 << 20;
 
     /// <summary>Large bodies may take only half of the room, so that they cannot crowd out ordinary ones.</summary>
     private const int LargeBodyBytes = 16 << 10;
@@ -48,7 +28,8 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
     /// <param name="chain">A quick chain may have included it before its node answered.</param>
     public void Accept(Transaction tx, Backend backend, ChainView? chain)
     {
-        var hasRoom = Volatile.Read(ref _bodyBytes) + tx.Size <= (tx.Size > LargeBodyBytes ? MostBodyBytes / 2 : MostBodyBytes);
+        var hasRoom =
+            Volatile.Read(ref _bodyBytes) + tx.Size <= (tx.Size > LargeBodyBytes ? MaxBodyBytes / 2 : MaxBodyBytes);
         var sent = new SentTransaction(tx, backend, clock.Now, hasRoom);
 
         // A node that has not seen a replacement still takes the transaction that it replaced.
@@ -70,7 +51,8 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
 
     public SentTransaction? Find(Hash32 hash, ChainView chain) => Vouched(_byHash.GetValueOrDefault(hash), chain);
 
-    public SentTransaction? LastOf(string? sender, ChainView chain) => sender is null ? null : Vouched(_lastOfSender.GetValueOrDefault(sender), chain);
+    public SentTransaction? LastOf(string? sender, ChainView chain) =>
+        sender is null ? null : Vouched(_lastOfSender.GetValueOrDefault(sender), chain);
 
     public bool HasSentFor(string? sender) => sender is not null && _lastOfSender.ContainsKey(sender);
 
@@ -94,9 +76,20 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
             sent.IsOver = true;
         }
 
-        for (var number = _byHash.IsEmpty || from is null ? to.Head + 1 : Math.Max(from.Branch.SharedHeight(to.Branch) + 1, to.Branch.Floor); number <= to.Head; number++)
+        for (
+            var number =
+                _byHash.IsEmpty || from is null
+                    ? to.Head + 1
+                    : Math.Max(from.Branch.SharedHeight(to.Branch) + 1, to.Branch.Floor);
+            number <= to.Head;
+            number++
+        )
         {
-            foreach (var (_, item) in (recent.Find(to.Branch.HashAt(number)!.Value)?.Block ?? default)["transactions"u8].Items)
+            foreach (
+                var (_, item) in (recent.Find(to.Branch.HashAt(number)!.Value)?.Block ?? default)[
+                    "transactions"u8
+                ].Items
+            )
             {
                 if (item.Hash is { } hash && _byHash.TryGetValue(hash, out var sent))
                 {
@@ -108,7 +101,11 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
 
     public void Sweep()
     {
-        while (_order.TryPeek(out var oldest) && (clock.Now - oldest.At >= Life || _order.Count > MostRecords) && _order.TryDequeue(out oldest))
+        while (
+            _order.TryPeek(out var oldest)
+            && (clock.Now - oldest.At >= Life || _order.Count > MaxRecords)
+            && _order.TryDequeue(out oldest)
+        )
         {
             Interlocked.Add(ref _bodyBytes, -(oldest.Body?.Size ?? 0));
             _byHash.TryRemove(new(oldest.Hash, oldest));
@@ -118,5 +115,9 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
     }
 
     private SentTransaction? Vouched(SentTransaction? sent, ChainView chain) =>
-        sent is { IsOver: false } && clock.Now - sent.At < Life && (chain.ChainId is not { } id || sent.ChainId.IsZero || sent.ChainId == id) ? sent : null;
+        sent is { IsOver: false }
+        && clock.Now - sent.At < Life
+        && (chain.ChainId is not { } id || sent.ChainId.IsZero || sent.ChainId == id)
+            ? sent
+            : null;
 }

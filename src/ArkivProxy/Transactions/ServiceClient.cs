@@ -1,6 +1,7 @@
 using System.Text;
 using ArkivProxy.Configuration;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
@@ -8,7 +9,11 @@ namespace ArkivProxy.Transactions;
 /// <summary>Posts JSON to the services that check transactions.</summary>
 internal sealed class ServiceClient(Clock clock) : IDisposable
 {
-    private readonly HttpClient _client = new(NodeHttp.CreateHandler(null)) { MaxResponseContentBufferSize = 1 << 20, Timeout = Timeout.InfiniteTimeSpan };
+    private readonly HttpClient _client = new(NodeHttp.CreateHandler(null))
+    {
+        MaxResponseContentBufferSize = 1 << 20,
+        Timeout = Timeout.InfiniteTimeSpan,
+    };
 
     /// <summary>Status 0 stands for a transport failure, whose cause is then the text.</summary>
     public async Task<(int Status, Json Body, string Text)> PostAsync(Uri? url, string json, TimeSpan patience)
@@ -21,7 +26,10 @@ internal sealed class ServiceClient(Clock clock) : IDisposable
         try
         {
             using var timeout = clock.Timeout(patience);
-            using var request = new HttpRequestMessage(HttpMethod.Post, url) { Content = new StringContent(json, new System.Net.Http.Headers.MediaTypeHeaderValue("application/json")) };
+            using var request = new HttpRequestMessage(HttpMethod.Post, url)
+            {
+                Content = new StringContent(json, new System.Net.Http.Headers.MediaTypeHeaderValue("application/json")),
+            };
             if (Urls.Authorization(url) is { } credentials)
             {
                 request.Headers.TryAddWithoutValidation("Authorization", credentials);
@@ -31,9 +39,9 @@ internal sealed class ServiceClient(Clock clock) : IDisposable
             var body = await response.Content.ReadAsByteArrayAsync(timeout.Token);
             return ((int)response.StatusCode, Json.Parse(body), Encoding.UTF8.GetString(body));
         }
-        catch (Exception error) when (NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            return (0, default, NodeHttp.Describe(error));
+            return (0, default, NetworkErrors.Describe(error));
         }
     }
 

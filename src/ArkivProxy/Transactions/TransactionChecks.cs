@@ -1,28 +1,42 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Clients;
 using ArkivProxy.Configuration;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.RateLimiting;
-using ArkivProxy.Routing;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Transactions;
 
 /// <summary>The stages that a send passes, in proxyd's order. One failing transaction refuses the whole call.</summary>
-internal sealed class TransactionChecks(TransactionConfig config, Limits limits, ServiceClient http, Services services)
+internal sealed class TransactionChecks(
+    TransactionConfig config,
+    Limits limits,
+    ServiceClient http,
+    ProcessServices services
+)
 {
     private static readonly Reply WrongChain = RpcErrors.Server("invalid sender");
     private static readonly Reply BadSignature = RpcErrors.InvalidParams("invalid transaction v, r, s values");
 
     private readonly Rule? _senders = config.SenderLimit is { } quota ? new(Label.Of("senders"), quota) : null;
-    private readonly Rule? _interopSenders = config.Interop.SenderLimit is { } quota ? new(Label.Of("interop_senders"), quota) : null;
+    private readonly Rule? _interopSenders = config.Interop.SenderLimit is { } quota
+        ? new(Label.Of("interop_senders"), quota)
+        : null;
     private readonly InteropValidator _interop = new(config.Interop, http, services);
-    private readonly ValidationMiddleware? _middleware = config.Middleware is { } middleware ? new(middleware, http, services) : null;
+    private readonly ValidationMiddleware? _middleware = config.Middleware is { } middleware
+        ? new(middleware, http, services)
+        : null;
 
     /// <summary>The chain id and the sender limit.</summary>
     /// <param name="isExempt">Its signers are among the <c>exemptions</c>.</param>
     public async ValueTask<Reply?> AdmitAsync(Call call, bool isExempt)
     {
         var (transactions, exchange) = (call.Submission!.Transactions, call.Exchange);
-        if (config.AllowedChainIds.Count > 0 && !transactions.TrueForAll(tx => config.AllowedChainIds.Contains(tx.ChainId)))
+        if (
+            config.AllowedChainIds.Count > 0
+            && !transactions.TrueForAll(tx => config.AllowedChainIds.Contains(tx.ChainId))
+        )
         {
             return WrongChain;
         }
@@ -44,13 +58,22 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
         var (transactions, exchange) = (call.Submission!.Transactions, call.Exchange);
         foreach (var tx in transactions.Where(InteropMessages.AreIn))
         {
-            if ((await TakeAsync(_interopSenders, tx, exchange) ?? await _interop.CheckAsync(tx, exchange.TimeLeft)) is { } invalid)
+            if (
+                (await TakeAsync(_interopSenders, tx, exchange) ?? await _interop.CheckAsync(tx, exchange.TimeLeft)) is
+                { } invalid
+            )
             {
                 return invalid;
             }
         }
 
-        if (_middleware?.Covers(call.Method.Name) == true && (transactions.Exists(tx => tx.Sender is null) ? BadSignature : await _middleware.CheckAsync(transactions)) is { } rejected)
+        if (
+            _middleware?.Covers(call.Method.Name) == true
+            && (
+                transactions.Exists(tx => tx.Sender is null) ? BadSignature : await _middleware.CheckAsync(transactions)
+            )
+                is { } rejected
+        )
         {
             return rejected;
         }
@@ -61,7 +84,7 @@ internal sealed class TransactionChecks(TransactionConfig config, Limits limits,
         }
 
         // Recovered here, off the socket threads, for the record that a consensus group keeps of it.
-        if (exchange.Runtime.HasConsensus && call.Submission.IsTracked)
+        if (exchange.Services.Router.HasConsensus && call.Submission.IsTracked)
         {
             await Offload.ToThreadPool();
             _ = transactions[0].Sender;

@@ -1,5 +1,5 @@
-using ArkivProxy.Arkiv;
 using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Upstream;
@@ -7,11 +7,11 @@ namespace ArkivProxy.Upstream;
 /// <summary>One node, shared by the groups that name it. It lives through reloads for as long as its name and <c>rpc_url</c> do.</summary>
 internal sealed class Backend : IDisposable
 {
-    private readonly Services _services;
+    private readonly ProcessServices _services;
     private Probe? _probe;
-    private volatile Quirks _quirks = new();
+    private volatile NodeTraits _traits = new();
 
-    public Backend(BackendConfig config, Services services)
+    public Backend(BackendConfig config, ProcessServices services)
     {
         _services = services;
         Label = Label.Of(config.Name);
@@ -33,9 +33,7 @@ internal sealed class Backend : IDisposable
 
     public NodeSocket Socket { get; }
 
-    public Quirks Quirks => _quirks;
-
-    public EntityIndex Index { get; } = new();
+    public NodeTraits Traits => _traits;
 
     public bool ProbeFails => _probe?.Fails ?? false;
 
@@ -59,7 +57,7 @@ internal sealed class Backend : IDisposable
     }
 
     /// <summary>The connection broke. The node may come back as another version, so what was learned of it is dropped.</summary>
-    public void Disconnected() => _quirks = new();
+    public void Disconnected() => _traits = new();
 
     public void Dispose()
     {

@@ -1,5 +1,5 @@
+using ArkivProxy.Clients;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Routing;
 
 namespace ArkivProxy.Upstream;
 
@@ -12,29 +12,39 @@ internal sealed class BatchCollector : IDisposable
     [ThreadStatic]
     private static BatchCollector? t_open;
 
-    private readonly Exchange _exchange;
+    private readonly RequestScope _scope;
+    private readonly NodeClient _client;
+    private readonly int _partSize;
     private readonly BatchCollector? _outer;
     private readonly List<UpstreamBatch> _parts = [];
 
-    public BatchCollector(Exchange exchange) => (_exchange, _outer, t_open) = (exchange, t_open, this);
+    public BatchCollector(RequestScope scope, NodeClient client, int partSize)
+    {
+        _scope = scope;
+        _client = client;
+        _partSize = partSize;
+        _outer = t_open;
+        t_open = this;
+    }
 
-    public static BatchCollector? OpenFor(Exchange exchange) => t_open is { } open && open._exchange == exchange ? open : null;
+    public static BatchCollector? OpenFor(RequestScope scope) =>
+        t_open is { } open && open._scope == scope ? open : null;
 
     /// <summary>The member of this group whose part is being filled.</summary>
-    public Member? Filling(Group group)
+    public Member? Filling(Member[] group)
     {
         for (var i = _parts.Count - 1; i >= 0; i--)
         {
-            if (_parts[i].To.Cluster == group.Cluster)
+            if (Array.IndexOf(group, _parts[i].To) >= 0)
             {
-                return _parts[i].Count < _exchange.Runtime.Config.Server.MaxUpstreamBatchSize ? _parts[i].To : null;
+                return _parts[i].Count < _partSize ? _parts[i].To : null;
             }
         }
 
         return null;
     }
 
-    public ValueTask<Reply> Add(in Post post)
+    public ValueTask<Reply> Add(in NodeRequest post)
     {
         var at = _parts.Count - 1;
         while (at >= 0 && _parts[at].To != post.To)
@@ -45,7 +55,7 @@ internal sealed class BatchCollector : IDisposable
         if (at < 0 || !_parts[at].HasRoomFor(post))
         {
             at = _parts.Count;
-            _parts.Add(new(post.To, merged: false, _exchange.Runtime.Config.Server.MaxUpstreamBatchSize));
+            _parts.Add(new(post.To, merged: false, _partSize));
         }
 
         return _parts[at].Add(post);
@@ -56,7 +66,7 @@ internal sealed class BatchCollector : IDisposable
         t_open = _outer;
         foreach (var part in _parts)
         {
-            _ = part.SendAsync(_exchange.Runtime.Nodes);
+            _ = part.SendAsync(_client);
         }
     }
 }

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
@@ -16,12 +17,12 @@ internal sealed class CallGate(int limit)
     public bool TryEnter() => _waiting.IsEmpty && TryTakeSlot();
 
     /// <summary>Gives false if no slot came in time.</summary>
-    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan most)
+    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan max)
     {
         var turn = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         _waiting.Enqueue(turn);
         LetIn();
-        return await clock.WaitAsync(turn.Task, most) || !turn.TrySetCanceled();
+        return await clock.WaitAsync(turn.Task, max) || !turn.TrySetCanceled();
     }
 
     public void Leave()

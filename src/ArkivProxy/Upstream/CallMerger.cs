@@ -1,4 +1,5 @@
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
@@ -8,16 +9,16 @@ namespace ArkivProxy.Upstream;
 /// </summary>
 internal sealed class CallMerger(NodeClient client, Clock clock)
 {
-    public const int LargestCallBytes = 4 << 10;
+    public const int MaxCallBytes = 4 << 10;
 
-    private static readonly TimeSpan LongestWait = TimeSpan.FromMilliseconds(1);
+    private static readonly TimeSpan MaxWait = TimeSpan.FromMilliseconds(1);
 
     private readonly Lane[] _lanes = [.. Enumerable.Range(0, Stripes.Count).Select(_ => new Lane(client, clock))];
 
     /// <summary>The member that this core's next batch is for.</summary>
     public Member? Filling => _lanes[Stripes.Current].Filling;
 
-    public ValueTask<Reply> Add(in Post post, int batchSize) => _lanes[Stripes.Current].Add(post, batchSize);
+    public ValueTask<Reply> Add(in NodeRequest post, int batchSize) => _lanes[Stripes.Current].Add(post, batchSize);
 
     private sealed class Lane(NodeClient client, Clock clock)
     {
@@ -28,9 +29,10 @@ internal sealed class CallMerger(NodeClient client, Clock clock)
 
         public Member? Filling => _next?.To;
 
-        public ValueTask<Reply> Add(in Post post, int batchSize)
+        public ValueTask<Reply> Add(in NodeRequest post, int batchSize)
         {
-            UpstreamBatch? displaced, ready = null;
+            UpstreamBatch? displaced,
+                ready = null;
             ValueTask<Reply> answer;
             lock (_lock)
             {
@@ -43,7 +45,7 @@ internal sealed class CallMerger(NodeClient client, Clock clock)
                 }
                 else
                 {
-                    _timer ??= clock.After(LongestWait, () => Flush(answered: false));
+                    _timer ??= clock.After(MaxWait, () => Flush(answered: false));
                 }
             }
 

@@ -26,7 +26,10 @@ internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, I
     public Clusters()
     {
         var services = new ServiceCollection().AddLogging();
-        services.AddSingleton<IForwarderHttpClientFactory, NodeHttpClientFactory>().AddSingleton<IConfigChangeListener>(this).AddSingleton<IProxyConfigProvider>(_provider);
+        services
+            .AddSingleton<IForwarderHttpClientFactory, NodeHttpClientFactory>()
+            .AddSingleton<IConfigChangeListener>(this)
+            .AddSingleton<IProxyConfigProvider>(_provider);
         services.AddSingleton<ILoadBalancingPolicy, WeightedPolicy>().AddReverseProxy();
         _services = services.BuildServiceProvider();
 
@@ -39,20 +42,36 @@ internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, I
 
     ICollection<EndpointDataSource> IEndpointRouteBuilder.DataSources { get; } = [];
 
-    public async Task ApplyAsync(ProxyConfig config)
+    public async Task ApplyAsync(ChainConfig config)
     {
         _applied = new(TaskCreationOptions.RunContinuationsAsynchronously);
-        _provider.Update([], [.. config.Groups.Select(group => new ClusterConfig
-        {
-            ClusterId = Id(group.Name),
-            LoadBalancingPolicy = group.Weighted ? WeightedPolicy.PolicyName : group.HasConsensus ? LoadBalancingPolicies.Random : null,
-            Metadata = NodeHttpClientFactory.Describe(group, config),
-            Destinations = config.Backends.Where(backend => group.Backends.Contains(backend.Name)).ToDictionary(backend => Id(backend.Name), backend => new DestinationConfig
-            {
-                Address = "http://backend.invalid/",
-                Metadata = new Dictionary<string, string> { [WeightedPolicy.WeightKey] = backend.Weight.ToString(CultureInfo.InvariantCulture) },
-            }),
-        })]);
+        _provider.Update(
+            [],
+            [
+                .. config.Groups.Select(group => new ClusterConfig
+                {
+                    ClusterId = Id(group.Name),
+                    LoadBalancingPolicy =
+                        group.Weighted ? WeightedPolicy.PolicyName
+                        : group.HasConsensus ? LoadBalancingPolicies.Random
+                        : null,
+                    Metadata = NodeHttpClientFactory.Describe(group, config),
+                    Destinations = config
+                        .Backends.Where(backend => group.Backends.Contains(backend.Name))
+                        .ToDictionary(
+                            backend => Id(backend.Name),
+                            backend => new DestinationConfig
+                            {
+                                Address = "http://backend.invalid/",
+                                Metadata = new Dictionary<string, string>
+                                {
+                                    [WeightedPolicy.WeightKey] = backend.Weight.ToString(CultureInfo.InvariantCulture),
+                                },
+                            }
+                        ),
+                }),
+            ]
+        );
         await _applied.Task;
     }
 
@@ -61,18 +80,25 @@ internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, I
     {
         _services.GetRequiredService<IProxyStateLookup>().TryGetCluster(Id(group), out var cluster);
         var destination = cluster!.Destinations[Id(backend.Name)];
-        return known?.Backend == backend && known.Destination == destination ? known : new(group, backend, cluster, destination);
+        return known?.Backend == backend && known.Destination == destination
+            ? known
+            : new(group, backend, cluster, destination);
     }
 
     /// <summary>Null if the backends are tried in the file's order.</summary>
     public ILoadBalancingPolicy? PolicyOf(Member member) =>
-        _services.GetServices<ILoadBalancingPolicy>().FirstOrDefault(policy => policy.Name == member.Cluster.Model.Config.LoadBalancingPolicy);
+        _services
+            .GetServices<ILoadBalancingPolicy>()
+            .FirstOrDefault(policy => policy.Name == member.Cluster.Model.Config.LoadBalancingPolicy);
 
     public void SetPreferred(Member member, bool preferred)
     {
         if (member.IsPreferred != preferred)
         {
-            _health.SetActive(member.Cluster, [new(member.Destination, preferred ? DestinationHealth.Healthy : DestinationHealth.Unhealthy)]);
+            _health.SetActive(
+                member.Cluster,
+                [new(member.Destination, preferred ? DestinationHealth.Healthy : DestinationHealth.Unhealthy)]
+            );
         }
     }
 
@@ -88,15 +114,18 @@ internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, I
 
     IApplicationBuilder IEndpointRouteBuilder.CreateApplicationBuilder() => new ApplicationBuilder(_services);
 
-    void IConfigChangeListener.ConfigurationLoaded(IReadOnlyList<IProxyConfig> proxyConfigs)
-    {
-    }
+    void IConfigChangeListener.ConfigurationLoaded(IReadOnlyList<IProxyConfig> proxyConfigs) { }
 
-    void IConfigChangeListener.ConfigurationApplied(IReadOnlyList<IProxyConfig> proxyConfigs) => _applied?.TrySetResult();
+    void IConfigChangeListener.ConfigurationApplied(IReadOnlyList<IProxyConfig> proxyConfigs) =>
+        _applied?.TrySetResult();
 
-    void IConfigChangeListener.ConfigurationLoadingFailed(IProxyConfigProvider configProvider, Exception exception) => _applied?.TrySetException(exception);
+    void IConfigChangeListener.ConfigurationLoadingFailed(IProxyConfigProvider configProvider, Exception exception) =>
+        _applied?.TrySetException(exception);
 
-    void IConfigChangeListener.ConfigurationApplyingFailed(IReadOnlyList<IProxyConfig> proxyConfigs, Exception exception) => _applied?.TrySetException(exception);
+    void IConfigChangeListener.ConfigurationApplyingFailed(
+        IReadOnlyList<IProxyConfig> proxyConfigs,
+        Exception exception
+    ) => _applied?.TrySetException(exception);
 
     /// <summary>YARP's ids ignore letter case and cannot be empty; the file's names do not, and can.</summary>
     private static string Id(string name) => "_" + Convert.ToHexString(System.Text.Encoding.UTF8.GetBytes(name));

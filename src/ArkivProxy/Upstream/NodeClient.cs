@@ -1,16 +1,17 @@
 using System.IO.Compression;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Upstream;
 
 /// <summary>Makes one HTTP request to a node, through its cluster's invoker. It never throws: a failure is a reply with a <see cref="Fault"/>.</summary>
-internal sealed class NodeClient(Services services)
+internal sealed class NodeClient(ProcessServices services)
 {
     public static readonly Reply Unreached = RpcErrors.NoBackend with { Fault = Fault.Unreached };
     public static readonly Reply Broken = RpcErrors.NoBackend with { Fault = Fault.Broken };
     public static readonly Reply TimedOut = RpcErrors.NoBackend with { Fault = Fault.TimedOut };
-    public static readonly Reply BatchFailed = RpcErrors.NoBackend with { Fault = Fault.Batched };
+    public static readonly Reply BatchFailed = RpcErrors.NoBackend with { Fault = Fault.BatchFailed };
 
     [ThreadStatic]
     private static List<Envelope>? t_answers;
@@ -18,7 +19,7 @@ internal sealed class NodeClient(Services services)
     public CallGate? Gate { get; set; }
 
     /// <summary>For a batch, the reply is <see cref="Reply.Null"/> if it took its answers, else what befell all of its calls.</summary>
-    public async ValueTask<Reply> SendAsync(Post post)
+    public async ValueTask<Reply> SendAsync(NodeRequest post)
     {
         var gate = post.IsPoll ? null : Gate;
         if (gate?.TryEnter() == false && await QueueAsync(gate, post) is { } refusal)
@@ -40,7 +41,15 @@ internal sealed class NodeClient(Services services)
 
             using var response = await post.To.Cluster.Model.HttpClient.SendAsync(Request(post), timeout.Token);
             var status = (int)response.StatusCode;
-            services.Metrics.BackendCodes.Add(new(post.For?.Client.Auth ?? Label.None, backend.Label, post.Method, Label.Status(status), Batched(post)));
+            services.Metrics.BackendCodes.Add(
+                new(
+                    post.For?.Client.Auth ?? Label.None,
+                    backend.Label,
+                    post.Method,
+                    Label.Status(status),
+                    Batched(post)
+                )
+            );
             if (status != 200 && !backend.Config.AllowedStatusCodes.Contains(status))
             {
                 return Fail(post, Broken, $"HTTP {status}", status);
@@ -48,11 +57,17 @@ internal sealed class NodeClient(Services services)
 
             var stream = response.Content.ReadAsStream(timeout.Token);
             var headers = response.Content.Headers.NonValidated;
-            var gzipped = headers.TryGetValues("Content-Encoding", out var encoding) && encoding.ToString().Contains("gzip", StringComparison.OrdinalIgnoreCase);
+            var gzipped =
+                headers.TryGetValues("Content-Encoding", out var encoding)
+                && encoding.ToString().Contains("gzip", StringComparison.OrdinalIgnoreCase);
             Reply? error;
-            if (!gzipped && headers.TryGetValues("Content-Length", out var declared) && long.TryParse(declared.ToString(), out var length))
+            if (
+                !gzipped
+                && headers.TryGetValues("Content-Length", out var declared)
+                && long.TryParse(declared.ToString(), out var length)
+            )
             {
-                for (error = body.Reserve(length); error is null && body.Length < length;)
+                for (error = body.Reserve(length); error is null && body.Length < length; )
                 {
                     var count = await stream.ReadAsync(body.Free, timeout.Token);
                     error = count > 0 ? body.Advance(count) : throw new EndOfStreamException();
@@ -71,9 +86,11 @@ internal sealed class NodeClient(Services services)
 
             return error ?? Read(post, body, status, services.Clock.Now - start);
         }
-        catch (Exception error) when (NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            return timeout.IsCancellationRequested && cutShort ? TimedOut : Fail(post, Classify(error, backend, timeout.IsCancellationRequested), NodeHttp.Describe(error));
+            return timeout.IsCancellationRequested && cutShort
+                ? TimedOut
+                : Fail(post, Classify(error, backend, timeout.IsCancellationRequested), NetworkErrors.Describe(error));
         }
         finally
         {
@@ -84,11 +101,13 @@ internal sealed class NodeClient(Services services)
 
     /// <summary>One answer as a reply, or null if it is no JSON-RPC answer.</summary>
     public static Reply? ToReply(in Envelope answer, Member from, int status, LargeBuffer? buffer) =>
-        answer.Error.IsObject && (answer.Error["code"u8].Integer is not null || answer.Error["message"u8].IsString) ? new(answer.Error, IsError: true, status) { Origin = from, Buffer = buffer }
-        : answer.Error.IsNullOrAbsent && !answer.Result.IsAbsent && status == 200 ? new(answer.Result) { Origin = from, Buffer = buffer }
+        answer.Error.IsObject && (answer.Error["code"u8].Integer is not null || answer.Error["message"u8].IsString)
+            ? new(answer.Error, IsError: true, status) { ReplySource = from, Buffer = buffer }
+        : answer.Error.IsNullOrAbsent && !answer.Result.IsAbsent && status == 200
+            ? new(answer.Result) { ReplySource = from, Buffer = buffer }
         : null;
 
-    private static Label Batched(in Post post) => post.Batch is null ? Label.False : Label.True;
+    private static Label Batched(in NodeRequest post) => post.Batch is null ? Label.False : Label.True;
 
     private static Reply Classify(Exception error, Backend backend, bool timedOut)
     {
@@ -98,12 +117,19 @@ internal sealed class NodeClient(Services services)
         }
 
         backend.Disconnected();
-        return error is HttpRequestException { HttpRequestError: HttpRequestError.ConnectionError or HttpRequestError.NameResolutionError or HttpRequestError.SecureConnectionError }
+        return
+            error
+                is HttpRequestException
+                {
+                    HttpRequestError: HttpRequestError.ConnectionError
+                        or HttpRequestError.NameResolutionError
+                        or HttpRequestError.SecureConnectionError
+                }
             ? Unreached
             : Broken;
     }
 
-    private static HttpRequestMessage Request(in Post post)
+    private static HttpRequestMessage Request(in NodeRequest post)
     {
         var backend = post.To.Backend;
         var content = new ByteArrayContent(post.Body);
@@ -116,7 +142,9 @@ internal sealed class NodeClient(Services services)
         foreach (var (name, value) in backend.Headers)
         {
             // The file's headers win. HTTP keeps those that describe the body apart from the rest.
-            System.Net.Http.Headers.HttpHeaders owner = name.StartsWith("Content-", StringComparison.OrdinalIgnoreCase) ? content.Headers : request.Headers;
+            System.Net.Http.Headers.HttpHeaders owner = name.StartsWith("Content-", StringComparison.OrdinalIgnoreCase)
+                ? content.Headers
+                : request.Headers;
             if (owner.NonValidated.Contains(name))
             {
                 owner.Remove(name);
@@ -141,7 +169,7 @@ internal sealed class NodeClient(Services services)
         }
     }
 
-    private async ValueTask<Reply?> QueueAsync(CallGate gate, Post post)
+    private async ValueTask<Reply?> QueueAsync(CallGate gate, NodeRequest post)
     {
         if (!await gate.WaitAsync(services.Clock, post.Deadline - services.Clock.Now ?? post.To.Backend.Config.Timeout))
         {
@@ -158,21 +186,32 @@ internal sealed class NodeClient(Services services)
         return null;
     }
 
-    private Reply Read(in Post post, in BodyBuffer body, int status, TimeSpan took)
+    private Reply Read(in NodeRequest post, in BodyBuffer body, int status, TimeSpan took)
     {
         var answers = t_answers ??= [];
         Reply? reply = null;
-        if (Envelope.TryReadAnswer(body.Body, post.Batch?.Count ?? 1, answers, out var isBatch) && isBatch == post.Batch is not null)
+        if (
+            Envelope.TryReadAnswer(body.Body, post.Batch?.Count ?? 1, answers, out var isBatch)
+            && isBatch == post.Batch is not null
+        )
         {
-            reply = post.Batch is { } batch ? (batch.TryTake(answers, status, body.Large) ? Reply.Null : null) : ReadLone(post, answers[0], status, body.Large);
+            reply = post.Batch is { } batch
+                ? (batch.TryTake(answers, status, body.Large) ? Reply.Null : null)
+                : ReadLone(post, answers[0], status, body.Large);
         }
 
         answers.Clear();
         if (reply is null)
         {
             // A node refuses a body above its own limit in plain text. That is the caller's doing, and costs the node nothing.
-            return status == 413 ? (post.Batch is null ? RpcErrors.BodyTooLarge : BatchFailed)
-                : Fail(post, post.Batch is null ? Broken : BatchFailed, status == 200 ? "its answer is not the JSON-RPC that was asked for" : $"HTTP {status}", status);
+            return status == 413
+                ? (post.Batch is null ? RpcErrors.BodyTooLarge : BatchFailed)
+                : Fail(
+                    post,
+                    post.Batch is null ? Broken : BatchFailed,
+                    status == 200 ? "its answer is not the JSON-RPC that was asked for" : $"HTTP {status}",
+                    status
+                );
         }
 
         services.Metrics.BackendDuration.Observe(new(post.To.Label, post.Method, Batched(post)), took);
@@ -184,10 +223,12 @@ internal sealed class NodeClient(Services services)
         return reply;
     }
 
-    private static Reply? ReadLone(in Post post, in Envelope answer, int status, LargeBuffer? buffer)
+    private static Reply? ReadLone(in NodeRequest post, in Envelope answer, int status, LargeBuffer? buffer)
     {
         // A node that could not read the request has no id to repeat.
-        var isOurs = (post.Id.IsAbsent ? answer.Id.Span.SequenceEqual(CallBody.Id) : CallBody.IsSameId(answer.Id, post.Id)) || (answer.Id.IsNullOrAbsent && answer.Error.IsObject);
+        var isOurs =
+            (post.Id.IsAbsent ? answer.Id.Span.SequenceEqual(CallBody.Id) : CallBody.IsSameId(answer.Id, post.Id))
+            || (answer.Id.IsNullOrAbsent && answer.Error.IsObject);
         var reply = isOurs ? ToReply(answer, post.To, status, buffer) : null;
         if (post.For is { } exchange)
         {
@@ -201,7 +242,7 @@ internal sealed class NodeClient(Services services)
         return reply;
     }
 
-    private Reply Fail(in Post post, Reply fault, string cause, int status = 0)
+    private Reply Fail(in NodeRequest post, Reply fault, string cause, int status = 0)
     {
         var backend = post.To.Backend;
         services.Log.AttemptFailed(backend.Name, post.Method.Text, cause);
@@ -211,7 +252,9 @@ internal sealed class NodeClient(Services services)
         }
 
         backend.Traffic.RecordFailure(fault.Fault == Fault.TimedOut);
-        services.Metrics.Errors.Add(new(post.For?.Client.Auth ?? Label.None, backend.Label, post.Method, Label.ErrorCode(-1)));
+        services.Metrics.Errors.Add(
+            new(post.For?.Client.Auth ?? Label.None, backend.Label, post.Method, Label.ErrorCode(-1))
+        );
         return fault;
     }
 }

@@ -1,36 +1,41 @@
 using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
+using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Upstream;
 
 /// <summary>Asks a backend's <c>probe_url</c>, on a fresh connection each time and without the backend's credentials.</summary>
 internal sealed class Probe : IDisposable
 {
-    private readonly Lifespan _life = new();
+    private readonly JobScope _jobs = new();
     private readonly HttpClient _client;
     private readonly string _backend;
     private readonly ProbeConfig _config;
-    private readonly Services _services;
+    private readonly ProcessServices _services;
     private int _contrary;
 
-    public Probe(BackendConfig backend, Services services)
+    public Probe(BackendConfig backend, ProcessServices services)
     {
         (_backend, _config, _services) = (backend.Name, backend.Probe!, services);
         var handler = NodeHttp.CreateHandler(backend.Tls);
         handler.AllowAutoRedirect = true;
-        _client = new(handler) { DefaultRequestHeaders = { { "User-Agent", "proxyd-probe" }, { "Connection", "close" } } };
+        _client = new(handler)
+        {
+            DefaultRequestHeaders = { { "User-Agent", "proxyd-probe" }, { "Connection", "close" } },
+        };
         if (Urls.Authorization(_config.Url) is { } own)
         {
             _client.DefaultRequestHeaders.Add("Authorization", own);
         }
 
-        services.Every(_config.Period, "probe", CheckAsync, _life.Token);
+        services.Every(_config.Period, "probe", CheckAsync, _jobs.Token);
     }
 
     public bool Fails { get; private set; }
 
     public void Dispose()
     {
-        _life.Dispose();
+        _jobs.Dispose();
         _client.Dispose();
     }
 
@@ -52,10 +57,12 @@ internal sealed class Probe : IDisposable
         try
         {
             using var timeout = _services.Clock.Timeout(_config.Timeout);
-            using var response = _config.Url is null ? null : await _client.GetAsync(_config.Url, HttpCompletionOption.ResponseHeadersRead, timeout.Token);
+            using var response = _config.Url is null
+                ? null
+                : await _client.GetAsync(_config.Url, HttpCompletionOption.ResponseHeadersRead, timeout.Token);
             return response?.IsSuccessStatusCode ?? false;
         }
-        catch (Exception error) when (NodeHttp.IsNetworkFailure(error))
+        catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
             return false;
         }

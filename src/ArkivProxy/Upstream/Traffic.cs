@@ -1,13 +1,19 @@
+using ArkivProxy.Primitives;
+
 namespace ArkivProxy.Upstream;
 
 /// <summary>Running totals of a backend's HTTP requests for clients.</summary>
 internal sealed class Traffic
 {
-    private const int Answered = 0, Failed = 1, TimedOut = 2, AnswerTicks = 3;
+    private const int Answered = 0,
+        Failed = 1,
+        TimedOut = 2,
+        AnswerTicks = 3;
 
-    private readonly StripedCounters _counters = new(4);
+    private readonly StripedCells _counters = new(4);
 
-    public Totals Now => new(_counters[Answered], _counters[Failed], _counters[TimedOut], TimeSpan.FromTicks(_counters[AnswerTicks]));
+    public Totals Now =>
+        new(_counters[Answered], _counters[Failed], _counters[TimedOut], TimeSpan.FromTicks(_counters[AnswerTicks]));
 
     public void RecordAnswer(TimeSpan took)
     {
@@ -28,31 +34,7 @@ internal sealed class Traffic
             return errors < 2 || errors + Answered < 10 ? 0 : (double)errors / (errors + Answered);
         }
 
-        public Totals Since(Totals then) => new(Answered - then.Answered, Failed - then.Failed, TimedOut - then.TimedOut, AnswerTime - then.AnswerTime);
+        public Totals Since(Totals then) =>
+            new(Answered - then.Answered, Failed - then.Failed, TimedOut - then.TimedOut, AnswerTime - then.AnswerTime);
     }
-}
-
-/// <summary>Turns running totals into those of the last 30 seconds.</summary>
-internal sealed class TrafficWindow
-{
-    private static readonly TimeSpan Length = TimeSpan.FromSeconds(30);
-
-    private readonly List<(TimeSpan At, Traffic.Totals Totals)> _samples = [];
-
-    public Traffic.Totals Sample(TimeSpan now, Traffic.Totals totals)
-    {
-        if (_samples.Count == 0 || now - _samples[^1].At >= TimeSpan.FromSeconds(1))
-        {
-            _samples.Add((now, totals));
-        }
-
-        while (_samples.Count > 1 && now - _samples[1].At >= Length)
-        {
-            _samples.RemoveAt(0);
-        }
-
-        return totals.Since(_samples[0].Totals);
-    }
-
-    public void Restart() => _samples.Clear();
 }

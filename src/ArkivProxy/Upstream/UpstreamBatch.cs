@@ -1,6 +1,7 @@
 using System.Threading.Tasks.Sources;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Telemetry;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
@@ -19,13 +20,13 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
     public int Count => _tickets.Count;
 
     /// <summary>A signed request keeps its ids, which must then differ within one batch.</summary>
-    public bool HasRoomFor(in Post post)
+    public bool HasRoomFor(in NodeRequest post)
     {
         var id = post.Id;
         return _tickets.Count < capacity && _bytes + post.Body.Length < FullBytes && (id.IsAbsent || IndexOf(id) < 0);
     }
 
-    public ValueTask<Reply> Add(in Post post)
+    public ValueTask<Reply> Add(in NodeRequest post)
     {
         var ticket = new Ticket(post);
         _tickets.Add(ticket);
@@ -39,7 +40,7 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         var outcome = RpcErrors.Internal;
         try
         {
-            outcome = await client.SendAsync(_tickets.Count == 1 ? _tickets[0].Post : Combine());
+            outcome = await client.SendAsync(_tickets.Count == 1 ? _tickets[0].NodeRequest : Combine());
         }
         finally
         {
@@ -47,7 +48,11 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
             var shared = merged && _tickets.Count > 1 && outcome.Fault != Fault.Unreached;
             foreach (var ticket in _tickets)
             {
-                ticket.Complete(shared && (ticket.Answer is null || NodeErrors.IsBatchLimit(ticket.Answer)) ? NodeClient.BatchFailed : ticket.Answer ?? outcome);
+                ticket.Complete(
+                    shared && (ticket.Answer is null || NodeErrors.IsBatchLimit(ticket.Answer))
+                        ? NodeClient.BatchFailed
+                        : ticket.Answer ?? outcome
+                );
             }
         }
     }
@@ -58,23 +63,34 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         var complete = answers.Count == _tickets.Count;
         for (var i = 0; complete && i < answers.Count; i++)
         {
-            var index = _tickets[0].Post.Id.IsAbsent ? answers[i].Id.Integer - 1 ?? -1 : IndexOf(answers[i].Id);
-            complete = index >= 0 && index < _tickets.Count && _tickets[(int)index].Answer is null
-                && (_tickets[(int)index].Answer = NodeClient.ToReply(answers[i], to, answers[i].Error.IsObject ? status : 200, buffer)) is not null;
+            var index = _tickets[0].NodeRequest.Id.IsAbsent ? answers[i].Id.Integer - 1 ?? -1 : IndexOf(answers[i].Id);
+            complete =
+                index >= 0
+                && index < _tickets.Count
+                && _tickets[(int)index].Answer is null
+                && (
+                    _tickets[(int)index].Answer = NodeClient.ToReply(
+                        answers[i],
+                        to,
+                        answers[i].Error.IsObject ? status : 200,
+                        buffer
+                    )
+                )
+                    is not null;
         }
 
         foreach (var ticket in _tickets)
         {
             ticket.Answer = complete ? ticket.Answer : null;
-            ticket.Post.For!.Hold(buffer);
+            ticket.NodeRequest.For!.Hold(buffer);
         }
 
         return complete;
     }
 
-    private int IndexOf(Json id) => _tickets.FindIndex(ticket => CallBody.IsSameId(ticket.Post.Id, id));
+    private int IndexOf(Json id) => _tickets.FindIndex(ticket => CallBody.IsSameId(ticket.NodeRequest.Id, id));
 
-    private Post Combine()
+    private NodeRequest Combine()
     {
         // A call's own id gives way to at most 20 digits and a comma.
         var size = _bytes + 24 * _tickets.Count;
@@ -83,7 +99,7 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         body.Raw('[');
         for (var i = 0; i < _tickets.Count; i++)
         {
-            ref readonly var post = ref _tickets[i].Post;
+            ref readonly var post = ref _tickets[i].NodeRequest;
             (gzip, deadline) = (gzip || post.AcceptsGzip, Clock.Max(deadline, post.Deadline.GetValueOrDefault()));
             body.Next();
             if (post.Id.IsAbsent)
@@ -99,7 +115,7 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         }
 
         body.Raw(']');
-        var first = _tickets[0].Post;
+        var first = _tickets[0].NodeRequest;
         return new(to, body.ToArray(), Label.Batch)
         {
             For = merged ? null : first.For,
@@ -110,9 +126,9 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
         };
     }
 
-    private sealed class Ticket(Post post) : IValueTaskSource<Reply>
+    private sealed class Ticket(NodeRequest post) : IValueTaskSource<Reply>
     {
-        public readonly Post Post = post;
+        public readonly NodeRequest NodeRequest = post;
 
         private ManualResetValueTaskSourceCore<Reply> _core;
 
@@ -124,7 +140,11 @@ internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
 
         public ValueTaskSourceStatus GetStatus(short token) => _core.GetStatus(token);
 
-        public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
-            _core.OnCompleted(continuation, state, token, ValueTaskSourceOnCompletedFlags.None);
+        public void OnCompleted(
+            Action<object?> continuation,
+            object? state,
+            short token,
+            ValueTaskSourceOnCompletedFlags flags
+        ) => _core.OnCompleted(continuation, state, token, ValueTaskSourceOnCompletedFlags.None);
     }
 }

@@ -13,13 +13,20 @@ internal sealed class WeightedPolicy : ILoadBalancingPolicy
 
     public string Name => PolicyName;
 
-    public DestinationState? PickDestination(HttpContext context, ClusterState cluster, IReadOnlyList<DestinationState> availableDestinations)
+    public DestinationState? PickDestination(
+        HttpContext context,
+        ClusterState cluster,
+        IReadOnlyList<DestinationState> availableDestinations
+    )
     {
         DestinationState? drawn = null;
         long total = 0;
         for (var i = 0; i < availableDestinations.Count; i++)
         {
-            var weight = int.Parse(availableDestinations[i].Model.Config.Metadata![WeightKey], CultureInfo.InvariantCulture);
+            var weight = int.Parse(
+                availableDestinations[i].Model.Config.Metadata![WeightKey],
+                CultureInfo.InvariantCulture
+            );
             total += weight;
             drawn = weight > 0 && Random.Shared.NextInt64(total) < weight ? availableDestinations[i] : drawn;
         }

@@ -9,5 +9,8 @@ internal static class Repository
 
     public static string Read(string path) => File.ReadAllText(Path.Combine(Root, path));
 
-    private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "ArkivProxy.sln")) ? folder : FindRoot(Directory.GetParent(folder.TrimEnd('/'))!.FullName);
+    private static string FindRoot(string folder) =>
+        File.Exists(Path.Combine(folder, "ArkivProxy.sln"))
+            ? folder
+            : FindRoot(Directory.GetParent(folder.TrimEnd('/'))!.FullName);
 }

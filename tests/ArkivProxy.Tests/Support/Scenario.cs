@@ -20,7 +20,7 @@ public abstract class Scenario : IAsyncLifetime
 
     private readonly Stack<object> _owned = new();
 
-    protected Fleet Fleet { get; private set; } = null!;
+    protected SimulatedFleet Fleet { get; private set; } = null!;
 
     protected Node A => Fleet[0];
 
@@ -28,7 +28,7 @@ public abstract class Scenario : IAsyncLifetime
 
     protected Node C => Fleet[2];
 
-    public async Task InitializeAsync() => Fleet = Own(await Fleet.StartAsync());
+    public async Task InitializeAsync() => Fleet = Own(await SimulatedFleet.StartAsync());
 
     public async Task DisposeAsync()
     {
@@ -39,15 +39,25 @@ public abstract class Scenario : IAsyncLifetime
         }
     }
 
-    protected static Func<NodeCall, NodeFault> On(string method, NodeFault fault) => call => call.Method == method ? fault : NodeFault.None;
+    protected static Func<NodeCall, NodeFault> On(string method, NodeFault fault) =>
+        call => call.Method == method ? fault : NodeFault.None;
 
-    protected static object TokenLogs(long from, object to) => new { address = Block.Token, fromBlock = Hex(from), toBlock = to as string ?? Hex(Convert.ToInt64(to, null)) };
+    protected static object TokenLogs(long from, object to) =>
+        new
+        {
+            address = Block.Token,
+            fromBlock = Hex(from),
+            toBlock = to as string ?? Hex(Convert.ToInt64(to, null)),
+        };
 
-    protected static long[] Numbers(IEnumerable<JsonNode?> items) => [.. items.Select(item => Number(item!["blockNumber"] ?? item["number"]))];
+    protected static long[] Numbers(IEnumerable<JsonNode?> items) =>
+        [.. items.Select(item => Number(item!["blockNumber"] ?? item["number"]))];
 
-    protected static long[] Range(long from, long to) => [.. Enumerable.Range((int)from, (int)(to - from + 1)).Select(number => (long)number)];
+    protected static long[] Range(long from, long to) =>
+        [.. Enumerable.Range((int)from, (int)(to - from + 1)).Select(number => (long)number)];
 
-    protected static Task<T[]> Together<T>(int count, Func<int, Task<T>> work) => Task.WhenAll(Enumerable.Range(0, count).Select(work));
+    protected static Task<T[]> Together<T>(int count, Func<int, Task<T>> work) =>
+        Task.WhenAll(Enumerable.Range(0, count).Select(work));
 
     protected static async Task<List<T>> InTurn<T>(int count, Func<int, Task<T>> work)
     {
@@ -87,9 +97,11 @@ public abstract class Scenario : IAsyncLifetime
         }
     }
 
-    protected IEnumerable<NodeCall> CallsOf(string method) => Fleet.Nodes.SelectMany(node => node.Calls!).Where(call => call.Method == method);
+    protected IEnumerable<NodeCall> CallsOf(string method) =>
+        Fleet.Nodes.SelectMany(node => node.Calls!).Where(call => call.Method == method);
 
-    protected IEnumerable<string> Pushes() => Fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'");
+    protected IEnumerable<string> Pushes() =>
+        Fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'");
 
     /// <summary>Starts an HTTP service, and gives its URL.</summary>
     protected async Task<string> ServiceAsync(RequestDelegate handle)
@@ -101,16 +113,34 @@ public abstract class Scenario : IAsyncLifetime
         return $"http://127.0.0.1:{port}";
     }
 
-    private protected Task<TestProxy> ProxyAsync(params IEnumerable<string> changes) => StartAsync(setup => setup.Toml(Fleet.Nodes, changes));
+    private protected Task<TestProxy> ProxyAsync(params IEnumerable<string> changes) =>
+        StartAsync(setup => setup.Toml(Fleet.Nodes, changes));
 
     /// <summary>The short format, with consensus on.</summary>
-    private protected Task<TestProxy> ShortFormatAsync(string more = "", Func<Node, string>? backend = null) => StartAsync(setup => $"""
-        {ProxySetup.Merge([.. setup.Listeners, "consensus.poll_interval = '100ms'", "consensus.max_latency = '20s'", "consensus.head_wait = '5s'", .. more.Split('\n').TakeWhile(line => !line.StartsWith('['))])}
-        {string.Concat(Fleet.Nodes.Select(node => $"[[backends]]\nname = '{node.Name}'\nrpc_url = '{node.Url}'\n{backend?.Invoke(node)}\n"))}
-        {string.Join('\n', more.Split('\n').SkipWhile(line => !line.StartsWith('[')))}
-        """);
+    private protected Task<TestProxy> ShortFormatAsync(string more = "", Func<Node, string>? backend = null) =>
+        StartAsync(setup =>
+            $"""
+                {ProxySetup.Merge([
+                    .. setup.Listeners,
+                    "consensus.poll_interval = '100ms'",
+                    "consensus.max_latency = '20s'",
+                    "consensus.head_wait = '5s'",
+                    .. more.Split('\n').TakeWhile(line => !line.StartsWith('[')),
+                ])}
+                {string.Concat(
+                    Fleet.Nodes.Select(node =>
+                        $"[[backends]]\nname = '{node.Name}'\nrpc_url = '{node.Url}'\n{backend?.Invoke(node)}\n"
+                    )
+                )}
+                {string.Join('\n', more.Split('\n').SkipWhile(line => !line.StartsWith('[')))}
+                """
+        );
 
-    private protected async Task<TestProxy> StartAsync(Func<ProxySetup, string> toml, bool untilReady = true, params (string Name, string Value)[] variables)
+    private protected async Task<TestProxy> StartAsync(
+        Func<ProxySetup, string> toml,
+        bool untilReady = true,
+        params (string Name, string Value)[] variables
+    )
     {
         var proxy = Own(new TestProxy(new()));
         Array.ForEach(variables, variable => proxy.Variables[variable.Name] = variable.Value);
@@ -119,13 +149,16 @@ public abstract class Scenario : IAsyncLifetime
         return proxy;
     }
 
-    private protected async Task<SocketClient> SocketAsync(TestProxy proxy) => Own(await SocketClient.OpenAsync(proxy.Setup.WsUrl));
+    private protected async Task<SocketClient> SocketAsync(TestProxy proxy) =>
+        Own(await SocketClient.OpenAsync(proxy.Setup.WsUrl));
 
     /// <summary>The names of the nodes that 80 new state reads reach.</summary>
     private protected async Task<string> ServingAsync(TestProxy proxy)
     {
         var before = Fleet.Nodes.ToDictionary(node => node, node => node.Count("eth_call"));
         await InTurn(80, _ => proxy.StateAsync());
-        return string.Concat(Fleet.Nodes.Where(node => node.Count("eth_call") > before[node]).Select(node => node.Name));
+        return string.Concat(
+            Fleet.Nodes.Where(node => node.Count("eth_call") > before[node]).Select(node => node.Name)
+        );
     }
 }

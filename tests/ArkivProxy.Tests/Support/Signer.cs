@@ -14,6 +14,18 @@ internal sealed class Signer(string name)
 
     public static string HashOf(string raw) => "0x" + Sha3Keccack.Current.CalculateHashFromHex(raw);
 
-    public string Sign(long nonce, long value = 0, long chainId = 1337, string data = "0x", List<AccessListItem>? accessList = null, long feeCap = 7) =>
-        new Transaction1559Signer().SignTransaction(Key, new Transaction1559(chainId, nonce, 1, feeCap, 21_000, Block.Token, value, data, accessList ?? [])).EnsureHexPrefix();
+    public string Sign(
+        long nonce,
+        long value = 0,
+        long chainId = 1337,
+        string data = "0x",
+        List<AccessListItem>? accessList = null,
+        long feeCap = 7
+    ) =>
+        new Transaction1559Signer()
+            .SignTransaction(
+                Key,
+                new Transaction1559(chainId, nonce, 1, feeCap, 21_000, Block.Token, value, data, accessList ?? [])
+            )
+            .EnsureHexPrefix();
 }

@@ -34,7 +34,10 @@ internal sealed class SlowLink : IDisposable
         using (var server = new TcpClient())
         {
             await server.ConnectAsync(IPAddress.Loopback, target);
-            await Task.WhenAny(client.GetStream().CopyToAsync(server.GetStream()), AnswerAsync(server.GetStream(), client.GetStream()));
+            await Task.WhenAny(
+                client.GetStream().CopyToAsync(server.GetStream()),
+                AnswerAsync(server.GetStream(), client.GetStream())
+            );
         }
     }
 

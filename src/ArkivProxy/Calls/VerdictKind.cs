@@ -1,0 +1,18 @@
+namespace ArkivProxy.Calls;
+
+internal enum VerdictKind
+{
+    Accepted,
+
+    /// <summary>The attempt brought no answer.</summary>
+    Failed,
+
+    /// <summary>This node cannot answer, through no fault of its own.</summary>
+    Unable,
+
+    /// <summary>The answer does not fit the chain view: the node has moved, or the view is about to.</summary>
+    Stale,
+
+    /// <summary>The same node can answer if it is asked in another way.</summary>
+    Again,
+}

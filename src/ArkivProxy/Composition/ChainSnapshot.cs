@@ -1,0 +1,38 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Configuration;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
+
+namespace ArkivProxy.Composition;
+
+/// <summary>One chain's part of a config, wired to that chain's state. A request takes the current one.</summary>
+internal sealed class ChainSnapshot(ChainConfig config, ChainState state, CallServices services, Pipeline pipeline)
+{
+    public ChainConfig Config => config;
+
+    public ChainState State => state;
+
+    public CallServices Services => services;
+
+    public Pipeline Pipeline => pipeline;
+
+    public Router Router => services.Router;
+
+    /// <summary>The groups that may be asked for entities, the gateway's first.</summary>
+    public Group[] EntityGroups { get; } = FindEntityGroups(config, services.Router);
+
+    private static Group[] FindEntityGroups(ChainConfig config, Router router)
+    {
+        var routes = MethodTable
+            .ByName.Values.Where(method => method.Kind == MethodKind.Entity)
+            .OrderBy(method => method.Name != "arkiv_query")
+            .Select(method => router[method.Name]);
+        var groups = routes.SelectMany(route => route.Groups.Concat(route.SocketGroups));
+        if (config.Gateway is not null)
+        {
+            groups = groups.Append(router.MainGroup);
+        }
+
+        return [.. groups.Distinct()];
+    }
+}

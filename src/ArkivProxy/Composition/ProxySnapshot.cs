@@ -1,0 +1,16 @@
+using ArkivProxy.Clients;
+using ArkivProxy.Configuration;
+
+namespace ArkivProxy.Composition;
+
+/// <summary>One config, wired to the state that outlives it. A reload swaps in the next.</summary>
+internal sealed class ProxySnapshot(ProxyConfig config, Limits limits, ChainSnapshot chain)
+{
+    public ProxyConfig Config => config;
+
+    public Authenticator Authenticator { get; } = new(config);
+
+    public Limits Limits => limits;
+
+    public ChainSnapshot Chain => chain;
+}

@@ -1,0 +1,3 @@
+namespace ArkivProxy.Configuration;
+
+internal sealed record CacheConfig(TimeSpan Ttl, long MaxBytes);

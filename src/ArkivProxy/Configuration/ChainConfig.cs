@@ -1,0 +1,23 @@
+namespace ArkivProxy.Configuration;
+
+/// <summary>What a config says of one chain: its nodes, and which calls go to which of them.</summary>
+internal sealed record ChainConfig
+{
+    public required bool IsShortFormat { get; init; }
+
+    public required IReadOnlyList<BackendConfig> Backends { get; init; }
+
+    public required IReadOnlyList<GroupConfig> Groups { get; init; }
+
+    public required IReadOnlyList<Mapping> Mappings { get; init; }
+
+    /// <summary>The group for subscriptions, and for methods that only WebSockets may call.</summary>
+    public required string? SocketGroup { get; init; }
+
+    /// <summary>The methods that WebSockets may call; null for every routed method.</summary>
+    public required IReadOnlySet<string>? SocketMethods { get; init; }
+
+    public required TransactionConfig Transactions { get; init; }
+
+    public required GatewayConfig? Gateway { get; init; }
+}

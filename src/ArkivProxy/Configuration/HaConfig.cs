@@ -1,0 +1,3 @@
+namespace ArkivProxy.Configuration;
+
+internal sealed record HaConfig(RedisConfig Redis, TimeSpan Heartbeat, TimeSpan LockPeriod);

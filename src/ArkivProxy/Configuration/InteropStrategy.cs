@@ -1,0 +1,9 @@
+namespace ArkivProxy.Configuration;
+
+internal enum InteropStrategy
+{
+    Agreement,
+    FirstFilter,
+    Multicall,
+    LoadBalancing,
+}

@@ -1,0 +1,3 @@
+namespace ArkivProxy.Configuration;
+
+internal sealed record OpNodeConfig(long SyncThreshold, TimeSpan HeadL1MaxAge, int OutputRootBanThreshold);

@@ -1,0 +1,3 @@
+namespace ArkivProxy.Configuration;
+
+internal sealed record Rate(long Limit, TimeSpan Interval);

@@ -1,0 +1,9 @@
+namespace ArkivProxy.Configuration;
+
+internal enum Strategy
+{
+    Fallback,
+    Multicall,
+    Consensus,
+    ConsensusLayer,
+}

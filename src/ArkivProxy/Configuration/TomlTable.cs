@@ -1,0 +1,3 @@
+namespace ArkivProxy.Configuration;
+
+internal sealed class TomlTable : OrderedDictionary<string, TomlNode>;

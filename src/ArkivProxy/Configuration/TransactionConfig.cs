@@ -1,0 +1,11 @@
+using System.Numerics;
+
+namespace ArkivProxy.Configuration;
+
+internal sealed record TransactionConfig(
+    Rate? SenderLimit,
+    IReadOnlyList<BigInteger> AllowedChainIds,
+    InteropConfig Interop,
+    MiddlewareConfig? Middleware,
+    bool LogHashes
+);

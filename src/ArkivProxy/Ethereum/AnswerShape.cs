@@ -1,0 +1,17 @@
+namespace ArkivProxy.Ethereum;
+
+/// <summary>Where an answer names its block.</summary>
+internal enum AnswerShape
+{
+    Opaque,
+
+    /// <summary>Opaque, and null only from a node that lacks the block.</summary>
+    NeverNull,
+    Block,
+
+    /// <summary>A transaction or receipt.</summary>
+    Placed,
+
+    /// <summary>A list of receipts or logs.</summary>
+    PlacedList,
+}

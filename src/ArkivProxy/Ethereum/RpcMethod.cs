@@ -1,0 +1,56 @@
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+
+namespace ArkivProxy.Ethereum;
+
+/// <summary>One row of <see cref="MethodTable"/>.</summary>
+internal sealed class RpcMethod(string name, MethodKind kind, Label? label = null)
+{
+    public string Name => name;
+
+    public MethodKind Kind => kind;
+
+    public Label Label { get; } = label ?? Label.Of(name);
+
+    public byte[] Opening { get; } = CallBody.Opening(name);
+
+    /// <summary>The index of the parameter that names the block.</summary>
+    public int BlockAt { get; init; }
+
+    /// <summary>Whether a method of kind <see cref="MethodKind.AtBlock"/> also takes a hash there.</summary>
+    public bool TakesHash { get; init; }
+
+    public AnswerShape Shape { get; init; }
+
+    public MissingBlockReply MissingBlockReply { get; init; }
+
+    public Tier Tier { get; init; }
+
+    /// <summary>Its answers may be large or slow: they are asked for gzipped, and never merged with other clients' calls.</summary>
+    public bool IsBulky { get; init; }
+
+    public bool IsSafeToRepeat { get; init; } = true;
+
+    /// <summary>Known to change nothing, so it may be hedged or merged.</summary>
+    public bool IsRead { get; init; } = true;
+
+    public Reply WithoutBlock(long number, long head) =>
+        MissingBlockReply switch
+        {
+            MissingBlockReply.Null => Reply.Null,
+            MissingBlockReply.BlockNotFound => RpcErrors.Server($"block #{number} not found"),
+            MissingBlockReply.BeyondHead => RpcErrors.Server(
+                $"request beyond head block: requested {number}, head {head}"
+            ),
+            _ => RpcErrors.HeaderNotFound,
+        };
+
+    public Reply WithoutBlock(Hash32 hash) =>
+        MissingBlockReply switch
+        {
+            MissingBlockReply.Null => Reply.Null,
+            MissingBlockReply.BlockNotFound => RpcErrors.Server($"block {hash} not found"),
+            MissingBlockReply.UnknownBlock => RpcErrors.Server("unknown block"),
+            _ => RpcErrors.HeaderNotFound,
+        };
+}

@@ -1,0 +1,8 @@
+namespace ArkivProxy.Ethereum;
+
+internal enum Tier
+{
+    Read,
+    Write,
+    Logs,
+}

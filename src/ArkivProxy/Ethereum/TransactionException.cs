@@ -1,0 +1,4 @@
+namespace ArkivProxy.Ethereum;
+
+/// <summary>A transaction's bytes are malformed; the message is go-ethereum's.</summary>
+internal sealed class TransactionException(string message) : Exception(message);

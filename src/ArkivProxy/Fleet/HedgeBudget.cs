@@ -1,0 +1,29 @@
+namespace ArkivProxy.Fleet;
+
+/// <summary>Allows one hedge for every ten reads, and a small burst.</summary>
+internal sealed class HedgeBudget
+{
+    private const int ReadsPerHedge = 10;
+    private const int Full = 10 * ReadsPerHedge;
+
+    private int _credit = Full;
+
+    public void Earn()
+    {
+        if (Volatile.Read(ref _credit) < Full)
+        {
+            Interlocked.Increment(ref _credit);
+        }
+    }
+
+    public bool TrySpend()
+    {
+        if (Interlocked.Add(ref _credit, -ReadsPerHedge) >= 0)
+        {
+            return true;
+        }
+
+        Interlocked.Add(ref _credit, ReadsPerHedge);
+        return false;
+    }
+}

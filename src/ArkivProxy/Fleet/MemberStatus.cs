@@ -1,0 +1,39 @@
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Fleet;
+
+/// <summary>Where one backend stands in its group.</summary>
+internal sealed record MemberStatus(Member Member)
+{
+    public const long HoldsNothing = -2;
+
+    /// <summary>The highest block of the head's chain that calls may ask it for.</summary>
+    public long Holds { get; init; } = HoldsNothing;
+
+    /// <summary>Why it is not in the pool; null if it is.</summary>
+    public string? Reason { get; init; }
+
+    public bool IsVoter { get; init; }
+
+    /// <summary>It answers polls, and has the group's chain id.</summary>
+    public bool Answers { get; init; }
+
+    /// <summary>It answers, and its tip is on the head's chain, however far behind.</summary>
+    public bool IsOnChain { get; init; }
+
+    public bool IsBanned { get; init; }
+
+    public bool IsDegraded { get; init; }
+
+    public bool HasOddTags { get; init; }
+
+    public NodeReport? Report { get; init; }
+
+    public TimeSpan? ReportedAt { get; init; }
+
+    public TimeSpan Latency { get; init; }
+
+    public double ErrorRate { get; init; }
+
+    public bool InPool => Reason is null;
+}

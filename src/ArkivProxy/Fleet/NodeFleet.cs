@@ -1,0 +1,103 @@
+using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
+using ArkivProxy.Telemetry;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Fleet;
+
+/// <summary>The backends and groups of one chain. Each lives through a reload for as long as the config keeps it.</summary>
+internal sealed class NodeFleet(NodeClient client, ProcessServices services) : IDisposable
+{
+    private readonly Clusters _clusters = new();
+    private readonly JobScope _jobs = new();
+    private Dictionary<string, Backend> _backends = [];
+    private Dictionary<string, Group> _groups = [];
+
+    public Coordinator Coordinator { get; } = new(services);
+
+    public IReadOnlyDictionary<string, Backend> Backends => _backends;
+
+    /// <summary>Puts a config in force, and gives its routes. Only one call may run at a time.</summary>
+    /// <param name="limitedMethods">Methods with a limit of their own.</param>
+    /// <param name="graceTime">How long calls in flight may go on using what the old config had.</param>
+    public async Task<Router> ApplyAsync(ChainConfig config, IEnumerable<string> limitedMethods, TimeSpan graceTime)
+    {
+        await _clusters.ApplyAsync(config);
+        var oldBackends = _backends;
+        var oldGroups = _groups;
+        _backends = config.Backends.ToDictionary(backend => backend.Name, KeepOrCreateBackend);
+        _groups = KeepOrCreateGroups(config);
+
+        var router = new Router(config, _groups, limitedMethods);
+        Coordinator.HeadGroupNames = [.. router.HeadGroups.Select(NewNameOf)];
+        Coordinator.Precedence = [.. Coordinator.HeadGroupNames, .. config.Groups.Select(group => group.Name)];
+
+        // The main group goes first, so that no other can choose a head before it has a say.
+        foreach (var group in config.Groups.OrderBy(group => _groups[group.Name] != router.MainGroup))
+        {
+            _groups[group.Name].Configure(group, group.Backends.Select(name => _backends[name]));
+        }
+
+        IDisposable[] retired =
+        [
+            .. oldGroups.Values.Except(_groups.Values),
+            .. oldBackends.Values.Except(_backends.Values),
+        ];
+        _ = services.DisposeLaterAsync(retired, graceTime, _jobs.Token);
+        return router;
+    }
+
+    public void Dispose()
+    {
+        _jobs.Dispose();
+        foreach (var part in _groups.Values.Concat<IDisposable>(_backends.Values))
+        {
+            part.Dispose();
+        }
+
+        _clusters.Dispose();
+    }
+
+    private string NewNameOf(Group group) => _groups.First(entry => entry.Value == group).Key;
+
+    private Backend KeepOrCreateBackend(BackendConfig config)
+    {
+        var known = _backends.GetValueOrDefault(config.Name);
+        if (known is null || known.Config.RpcUrl?.OriginalString != config.RpcUrl?.OriginalString)
+        {
+            return new Backend(config, services);
+        }
+
+        known.Configure(config);
+        return known;
+    }
+
+    /// <summary>A new name over the backends of a group that has gone is that group renamed. The most alike are paired first.</summary>
+    private Dictionary<string, Group> KeepOrCreateGroups(ChainConfig config)
+    {
+        var pairs =
+            from next in config.Groups
+            from known in _groups.Values
+            let shared = known.Members.Count(member =>
+                next.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend
+            )
+            where next.Name == known.Name || shared > 0
+            orderby next.Name == known.Name descending, (double)shared
+                / (next.Backends.Count + known.Members.Length) descending
+            select (next.Name, Group: known);
+
+        var kept = new Dictionary<string, Group>();
+        foreach (var (name, group) in pairs)
+        {
+            if (!kept.ContainsValue(group))
+            {
+                kept.TryAdd(name, group);
+            }
+        }
+
+        return config.Groups.ToDictionary(
+            group => group.Name,
+            group => kept.GetValueOrDefault(group.Name) ?? new Group(group, services, _clusters, Coordinator, client)
+        );
+    }
+}

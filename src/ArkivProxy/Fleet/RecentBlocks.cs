@@ -1,0 +1,47 @@
+using System.Collections.Concurrent;
+using ArkivProxy.JsonRpc;
+
+namespace ArkivProxy.Fleet;
+
+/// <summary>The blocks that the pollers have fetched lately, on any branch, with their transactions as hashes.</summary>
+internal sealed class RecentBlocks
+{
+    private const int Kept = 128;
+
+    /// <summary>A node that changes its chain between two polls changes only the last few blocks.</summary>
+    private const int Searched = 16;
+
+    private readonly ConcurrentDictionary<Hash32, Header> _byHash = new();
+    private readonly ConcurrentQueue<Hash32> _order = new();
+
+    public void Add(Header header)
+    {
+        if (!header.Block.IsAbsent && _byHash.TryAdd(header.Ref.Hash, header))
+        {
+            _order.Enqueue(header.Ref.Hash);
+            _ = _order.Count > Kept && _order.TryDequeue(out var oldest) && _byHash.TryRemove(oldest, out _);
+        }
+    }
+
+    public Header? Find(Hash32 hash) => _byHash.GetValueOrDefault(hash);
+
+    /// <summary>Whether a transaction is known to be in one of the chain's last blocks.</summary>
+    public bool Includes(ChainView chain, Hash32 transaction)
+    {
+        Span<byte> text = stackalloc byte[Hash32.TextLength];
+        transaction.Format(text);
+        foreach (var hash in chain.Branch.Hashes[Math.Max(0, chain.Branch.Hashes.Length - Searched)..])
+        {
+            if (
+                Find(hash) is { Block: var block }
+                && block.Span.IndexOf(text) >= 0
+                && block["transactions"u8].Span.IndexOf(text) >= 0
+            )
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+}

@@ -1,0 +1,3 @@
+namespace ArkivProxy.Hosting.Status;
+
+internal sealed record MethodStatus(string Method, double CallsPerSecond);

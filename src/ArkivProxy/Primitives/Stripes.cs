@@ -1,0 +1,15 @@
+using System.Numerics;
+
+namespace ArkivProxy.Primitives;
+
+/// <summary>State that every call writes is kept once for each core, so that cores never wait for one cache line.</summary>
+internal static class Stripes
+{
+    /// <summary>Longs between two stripes: two cache lines, as CPUs fetch them in pairs.</summary>
+    public const int Spacing = 16;
+
+    public static readonly int Count = (int)
+        Math.Min(BitOperations.RoundUpToPowerOf2((uint)Environment.ProcessorCount), 16);
+
+    public static int Current => Thread.GetCurrentProcessorId() & (Count - 1);
+}

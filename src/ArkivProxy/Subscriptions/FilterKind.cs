@@ -1,0 +1,8 @@
+namespace ArkivProxy.Subscriptions;
+
+internal enum FilterKind
+{
+    Blocks,
+    Logs,
+    Pending,
+}
