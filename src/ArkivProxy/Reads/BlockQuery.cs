@@ -7,10 +7,17 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
 
-/// <summary>A read at one block of the head's chain. Recent state is asked for by hash, which a node cannot answer from another branch.</summary>
+/// <summary>
+/// A read at one block of the head's chain. Recent state is asked for by hash (EIP-1898), which a node cannot answer
+/// from another branch. A node that refuses hashes is asked by number, and its answer is then confirmed.
+/// </summary>
 internal sealed class BlockQuery : Query
 {
-    private static readonly string[] AboutTheBlock =
+    private const int RevertCode = 3;
+    private const int InvalidRequestCode = -32600;
+    private const int ParseErrorCode = -32700;
+
+    private static readonly string[] WordsAboutTheBlockArgument =
     [
         "unmarshal",
         "block number",
@@ -20,113 +27,173 @@ internal sealed class BlockQuery : Query
         "block param",
     ];
 
-    private readonly bool _byHash;
+    private readonly bool _isPinnedByHash;
 
-    /// <summary>The node that is being asked by number, to see whether the hash was what it refused.</summary>
-    private Member? _onTrial;
+    /// <summary>The node that is being asked again by number, to learn whether the hash was what it refused.</summary>
+    private Member? _retriedByNumber;
 
-    /// <summary>How each attempt was asked, as what is known of a node may change while it is out. Most queries have only the first.</summary>
-    private (Member? Member, NodeTraits NodeTraits, bool ByHash) _first;
-    private Dictionary<Member, (Member?, NodeTraits, bool)>? _later;
+    // How each node was asked is kept, because what is known of a node may change while its attempt is out.
+    // Most queries ask one node, and so need no dictionary.
+    private Attempt _firstAttempt;
+    private Dictionary<Member, Attempt>? _laterAttempts;
 
     private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
-        : base(call, group, chain, tag.Into(call, asObject: true)) =>
-        (Need, Block, CacheLifetime, _byHash) = (
-            number,
-            number,
-            CacheLifetime.WhileCanonical,
-            tag.Kind == TagKind.Hash
-        );
+        : base(call, group, chain, tag.Into(call, asObject: true))
+    {
+        Need = number;
+        Block = number;
+        CacheLifetime = CacheLifetime.WhileCanonical;
+        _isPinnedByHash = tag.Kind == TagKind.Hash;
+    }
 
     public static BlockQuery At(long number, Call call, Group group, ChainView chain) =>
-        new(
-            number,
-            call,
-            group,
-            chain,
-            call.Method.Kind == MethodKind.State && !(number < chain.Finalized) && chain.HashAt(number) is { } hash
-                ? new(TagKind.Hash, Hash: hash)
-                : BlockTag.Of(number)
-        );
+        new BlockQuery(number, call, group, chain, TagFor(number, call.Method, chain));
 
     public override byte[] BodyFor(Member member)
     {
         var traits = member.Backend.Traits;
-        var byHash =
-            _byHash
-            && member != _onTrial
-            && (!traits.TakesBlockHash.TryGetValue(Call.Method.Label, out var takes) || takes);
-        if (_first.Member is null || _first.Member == member)
+        var byHash = _isPinnedByHash && member != _retriedByNumber && MayTakeHash(traits);
+        Remember(new Attempt(member, traits, byHash));
+        if (byHash == _isPinnedByHash)
         {
-            _first = (member, traits, byHash);
-        }
-        else
-        {
-            (_later ??= [])[member] = (member, traits, byHash);
+            return Body;
         }
 
-        return byHash == _byHash ? Body : BlockTag.Of(Block).Into(Call, asObject: false);
+        return BlockTag.Of(Block).Into(Call, asObject: false);
     }
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var (method, (_, traits, byHash)) = (Call.Method, _first.Member == member ? _first : _later![member]);
-        if (byHash)
+        var attempt = AttemptAt(member);
+        if (attempt.ByHash)
         {
-            if (reply.IsError)
-            {
-                _onTrial = MayHaveRefusedTheHash(reply, traits) ? member : null;
-                return new(_onTrial is null ? JudgeError(reply) : Verdict.Again(reply));
-            }
-
-            if (!traits.TakesBlockHash.ContainsKey(method.Label))
-            {
-                traits.TakesBlockHash[method.Label] = true;
-            }
-
-            return new(reply);
+            return ValueTask.FromResult(JudgeAnswerByHash(member, reply, attempt.Traits));
         }
 
-        if (member == _onTrial && (!reply.IsError || reply.ErrorCode == 3))
+        var ranTheCall = !reply.IsError || reply.ErrorCode == RevertCode;
+        if (member == _retriedByNumber && ranTheCall)
         {
-            traits.TakesBlockHash[method.Label] = false;
+            attempt.Traits.TakesBlockHash[Call.Method.Label] = false;
         }
 
+        return JudgeAnswerByNumberAsync(member, reply);
+    }
+
+    private static BlockTag TagFor(long number, RpcMethod method, ChainView chain)
+    {
+        var isBelowFinalized = number < chain.Finalized;
+        if (method.Kind == MethodKind.State && !isBelowFinalized && chain.HashAt(number) is { } hash)
+        {
+            return new BlockTag(TagKind.Hash, Hash: hash);
+        }
+
+        return BlockTag.Of(number);
+    }
+
+    private bool MayTakeHash(NodeTraits traits) =>
+        !traits.TakesBlockHash.TryGetValue(Call.Method.Label, out var takesHash) || takesHash;
+
+    private void Remember(Attempt attempt)
+    {
+        if (_firstAttempt.Member is null || _firstAttempt.Member == attempt.Member)
+        {
+            _firstAttempt = attempt;
+            return;
+        }
+
+        _laterAttempts ??= [];
+        _laterAttempts[attempt.Member] = attempt;
+    }
+
+    private Attempt AttemptAt(Member member) =>
+        _firstAttempt.Member == member ? _firstAttempt : _laterAttempts![member];
+
+    private Verdict JudgeAnswerByHash(Member member, Reply reply, NodeTraits traits)
+    {
+        if (!reply.IsError)
+        {
+            if (!traits.TakesBlockHash.ContainsKey(Call.Method.Label))
+            {
+                traits.TakesBlockHash[Call.Method.Label] = true;
+            }
+
+            return reply;
+        }
+
+        if (MayHaveRefusedTheHash(reply, traits))
+        {
+            _retriedByNumber = member;
+            return Verdict.Again(reply);
+        }
+
+        _retriedByNumber = null;
+        return JudgeError(reply);
+    }
+
+    private ValueTask<Verdict> JudgeAnswerByNumberAsync(Member member, Reply reply)
+    {
         if (reply.IsError)
         {
             return ConfirmErrorAsync(member, reply, Block);
         }
 
+        var method = Call.Method;
         if (reply.IsNull && AnswerBlock.NullMeansMissing(method.Shape))
         {
-            return new(Lacking(reply));
+            return ValueTask.FromResult(Lacking(reply));
         }
 
         CacheLifetime = AnswerBlock.MayBeIncomplete(reply, method) ? CacheLifetime.None : CacheLifetime.WhileCanonical;
-        return AnswerBlock.Of(reply.Value, method.Shape) switch
+        var named = AnswerBlock.Of(reply.Value, method.Shape);
+        if (IsOfAnotherBlock(named))
         {
-            { } named when named.Number != Block || (Chain!.HashAt(Block) ?? named.Hash) != named.Hash => new(
-                Verdict.Stale()
-            ),
-            not null when Chain!.HashAt(Block) is not null => new(reply),
-            null when method.Shape == AnswerShape.Block => new(Verdict.Stale()),
-            _ => ConfirmAsync(member, reply, Block),
-        };
+            return ValueTask.FromResult(Verdict.Stale());
+        }
+
+        var namesKnownHash = named is not null && Chain!.HashAt(Block) is not null;
+        if (namesKnownHash)
+        {
+            return ValueTask.FromResult<Verdict>(reply);
+        }
+
+        return ConfirmAsync(member, reply, Block);
     }
 
-    /// <summary>The caller's own bad arguments get the same code, so a node that has taken a hash before is believed unless it names one.</summary>
+    /// <param name="named">The block that an answer names, if any.</param>
+    private bool IsOfAnotherBlock(BlockRef? named)
+    {
+        if (named is not { } block)
+        {
+            // A block always names itself.
+            return Call.Method.Shape == AnswerShape.Block;
+        }
+
+        return block.Number != Block || (Chain!.HashAt(Block) is { } own && own != block.Hash);
+    }
+
     private bool MayHaveRefusedTheHash(Reply error, NodeTraits traits)
     {
         var message = error.ErrorMessage;
-        var aboutArguments =
-            error.ErrorCode is -32600 or -32700 or RpcErrors.InvalidParamsCode
-            || (!NodeErrors.IsRevert(error) && NodeErrors.SaysAny(message, AboutTheBlock));
-        return aboutArguments
-            && !message.StartsWith("invalid argument 0", StringComparison.Ordinal)
-            && NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.CallerError
-            && (
-                !traits.TakesBlockHash.GetValueOrDefault(Call.Method.Label)
-                || NodeErrors.Says(message, "hex number > 64 bits")
-            );
+        var isAboutArguments =
+            error.ErrorCode is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode
+            || (!NodeErrors.IsRevert(error) && NodeErrors.SaysAny(message, WordsAboutTheBlockArgument));
+
+        // The block is never the first argument of a read of state.
+        if (!isAboutArguments || message.StartsWith("invalid argument 0", StringComparison.Ordinal))
+        {
+            return false;
+        }
+
+        if (NodeErrors.Classify(error, isLogQuery: false) != ErrorKind.CallerError)
+        {
+            return false;
+        }
+
+        // The caller's own bad arguments get the same codes. So a node that has taken a hash before is doubted only
+        // if it says that it read the hash as a number.
+        var hasTakenHash = traits.TakesBlockHash.GetValueOrDefault(Call.Method.Label);
+        return !hasTakenHash || NodeErrors.Says(message, "hex number > 64 bits");
     }
+
+    private readonly record struct Attempt(Member Member, NodeTraits Traits, bool ByHash);
 }

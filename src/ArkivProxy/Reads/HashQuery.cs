@@ -7,10 +7,12 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
 
-/// <summary>A read at a block that the client names by hash. It is served only if that block is, or once was, on the head's chain.</summary>
+/// <summary>
+/// A read at a block that the client names by hash. It is served only if that block is, or once was, on the head's chain.
+/// </summary>
 internal sealed class HashQuery : Query
 {
-    /// <summary>Bounds what a made-up hash costs a large fleet.</summary>
+    /// <summary>How many nodes are asked for a hash that none knows. It bounds what a made-up hash costs a large fleet.</summary>
     private const int MaxNulls = 8;
 
     private readonly Hash32 _hash;
@@ -26,16 +28,20 @@ internal sealed class HashQuery : Query
         byte[]? body = null,
         bool requireCanonical = false
     )
-        : base(call, group, chain, body) =>
-        (_hash, _requireCanonical, CacheLifetime) = (
-            hash,
-            requireCanonical,
-            requireCanonical ? CacheLifetime.WhileCanonical : CacheLifetime.Fixed
-        );
+        : base(call, group, chain, body)
+    {
+        _hash = hash;
+        _requireCanonical = requireCanonical;
+        CacheLifetime = requireCanonical ? CacheLifetime.WhileCanonical : CacheLifetime.Fixed;
+    }
 
     public override bool MayBeFixed => !_requireCanonical;
 
+    /// <summary>Without a chain view that has hashes, there is nothing to check an answer against.</summary>
     private bool IsChecked => Chain is { KnowsHashes: true };
+
+    /// <summary>The answer is the block itself, and only it will tell whether the block is on the head's chain.</summary>
+    private bool IsLocatedByAnswer => IsChecked && Block == NoBlock && Call.Method.Shape == AnswerShape.Block;
 
     public override async ValueTask<Reply> FetchAsync()
     {
@@ -46,16 +52,12 @@ internal sealed class HashQuery : Query
 
         if (Chain!.Branch.NumberOf(_hash) is { } number)
         {
-            Need = Block = number;
+            Need = number;
+            Block = number;
         }
-        else if (_isOrphan = Chain.IsOrphan(_hash))
+        else if (Chain.IsOrphan(_hash))
         {
-            if (_requireCanonical)
-            {
-                return RpcErrors.Server("hash is not currently canonical");
-            }
-
-            Need = AnyBranch;
+            return await FetchOrphanAsync();
         }
         else if (Call.Method.Shape != AnswerShape.Block)
         {
@@ -64,25 +66,18 @@ internal sealed class HashQuery : Query
                 return Call.Method.WithoutBlock(_hash);
             }
 
-            // If no node will place the block, one may still serve it; the answer is then not kept.
-            CacheLifetime = Block == NoBlock ? CacheLifetime.None : CacheLifetime;
+            // No node would say where the block is. One may still serve it, but that answer is not stored.
+            if (Block == NoBlock)
+            {
+                CacheLifetime = CacheLifetime.None;
+            }
         }
 
-        // Some nodes forget a lost block at once, but the poller has seen it.
-        var reply = await base.FetchAsync();
-        return
-            _isOrphan
-            && reply.IsDeclined
-            && Call.Method == MethodTable.GetBlockByHash
-            && Call.Params[1].IsFalse
-            && Call.Exchange.Services.RecentBlocks.Find(_hash) is { } polled
-            ? new(polled.Block)
-            : reply;
+        return await base.FetchAsync();
     }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var shape = Call.Method.Shape;
         if (reply.IsError)
         {
             return JudgeError(reply);
@@ -90,33 +85,89 @@ internal sealed class HashQuery : Query
 
         if (reply.IsNull)
         {
-            if (_isOrphan || (Block != NoBlock && AnswerBlock.NullMeansMissing(shape)))
+            return JudgeNull(reply);
+        }
+
+        var named = AnswerBlock.Of(reply.Value, Call.Method.Shape);
+        if (IsOfAnotherBlock(named))
+        {
+            if (IsChecked)
             {
-                return Lacking(reply);
+                return Verdict.Stale();
             }
 
-            // An unknown hash may be of an old block that this node has dropped, or of no block at all.
-            WhenNobodyCan = reply with { IsDeclined = true };
-            return IsChecked && Block == NoBlock && shape == AnswerShape.Block && ++_nulls < MaxNulls
-                ? Verdict.Unable(reply)
-                : reply;
+            // Without consensus, answers pass unchanged. One that contradicts its block is only kept out of the cache.
+            CacheLifetime = CacheLifetime.None;
+            return reply;
         }
 
-        var named = AnswerBlock.Of(reply.Value, shape);
-        if (named is null ? shape == AnswerShape.Block : named.Value.Hash != _hash)
+        if (AnswerBlock.MayBeIncomplete(reply, Call.Method))
         {
-            // Without consensus, answers pass unchanged; one that contradicts its block is just not kept.
-            CacheLifetime = IsChecked ? CacheLifetime : CacheLifetime.None;
-            return IsChecked ? Verdict.Stale() : reply;
+            CacheLifetime = CacheLifetime.None;
         }
 
-        CacheLifetime = AnswerBlock.MayBeIncomplete(reply, Call.Method) ? CacheLifetime.None : CacheLifetime;
-        if (!IsChecked || _isOrphan || Block != NoBlock || shape != AnswerShape.Block)
+        if (IsLocatedByAnswer && !_isOrphan)
+        {
+            return await JudgeUnlocatedBlockAsync(member, reply, named!.Value);
+        }
+
+        return reply;
+    }
+
+    private async ValueTask<Reply> FetchOrphanAsync()
+    {
+        _isOrphan = true;
+        if (_requireCanonical)
+        {
+            return RpcErrors.Server("hash is not currently canonical");
+        }
+
+        Need = AnyBranch;
+        var reply = await base.FetchAsync();
+
+        // Some nodes forget a lost block at once, but the poller has kept it, with its transactions as hashes.
+        var asksForPolledForm = Call.Method == MethodTable.GetBlockByHash && Call.Params[1].IsFalse;
+        if (reply.IsDeclined && asksForPolledForm && Call.Exchange.Services.RecentBlocks.Find(_hash) is { } polled)
+        {
+            return new Reply(polled.Block);
+        }
+
+        return reply;
+    }
+
+    private Verdict JudgeNull(Reply reply)
+    {
+        if (_isOrphan || (Block != NoBlock && AnswerBlock.NullMeansMissing(Call.Method.Shape)))
+        {
+            return Lacking(reply);
+        }
+
+        WhenNobodyCan = reply with { IsDeclined = true };
+        if (!IsLocatedByAnswer)
         {
             return reply;
         }
 
-        var block = named!.Value;
+        // An unknown hash may be of an old block that this node has dropped, or of no block at all.
+        _nulls++;
+        return _nulls < MaxNulls ? Verdict.Unable(reply) : reply;
+    }
+
+    /// <param name="named">The block that an answer names, if any.</param>
+    private bool IsOfAnotherBlock(BlockRef? named)
+    {
+        if (named is not { } block)
+        {
+            // A block always names itself.
+            return Call.Method.Shape == AnswerShape.Block;
+        }
+
+        return block.Hash != _hash;
+    }
+
+    /// <summary>The block is newer or older than the hashes of the chain view.</summary>
+    private async ValueTask<Verdict> JudgeUnlocatedBlockAsync(Member member, Reply reply, BlockRef block)
+    {
         if (block.Number > Chain!.Head)
         {
             await HeadWait.ReachAsync(Group, block.Number, Call.Exchange, someNodeHasIt: true);
@@ -128,6 +179,11 @@ internal sealed class HashQuery : Query
         }
 
         Block = block.Number;
-        return Chain.HashAt(Block) is not null ? reply : await ShowsAsync(member, block, reply, Reply.Null);
+        if (Chain.HashAt(Block) is not null)
+        {
+            return reply;
+        }
+
+        return await ShowsAsync(member, block, reply, Reply.Null);
     }
 }

@@ -4,7 +4,7 @@ using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Reads;
 
-/// <summary>Pins the range of <c>eth_getLogs</c>, and refuses those that no node should be asked for.</summary>
+/// <summary>Pins the range of <c>eth_getLogs</c>, and refuses ranges that no node should be asked for.</summary>
 internal static class LogPlanner
 {
     public static readonly Reply Inverted = RpcErrors.Server("invalid block range params");
@@ -13,17 +13,9 @@ internal static class LogPlanner
 
     public static CallPlan Plan(Call call, Group group, ChainView? chain)
     {
-        var limit = group.Config.MaxBlockRange;
         if (LogRange.Read(call.Params[0], out var range) is { } problem)
         {
-            return chain is null
-                    ? (
-                        limit is null
-                            ? new Query(call, group, chain)
-                            : RpcErrors.InvalidParams($"invalid argument 0: {problem}")
-                    )
-                : call.Params.IsObject ? RpcErrors.NonArrayParams with { HttpStatus = 200 }
-                : RpcErrors.InvalidArgument(0, problem);
+            return PlanUnreadable(call, group, chain, problem);
         }
 
         if (range.BlockHash is { } hash)
@@ -31,29 +23,17 @@ internal static class LogPlanner
             return new HashQuery(call, group, chain, hash, range.Into(call));
         }
 
-        if (RefuseWidth(range, limit, chain) is { } tooWide)
+        if (RefuseWidth(range, group.Config.MaxBlockRange, chain) is { } tooWide)
         {
             return tooWide;
         }
 
-        var (from, to) = (range.From.GetValueOrDefault().Resolve(chain), range.To.GetValueOrDefault().Resolve(chain));
         if (chain is null)
         {
-            return limit is null ? new Query(call, group, chain)
-                : from > to ? Inverted
-                : new Query(call, group, chain, range.Into(call));
+            return PlanWithoutHead(call, group, range);
         }
 
-        // Nodes differ on an end below the head with no start: op-geth gives no logs, others an error.
-        if (from is null || to is null || (range.From is null && to < from))
-        {
-            return new PendingQuery(call, group, chain, range.Into(call));
-        }
-
-        return from > to && range.To.GetValueOrDefault().Kind == TagKind.Latest ? CallPlan.Await(from.Value, Inverted)
-            : from > to ? Inverted
-            : to > chain.Head ? CallPlan.Await(to.Value, BeyondHead)
-            : new LogQuery(call, group, chain, range, from.Value, to.Value);
+        return PlanRange(call, group, chain, range);
     }
 
     /// <summary>Applies <c>max_block_range</c>, in proxyd's words. Without a head, only numbers can be measured.</summary>
@@ -64,19 +44,88 @@ internal static class LogPlanner
             return null;
         }
 
-        var (from, to) = (
-            Height(range.From ?? (chain is null ? new(TagKind.Earliest) : default)),
-            Height(range.To.GetValueOrDefault())
-        );
-        return chain is null && range.To is null
-                ? RpcErrors.InvalidParams("toBlock must be specified when max_block_range is configured")
-            : from is null || to is null
-                ? RpcErrors.InvalidParams(
-                    "block tags (latest/pending/safe/finalized) are not allowed when max_block_range is configured"
-                )
-            : to - from > limit ? RpcErrors.InvalidParams($"block range greater than {limit} max")
-            : null;
+        if (chain is null && range.To is null)
+        {
+            return RpcErrors.InvalidParams("toBlock must be specified when max_block_range is configured");
+        }
 
-        long? Height(BlockTag tag) => tag.Kind == TagKind.Pending ? chain?.Head + 1 : tag.Resolve(chain);
+        var defaultStart = new BlockTag(chain is null ? TagKind.Earliest : TagKind.Latest);
+        var from = HeightOf(range.From ?? defaultStart, chain);
+        var to = HeightOf(range.To.GetValueOrDefault(), chain);
+        if (from is null || to is null)
+        {
+            return RpcErrors.InvalidParams(
+                "block tags (latest/pending/safe/finalized) are not allowed when max_block_range is configured"
+            );
+        }
+
+        return to - from > limit ? RpcErrors.InvalidParams($"block range greater than {limit} max") : null;
+    }
+
+    private static long? HeightOf(BlockTag tag, ChainView? chain) =>
+        tag.Kind == TagKind.Pending ? chain?.Head + 1 : tag.Resolve(chain);
+
+    private static CallPlan PlanUnreadable(Call call, Group group, ChainView? chain, string problem)
+    {
+        if (chain is not null)
+        {
+            return call.Params.IsObject
+                ? RpcErrors.NonArrayParams with
+                {
+                    HttpStatus = 200,
+                }
+                : RpcErrors.InvalidArgument(0, problem);
+        }
+
+        // With nothing to pin and no limit to apply, the node may say what is wrong.
+        if (group.Config.MaxBlockRange is null)
+        {
+            return new Query(call, group, chain);
+        }
+
+        return RpcErrors.InvalidParams($"invalid argument 0: {problem}");
+    }
+
+    private static CallPlan PlanWithoutHead(Call call, Group group, LogRange range)
+    {
+        if (group.Config.MaxBlockRange is null)
+        {
+            return new Query(call, group, chain: null);
+        }
+
+        if (range.ResolveFrom(chain: null) > range.ResolveTo(chain: null))
+        {
+            return Inverted;
+        }
+
+        return new Query(call, group, chain: null, range.Into(call));
+    }
+
+    private static CallPlan PlanRange(Call call, Group group, ChainView chain, LogRange range)
+    {
+        if (range.ResolveFrom(chain) is not { } from || range.ResolveTo(chain) is not { } to)
+        {
+            return new PendingQuery(call, group, chain, range.Into(call));
+        }
+
+        // Nodes differ on an end below the head with no start: op-geth gives no logs, others an error.
+        if (range.From is null && to < from)
+        {
+            return new PendingQuery(call, group, chain, range.Into(call));
+        }
+
+        if (from > to)
+        {
+            // A range that ends at "latest" becomes valid once the head reaches its start.
+            var endsAtLatest = range.To.GetValueOrDefault().Kind == TagKind.Latest;
+            return endsAtLatest ? CallPlan.Await(from, Inverted) : Inverted;
+        }
+
+        if (to > chain.Head)
+        {
+            return CallPlan.Await(to, BeyondHead);
+        }
+
+        return new LogQuery(call, group, chain, range, from, to);
     }
 }

@@ -8,13 +8,19 @@ namespace ArkivProxy.Reads;
 /// <summary><c>consensus_getReceipts</c>: becomes each backend's own method, and says in its result which that was.</summary>
 internal sealed class ReceiptsQuery : Query
 {
+    private const string AlchemyMethod = "alchemy_getTransactionReceipts";
+
     private readonly BlockTag _tag;
 
     private ReceiptsQuery(Call call, Group group, ChainView? chain, BlockTag tag)
         : base(call, group, chain)
     {
         _tag = tag;
-        Block = tag.Kind == TagKind.Number && chain is not null ? Need = tag.Number : NoBlock;
+        if (tag.Kind == TagKind.Number && chain is not null)
+        {
+            Need = tag.Number;
+            Block = tag.Number;
+        }
     }
 
     public static CallPlan Plan(Call call, Group group, ChainView? chain)
@@ -29,49 +35,80 @@ internal sealed class ReceiptsQuery : Query
             return RpcErrors.InvalidParams($"invalid argument 0: {problem}");
         }
 
-        var number = tag.Kind == TagKind.Earliest ? null : tag.Resolve(chain);
-        return number > chain?.Head
-            ? CallPlan.Await(number.Value, Reply.Null)
-            : new ReceiptsQuery(call, group, chain, number is null ? tag : BlockTag.Of(number.Value));
+        // On a node that has dropped old history, "earliest" is not block 0.
+        if (tag.Kind == TagKind.Earliest || tag.Resolve(chain) is not { } number)
+        {
+            return new ReceiptsQuery(call, group, chain, tag);
+        }
+
+        if (number > chain?.Head)
+        {
+            return CallPlan.Await(number, Reply.Null);
+        }
+
+        return new ReceiptsQuery(call, group, chain, BlockTag.Of(number));
     }
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        var needsPlacing = _tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash);
-        return needsPlacing && !await TryLocateBlockAsync(_tag.Hash) ? Reply.Null : await base.FetchAsync();
+        var mustLocate = _tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash);
+        if (mustLocate && !await TryLocateBlockAsync(_tag.Hash))
+        {
+            return Reply.Null;
+        }
+
+        return await base.FetchAsync();
     }
 
     public override byte[] BodyFor(Member member)
     {
-        var target = member.Backend.Config.ReceiptsTarget;
-        var json = new JsonBuilder(stackalloc byte[128]);
-        _tag.Write(ref json, asObject: false);
-        var block = json.ToJson();
-        return CallBody.Of(
-            CallBody.Opening(target),
-            Json.From(
-                target != "alchemy_getTransactionReceipts" ? $"[{block}]"
-                : _tag.Kind == TagKind.Hash ? $$"""[{"blockHash":"{{_tag.Hash}}","blockNumber":null}]"""
-                : $$"""[{"blockHash":null,"blockNumber":{{block}}}]"""
-            )
-        );
+        var method = member.Backend.Config.ReceiptsTarget;
+        return CallBody.Of(CallBody.Opening(method), Json.From(ParamsFor(method)));
     }
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
         if (reply.IsError)
         {
-            return new(JudgeError(reply));
+            return ValueTask.FromResult(JudgeError(reply));
         }
 
-        var opening = Json.From($"{{\"method\":\"{member.Backend.Config.ReceiptsTarget}\",\"result\":");
-        var wrapped = new Reply(new((byte[])[.. opening.Span, .. reply.Value.Span, (byte)'}']))
+        var wrapped = Wrap(member, reply);
+        if (Block != NoBlock && reply.IsNull)
         {
-            ReplySource = member,
-        };
-        return Block == NoBlock ? new(wrapped)
-            : reply.IsNull ? new(Lacking(wrapped))
-            : _tag.Kind == TagKind.Hash ? new(wrapped)
-            : ConfirmAsync(member, wrapped, Block);
+            return ValueTask.FromResult(Lacking(wrapped));
+        }
+
+        if (Block == NoBlock || _tag.Kind == TagKind.Hash)
+        {
+            return ValueTask.FromResult<Verdict>(wrapped);
+        }
+
+        return ConfirmAsync(member, wrapped, Block);
+    }
+
+    private static Reply Wrap(Member member, Reply receipts)
+    {
+        var opening = Json.From($"{{\"method\":\"{member.Backend.Config.ReceiptsTarget}\",\"result\":");
+        byte[] wrapped = [.. opening.Span, .. receipts.Value.Span, (byte)'}'];
+        return new Reply(new Json(wrapped)) { ReplySource = member };
+    }
+
+    private string ParamsFor(string method)
+    {
+        var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
+        _tag.Write(ref json, asObject: false);
+        var block = json.ToJson();
+        if (method != AlchemyMethod)
+        {
+            return $"[{block}]";
+        }
+
+        if (_tag.Kind == TagKind.Hash)
+        {
+            return $$"""[{"blockHash":"{{_tag.Hash}}","blockNumber":null}]""";
+        }
+
+        return $$"""[{"blockHash":null,"blockNumber":{{block}}}]""";
     }
 }

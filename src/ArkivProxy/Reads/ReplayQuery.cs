@@ -7,53 +7,90 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
 
-/// <summary>A transaction's trace. It does not name its block, so the receipt is looked up first.</summary>
+/// <summary>A transaction's trace. A trace does not name its block, so the receipt is looked up first.</summary>
 internal sealed class ReplayQuery : Query
 {
     private readonly Hash32 _hash;
+
+    /// <summary>The head's chain has no receipt for the transaction.</summary>
     private bool _isUnknown;
 
     public ReplayQuery(Call call, Group group, ChainView chain, Hash32 hash)
-        : base(call, group, chain) => (_hash, CacheLifetime) = (hash, CacheLifetime.WhileCanonical);
+        : base(call, group, chain)
+    {
+        _hash = hash;
+        CacheLifetime = CacheLifetime.WhileCanonical;
+    }
 
     public override bool MayBeFixed => true;
 
+    private string ReceiptParams => $"[\"{_hash}\"]";
+
     public override async ValueTask<Reply> FetchAsync()
     {
-        var receipt = await LookUpAsync(MethodTable.GetTransactionReceipt, $"[\"{_hash}\"]");
+        var receipt = await LookUpAsync(MethodTable.GetTransactionReceipt, ReceiptParams);
         if (AnswerBlock.Of(receipt.Success, AnswerShape.Placed) is { } block && AdvanceTo(block))
         {
-            Need = Block = block.Number;
+            Need = block.Number;
+            Block = block.Number;
         }
         else
         {
-            (CacheLifetime, _isUnknown) = (CacheLifetime.None, receipt.IsNull);
+            CacheLifetime = CacheLifetime.None;
+            _isUnknown = receipt.IsNull;
         }
 
         return await base.FetchAsync();
     }
 
-    /// <summary>For a transaction that the head's chain lacks, a node that is no further than the head has the right words.</summary>
+    /// <summary>A transaction that the head's chain lacks goes to a node that is not ahead, which lacks it too.</summary>
     public override int? Rank(MemberStatus status) => Block == NoBlock ? RankByLead(status) : 0;
 
-    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
-        Block == NoBlock
-            ? (_isUnknown && !reply.IsError ? JudgeUnplacedAsync(member, reply) : base.JudgeAsync(member, reply))
-        : reply.IsNull || NodeErrors.Says(reply.ErrorMessage, "transaction not found") ? new(Verdict.Unable(reply))
-        : reply.IsError ? new(JudgeError(reply))
-        : ConfirmAsync(member, reply, Block);
-
-    private Reply NotFound =>
-        Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal)
-            ? RpcErrors.Server("transaction not found")
-            : Reply.Null;
-
-    /// <summary>The node traced what the head's chain was not seen to have, so it is asked which block that is in.</summary>
-    private async ValueTask<Verdict> JudgeUnplacedAsync(Member member, Reply reply)
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var receipt = await AskAsync(member, MethodTable.GetTransactionReceipt, $"[\"{_hash}\"]");
-        return receipt.Fault != Fault.None ? Verdict.Failed(receipt)
-            : AnswerBlock.Of(receipt.Success, AnswerShape.Placed) is { } block && !AdvanceTo(block) ? NotFound
-            : reply;
+        if (Block == NoBlock)
+        {
+            if (_isUnknown && !reply.IsError)
+            {
+                return JudgeTraceOfUnknownAsync(member, reply);
+            }
+
+            return base.JudgeAsync(member, reply);
+        }
+
+        if (reply.IsNull || NodeErrors.Says(reply.ErrorMessage, "transaction not found"))
+        {
+            return ValueTask.FromResult(Verdict.Unable(reply));
+        }
+
+        if (reply.IsError)
+        {
+            return ValueTask.FromResult(JudgeError(reply));
+        }
+
+        return ConfirmAsync(member, reply, Block);
+    }
+
+    /// <summary>The node traced a transaction that the head's chain lacked, so it is asked which block has it.</summary>
+    private async ValueTask<Verdict> JudgeTraceOfUnknownAsync(Member member, Reply reply)
+    {
+        var receipt = await AskAsync(member, MethodTable.GetTransactionReceipt, ReceiptParams);
+        if (receipt.Fault != Fault.None)
+        {
+            return Verdict.Failed(receipt);
+        }
+
+        if (AnswerBlock.Of(receipt.Success, AnswerShape.Placed) is { } block && !AdvanceTo(block))
+        {
+            return NotFound();
+        }
+
+        return reply;
+    }
+
+    private Reply NotFound()
+    {
+        var isDebugMethod = Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal);
+        return isDebugMethod ? RpcErrors.Server("transaction not found") : Reply.Null;
     }
 }
