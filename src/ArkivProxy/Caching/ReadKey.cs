@@ -2,7 +2,10 @@ using System.IO.Hashing;
 
 namespace ArkivProxy.Caching;
 
-/// <summary>What equal reads have in common. Keys are compared by their bytes, so no collision of hashes can cross answers.</summary>
+/// <summary>
+/// What equal reads have in common. Keys are compared by their bytes, so a collision of hashes never gives one read the
+/// answer of another.
+/// </summary>
 internal readonly struct ReadKey(object scope, byte[] body) : IEquatable<ReadKey>
 {
     /// <summary>Secret, so that a client cannot aim its calls at one bucket.</summary>

@@ -1,5 +1,5 @@
-using System.Collections.Concurrent;
 using System.Security.Cryptography;
+using System.Text;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
@@ -9,16 +9,18 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Caching;
 
-/// <summary>The second tier, for fixed answers. Keys name the chain by id and genesis hash, so chains can share a Redis.</summary>
+/// <summary>The second tier of the cache, for answers that no reorg can change.</summary>
 internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServices services)
 {
-    private const int MaxWritesOut = 64;
+    private const int MaxWritesInFlight = 64;
 
     private static readonly TimeSpan ReadTimeout = TimeSpan.FromMilliseconds(40);
-    private static readonly TimeSpan IdentityLife = TimeSpan.FromSeconds(30);
 
-    private readonly ConcurrentDictionary<object, Identity> _identities = new();
-    private int _writesOut;
+    /// <summary>Redis refuses an expiry of 0.</summary>
+    private static readonly TimeSpan MinTtl = TimeSpan.FromMilliseconds(1);
+
+    private readonly ChainIdentities _identities = new(services.Clock);
+    private int _writesInFlight;
 
     /// <summary>The answer, and how much of its ttl is left.</summary>
     public async ValueTask<(StoredAnswer Answer, TimeSpan? Life)?> FindAsync(CacheRequest read)
@@ -36,129 +38,93 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
             services.Metrics.CacheErrors.Add(new(read.Method));
         }
 
-        // Another replica may be further than this one, or on another branch.
-        return
-            StoredAnswer.Decode(found.Value) is { } stored
-            && (
-                read.Chain is not { } chain
-                || (
-                    stored.Block >= 0
-                    && stored.Block <= chain.Head
-                    && (read.Lifetime == CacheLifetime.Fixed || chain.IsFinal(stored.Block))
-                    && (
-                        chain.HashAt(stored.Block) is { } hash
-                            ? stored.Hash == hash || stored.Hash == default
-                            : chain.IsFinal(stored.Block)
-                    )
-                )
-            )
-            ? (stored, found.Expiry)
-            : null;
+        var stored = StoredAnswer.Decode(found.Value);
+        if (stored is null)
+        {
+            return null;
+        }
+
+        if (read.Chain is { } chain && !IsValidOn(chain, stored, read.Lifetime))
+        {
+            return null;
+        }
+
+        return (stored, found.Expiry);
     }
 
+    /// <summary>Writes in the background, and leaves the answer out if Redis is down or falling behind.</summary>
     public void Store(CacheRequest read, long block, Json value, TimeSpan? ttl)
     {
         var isFixed = read.Lifetime == CacheLifetime.Fixed || read.Chain!.IsFinal(block);
-        if (
-            !isFixed
-            || ttl is null
-            || value.Bytes.Length > StoredAnswer.MaxBytes
-            || !writer.IsUp
-            || _writesOut >= MaxWritesOut
-            || KeyOf(read) is not { } key
-        )
+        if (!isFixed || ttl is null || value.Bytes.Length > StoredAnswer.MaxBytes)
         {
             return;
         }
 
-        Interlocked.Increment(ref _writesOut);
-        var answer = new StoredAnswer(block, read.Chain?.HashAt(block) ?? default, value.Clone());
-        _ = Task.Run(async () =>
+        if (!writer.IsUp || _writesInFlight >= MaxWritesInFlight || KeyOf(read) is not { } key)
         {
-            var start = services.Clock.Now;
-            Record(
-                (
-                    await writer.TryAsync(db =>
-                        db.StringSetAsync(key, answer.Encode(), Clock.Max(ttl.Value, TimeSpan.FromMilliseconds(1)))
-                    )
-                ).Ok,
-                "SETEX",
-                "CacheSet",
-                start
-            );
-            Interlocked.Decrement(ref _writesOut);
-        });
+            return;
+        }
+
+        Interlocked.Increment(ref _writesInFlight);
+        var answer = new StoredAnswer(block, read.Chain?.HashAt(block) ?? default, value.Clone());
+        _ = Task.Run(() => WriteAsync(key, answer, Clock.Max(ttl.Value, MinTtl)));
     }
 
     /// <summary>Learns which chain each group is on, and keeps that fresh. Until it is known, a group does without Redis.</summary>
-    public async Task IdentifyAsync(IEnumerable<Group> groups, NodeClient client)
+    public Task IdentifyAsync(IEnumerable<Group> groups, NodeClient client) => _identities.RefreshAsync(groups, client);
+
+    /// <summary>The replica that stored it may have been further than this one, or on another branch.</summary>
+    private static bool IsValidOn(ChainView chain, StoredAnswer stored, CacheLifetime lifetime)
     {
-        var current = groups.Where(group => group.Consensus?.IsOpNodes != true).ToDictionary(group => group.CacheScope);
-        foreach (var gone in _identities.Keys.Except(current.Keys))
+        if (stored.Block < 0 || stored.Block > chain.Head)
         {
-            _identities.TryRemove(gone, out _);
+            return false;
         }
 
-        await Task.WhenAll(current.Select(entry => IdentifyAsync(entry.Key, entry.Value, client)));
+        var isFinal = chain.IsFinal(stored.Block);
+        if (lifetime != CacheLifetime.Fixed && !isFinal)
+        {
+            return false;
+        }
+
+        if (chain.HashAt(stored.Block) is not { } ownHash)
+        {
+            return isFinal;
+        }
+
+        return stored.Hash == ownHash || stored.Hash == default;
     }
 
-    private async Task IdentifyAsync(object scope, Group group, NodeClient client)
+    private async Task WriteAsync(string key, StoredAnswer answer, TimeSpan ttl)
     {
-        var (known, generation, now) = (
-            _identities.GetValueOrDefault(scope),
-            group.Chain?.Generation ?? 0,
-            services.Clock.Now
-        );
-        if (known?.Generation == generation && now - known.At < IdentityLife)
-        {
-            return;
-        }
-
-        string? name = null;
-        var members = group.View.Statuses.Where(status => status.InPool).Select(status => status.Member).ToList();
-        for (var i = 0; i < members.Count && name is null; i++)
-        {
-            var rpc = new NodeRpc(client, members[i]);
-            var replies = await Task.WhenAll(
-                rpc.CallAsync("eth_chainId"),
-                rpc.CallAsync("eth_getBlockByNumber", "0x0", false)
-            );
-            name = (replies[0].Success.Natural, replies[1].Success["hash"u8].Hash) is ({ } id, { } genesis)
-                ? $"{id}:{genesis}"
-                : null;
-        }
-
-        if (members.Count > 0)
-        {
-            // After a reset that keeps the genesis, what is stored by number may be of the old chain.
-            var wasRewound =
-                known is not null && known.Name == name && (known.WasRewound || known.Generation != generation);
-            _identities[scope] = new(name, generation, wasRewound, now);
-        }
+        var start = services.Clock.Now;
+        var outcome = await writer.TryAsync(db => db.StringSetAsync(key, answer.Encode(), ttl));
+        Record(outcome.Ok, "SETEX", "CacheSet", start);
+        Interlocked.Decrement(ref _writesInFlight);
     }
 
-    private string? KeyOf(CacheRequest read) =>
-        _identities.GetValueOrDefault(read.Group.CacheScope) is { Name: { } chain } identity
-        && identity.Generation == (read.Chain?.Generation ?? 0)
-        && (read.Lifetime == CacheLifetime.Fixed || !identity.WasRewound)
-            ? writer.Key(
-                "cache",
-                StoredAnswer.Format,
-                $"{chain}:{Convert.ToHexStringLower(SHA256.HashData([.. System.Text.Encoding.UTF8.GetBytes(read.Group.Name), 0, .. read.Body]))}"
-            )
-            : null;
+    private string? KeyOf(CacheRequest read)
+    {
+        if (_identities.NameFor(read) is not { } chain)
+        {
+            return null;
+        }
+
+        var digest = SHA256.HashData([.. Encoding.UTF8.GetBytes(read.Group.Name), 0, .. read.Body]);
+        return writer.Key("cache", StoredAnswer.Format, $"{chain}:{Convert.ToHexStringLower(digest)}");
+    }
 
     private void Record(bool ok, string command, string source, TimeSpan start)
     {
         if (ok)
         {
-            services.Metrics.RedisDuration.WithLabels(command).Observe((services.Clock.Now - start).TotalMilliseconds);
+            var duration = services.Clock.Now - start;
+            services.Metrics.RedisDuration.WithLabels(command).Observe(duration.TotalMilliseconds);
         }
         else
         {
             services.Metrics.RedisErrors.WithLabels(source).Inc();
         }
     }
-
-    private sealed record Identity(string? Name, long Generation, bool WasRewound, TimeSpan At);
 }

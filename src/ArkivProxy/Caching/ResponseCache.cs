@@ -7,13 +7,16 @@ using ArkivProxy.Primitives;
 namespace ArkivProxy.Caching;
 
 /// <summary>
-/// Answers in memory, bounded in bytes (which BitFaster's caches are not). Entries leave in the order that they came,
-/// except that one which was hit goes round again. A hit takes no lock and allocates nothing.
+/// Answers in memory, bounded in bytes (which BitFaster's caches are not). Entries are evicted in the order that they
+/// came, except that one which was hit gets a second chance. A hit takes no lock and allocates nothing.
 /// </summary>
 internal sealed class ResponseCache(Clock clock)
 {
     /// <summary>What an entry costs beside its key and value: its objects, and its places in the map and the queue.</summary>
-    private const int Overhead = 320;
+    private const int EntryOverhead = 320;
+
+    /// <summary>One answer may take this part of the cache at most.</summary>
+    private const int MaxShareDivisor = 8;
 
     private readonly ConcurrentDictionary<ReadKey, Entry> _entries = new();
     private readonly ConcurrentQueue<Entry> _order = new();
@@ -26,11 +29,12 @@ internal sealed class ResponseCache(Clock clock)
 
     public Reply? Find(in ReadKey key, ChainView? chain, TimeSpan now)
     {
-        if (
-            !_entries.TryGetValue(key, out var entry)
-            || !(now - entry.StoredAt < Config?.Ttl)
-            || !entry.Validity.HoldsAt(chain)
-        )
+        if (!_entries.TryGetValue(key, out var entry))
+        {
+            return null;
+        }
+
+        if (IsExpired(entry, now) || !entry.Validity.HoldsAt(chain))
         {
             return null;
         }
@@ -44,31 +48,50 @@ internal sealed class ResponseCache(Clock clock)
         return entry.Reply;
     }
 
-    /// <summary>Copies the value. One answer may take an eighth of the cache at most.</summary>
+    /// <summary>Stores a copy of the value, unless it is too large.</summary>
     /// <param name="life">What is left of its ttl, if it comes from another cache.</param>
     public void Store(in ReadKey key, Json value, Validity validity, TimeSpan? life = null)
     {
-        var size = (long)key.Body.Length + value.Bytes.Length + Overhead;
-        if (Config is not { } config || size > config.MaxBytes / 8)
+        var size = (long)key.Body.Length + value.Bytes.Length + EntryOverhead;
+        if (Config is not { } config || size > config.MaxBytes / MaxShareDivisor)
         {
             return;
         }
 
-        var entry = new Entry(
-            key,
-            new(value.Clone()) { ReplySource = ReplySource.Cache },
-            validity,
-            clock.Now - Clock.Max(config.Ttl - life ?? default, TimeSpan.Zero)
-        );
-        if (_entries.TryGetValue(key, out var old))
+        var age = Clock.Max((config.Ttl - life) ?? TimeSpan.Zero, TimeSpan.Zero);
+        var reply = new Reply(value.Clone()) { ReplySource = ReplySource.Cache };
+        var entry = new Entry(key, reply, validity, clock.Now - age);
+        if (_entries.TryGetValue(key, out var replaced))
         {
-            Empty(old);
+            DropValue(replaced);
         }
 
         _entries[key] = entry;
         _order.Enqueue(entry);
         Interlocked.Add(ref _bytes, size);
-        while (Bytes > config.MaxBytes && _order.TryDequeue(out var oldest))
+        EvictDownTo(config.MaxBytes);
+    }
+
+    /// <summary>Frees the oldest entries once they are past the ttl, and what a reload has left over the bound.</summary>
+    public void Sweep()
+    {
+        while (_order.TryPeek(out var oldest) && ShouldSweep(oldest))
+        {
+            if (_order.TryDequeue(out var entry))
+            {
+                Remove(entry);
+            }
+        }
+    }
+
+    private bool IsExpired(Entry entry, TimeSpan now) => Config is not { } config || now - entry.StoredAt >= config.Ttl;
+
+    private bool ShouldSweep(Entry entry) =>
+        IsExpired(entry, clock.Now) || entry.Reply is null || Bytes > Config?.MaxBytes;
+
+    private void EvictDownTo(long maxBytes)
+    {
+        while (Bytes > maxBytes && _order.TryDequeue(out var oldest))
         {
             if (oldest is { WasHit: true, Reply: not null })
             {
@@ -82,27 +105,21 @@ internal sealed class ResponseCache(Clock clock)
         }
     }
 
-    /// <summary>Frees the oldest entries once they are past the ttl, and what a reload has left over the bound.</summary>
-    public void Sweep()
+    /// <summary>Frees the value at once. The entry itself keeps its place in the queue until its turn comes.</summary>
+    private void DropValue(Entry entry)
     {
-        while (
-            _order.TryPeek(out var oldest)
-            && (!(clock.Now - oldest.StoredAt < Config?.Ttl) || oldest.Reply is null || Bytes > Config?.MaxBytes)
-            && _order.TryDequeue(out oldest)
-        )
+        var reply = Interlocked.Exchange(ref entry.Reply, null);
+        if (reply is not null)
         {
-            Remove(oldest);
+            Interlocked.Add(ref _bytes, -reply.Value.Bytes.Length);
         }
     }
 
-    private void Empty(Entry entry) =>
-        Interlocked.Add(ref _bytes, -(Interlocked.Exchange(ref entry.Reply, null)?.Value.Bytes.Length ?? 0));
-
     private void Remove(Entry entry)
     {
-        _entries.TryRemove(new(entry.Key, entry));
-        Empty(entry);
-        Interlocked.Add(ref _bytes, -(entry.Key.Body.Length + Overhead));
+        _entries.TryRemove(KeyValuePair.Create(entry.Key, entry));
+        DropValue(entry);
+        Interlocked.Add(ref _bytes, -(entry.Key.Body.Length + EntryOverhead));
     }
 
     private sealed class Entry(ReadKey key, Reply reply, Validity validity, TimeSpan storedAt)
