@@ -4,6 +4,7 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace ArkivProxy.Tests.Support;
 
+/// <summary>Makes certificates for tests of TLS.</summary>
 internal static class Certificates
 {
     /// <summary>A self-signed certificate for 127.0.0.1, and its two PEM files.</summary>
@@ -12,18 +13,17 @@ internal static class Certificates
         string name
     )
     {
-        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var (request, names) = (
-            new CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256),
-            new SubjectAlternativeNameBuilder()
-        );
+        var names = new SubjectAlternativeNameBuilder();
         names.AddIpAddress(IPAddress.Loopback);
+
+        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        var request = new CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256);
         request.CertificateExtensions.Add(names.Build());
-        var certificate = request.CreateSelfSigned(DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1));
-        return (
-            certificate,
-            scratch.Write($"{name}.crt", certificate.ExportCertificatePem()),
-            scratch.Write($"{name}.key", key.ExportPkcs8PrivateKeyPem())
-        );
+
+        var now = DateTimeOffset.UtcNow;
+        var certificate = request.CreateSelfSigned(now.AddDays(-1), now.AddDays(1));
+        var certificateFile = scratch.Write($"{name}.crt", certificate.ExportCertificatePem());
+        var keyFile = scratch.Write($"{name}.key", key.ExportPkcs8PrivateKeyPem());
+        return (certificate, certificateFile, keyFile);
     }
 }

@@ -3,7 +3,7 @@ using System.Net.Sockets;
 
 namespace ArkivProxy.Tests.Support;
 
-/// <summary>Passes TCP to a port on loopback, and holds its answers up.</summary>
+/// <summary>Relays TCP to a port on loopback, and delays each piece of its answers.</summary>
 internal sealed class SlowLink : IDisposable
 {
     private readonly TcpListener _listener = new(IPAddress.Loopback, Loopback.FreePort());
@@ -24,7 +24,8 @@ internal sealed class SlowLink : IDisposable
     {
         while (true)
         {
-            _ = PassAsync(await _listener.AcceptTcpClientAsync(), target);
+            var client = await _listener.AcceptTcpClientAsync();
+            _ = PassAsync(client, target);
         }
     }
 
@@ -34,18 +35,23 @@ internal sealed class SlowLink : IDisposable
         using (var server = new TcpClient())
         {
             await server.ConnectAsync(IPAddress.Loopback, target);
-            await Task.WhenAny(
-                client.GetStream().CopyToAsync(server.GetStream()),
-                AnswerAsync(server.GetStream(), client.GetStream())
-            );
+            var requests = client.GetStream().CopyToAsync(server.GetStream());
+            var answers = CopyLateAsync(server.GetStream(), client.GetStream());
+            await Task.WhenAny(requests, answers);
         }
     }
 
-    private async Task AnswerAsync(Stream from, Stream to)
+    private async Task CopyLateAsync(Stream from, Stream to)
     {
         var buffer = new byte[64 << 10];
-        while (await from.ReadAsync(buffer) is > 0 and var count)
+        while (true)
         {
+            var count = await from.ReadAsync(buffer);
+            if (count == 0)
+            {
+                return;
+            }
+
             await Task.Delay(Delay);
             await to.WriteAsync(buffer.AsMemory(0, count));
         }
