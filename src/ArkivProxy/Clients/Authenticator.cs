@@ -1,4 +1,3 @@
-using System.Net;
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.RegularExpressions;
@@ -14,7 +13,6 @@ namespace ArkivProxy.Clients;
 internal sealed class Authenticator
 {
     private readonly ProxyConfig _config;
-    private readonly IPNetwork[] _trusted;
 
     // Keys are looked up by their SHA-256, so the time that it takes says nothing about any key.
     private readonly Dictionary<Hash32, Label> _aliases = [];
@@ -22,103 +20,50 @@ internal sealed class Authenticator
 
     public Authenticator(ProxyConfig config)
     {
-        (_config, _trusted, _unlimited) = (
-            config,
-            [.. config.Access.TrustedProxies],
-            [.. config.Access.UnlimitedKeys.Select(Digest)]
-        );
+        _config = config;
+        _unlimited = [.. config.Access.UnlimitedKeys.Select(Digest)];
+        TrustedProxies = new TrustedProxies([.. config.Access.TrustedProxies]);
         foreach (var (secret, alias) in config.Access.Keys)
         {
             _aliases[Digest(secret)] = Label.Of(alias);
         }
     }
 
+    public TrustedProxies TrustedProxies { get; }
+
+    /// <summary>What the proxy adds to the <c>X-Forwarded-For</c> that it sends to nodes.</summary>
     public string? OwnAddress => _config.Server.OwnAddress;
 
     /// <summary>Null for a request that lacks a key or has a wrong one.</summary>
-    public Client? Admit(IHeaderDictionary headers, string? pathKey, RemoteAddress peer)
+    public Client? Admit(IHeaderDictionary headers, string? pathKey, RemoteAddress remote)
     {
-        var apiKey = _aliases.Count + _unlimited.Count > 0 ? Single(headers["X-Api-Key"]) : null;
+        var hasKeys = _aliases.Count > 0;
+        var apiKey = hasKeys || _unlimited.Count > 0 ? HeaderText.Single(headers["X-Api-Key"]) : null;
         Label? alias = null;
-        if (_aliases.Count > 0)
+        if (hasKeys)
         {
-            var bearer =
-                Single(headers.Authorization) is { } value
-                && value.StartsWith("Bearer ", StringComparison.OrdinalIgnoreCase)
-                    ? value[7..].Trim()
-                    : null;
-            alias = pathKey is not null ? AliasOf(pathKey) : AliasOf(apiKey) ?? AliasOf(bearer);
+            alias = FindAlias(headers, pathKey, apiKey);
 
             // As in proxyd, only a wrong key in the path shuts out a client that could have come without one.
-            if (alias is null && (pathKey is not null || !_config.Access.PublicAccess))
+            var mayComeWithoutKey = pathKey is null && _config.Access.PublicAccess;
+            if (alias is null && !mayComeWithoutKey)
             {
                 return null;
             }
         }
 
-        var limits = _config.RateLimit;
-        var forwarded = IsTrusted(peer.Address) ? Printable(headers[_config.Access.AddressHeader]) : null;
-        return new(this, peer, forwarded, alias)
+        return new Client(this, remote, ForwardedAddresses(headers, remote), alias)
         {
             IsUnlimited = apiKey is not null && _unlimited.Contains(Digest(apiKey)),
-            HasExemptHeaders =
-                Matches(limits.ExemptOrigins, headers.Origin) || Matches(limits.ExemptUserAgents, headers.UserAgent),
-            Signature = Printable(headers["X-Optimism-Signature"]),
-            TraceParent = _config.Tracing is null ? null : Single(headers.TraceParent),
+            HasExemptHeaders = HasExemptHeaders(headers),
+            Signature = HeaderText.Printable(headers["X-Optimism-Signature"]),
+            TraceParent = _config.Tracing is null ? null : HeaderText.Single(headers.TraceParent),
         };
-    }
-
-    /// <summary>The rightmost address that is not a trusted proxy, else the leftmost. Nothing left of an unreadable entry is believed.</summary>
-    public IPAddress AddressOf(IPAddress peer, ReadOnlySpan<char> forwarded)
-    {
-        var address = peer;
-        while (!forwarded.IsEmpty)
-        {
-            var comma = forwarded.LastIndexOf(',');
-            var entry = forwarded[(comma + 1)..].Trim();
-            forwarded = forwarded[..Math.Max(comma, 0)];
-            if (
-                !IPAddress.TryParse(entry, out var hop)
-                && (hop = IPEndPoint.TryParse(entry, out var withPort) ? withPort.Address : null) is null
-            )
-            {
-                break;
-            }
-
-            address = hop.IsIPv4MappedToIPv6 ? hop.MapToIPv4() : hop;
-            if (forwarded.IsEmpty || !IsTrusted(address))
-            {
-                break;
-            }
-        }
-
-        return address;
     }
 
     private static Hash32 Digest(string secret) => Hash32.From(SHA256.HashData(Encoding.UTF8.GetBytes(secret)));
 
-    private static string? Single(StringValues values) => values is [{ Length: > 0 } value] ? value : null;
-
-    /// <summary>A value that is safe to repeat to a node.</summary>
-    private static string? Printable(StringValues values)
-    {
-        var text = values.Count > 1 ? string.Join(", ", values.AsEnumerable()) : (string?)values;
-        if (text is null || !text.AsSpan().ContainsAnyExceptInRange(' ', '~'))
-        {
-            return text is "" ? null : text;
-        }
-
-        // Dropping the whole header would let a client hide behind the balancer's address.
-        return string.Concat(
-            text.Select(letter =>
-                letter is >= ' ' and <= '~' ? letter
-                : letter == '\t' ? ' '
-                : '?'
-            )
-        );
-    }
-
-    private static bool Matches(IReadOnlyList<Regex> patterns, StringValues values)
+    private static bool MatchesAny(IReadOnlyList<Regex> patterns, StringValues values)
     {
         for (var i = 0; i < patterns.Count; i++)
         {
@@ -131,18 +76,29 @@ internal sealed class Authenticator
         return false;
     }
 
-    private Label? AliasOf(string? secret) => secret is null ? null : _aliases.GetValueOrDefault(Digest(secret));
-
-    private bool IsTrusted(IPAddress address)
+    private Label? FindAlias(IHeaderDictionary headers, string? pathKey, string? apiKey)
     {
-        foreach (var network in _trusted)
+        if (pathKey is not null)
         {
-            if (network.Contains(address))
-            {
-                return true;
-            }
+            return AliasOf(pathKey);
         }
 
-        return false;
+        return AliasOf(apiKey) ?? AliasOf(HeaderText.BearerToken(headers.Authorization));
     }
+
+    private Label? AliasOf(string? secret) => secret is null ? null : _aliases.GetValueOrDefault(Digest(secret));
+
+    private string? ForwardedAddresses(IHeaderDictionary headers, RemoteAddress remote)
+    {
+        if (!TrustedProxies.Contains(remote.Address))
+        {
+            return null;
+        }
+
+        return HeaderText.Printable(headers[_config.Access.AddressHeader]);
+    }
+
+    private bool HasExemptHeaders(IHeaderDictionary headers) =>
+        MatchesAny(_config.RateLimit.ExemptOrigins, headers.Origin)
+        || MatchesAny(_config.RateLimit.ExemptUserAgents, headers.UserAgent);
 }

@@ -1,6 +1,9 @@
 namespace ArkivProxy.Clients;
 
-/// <summary>One counter's identity. It leaves out the limit, so that a reload which changes that keeps the count.</summary>
+/// <summary>
+/// One counter's identity. It leaves out the rule's limit, so that a reload which changes the limit keeps the count.
+/// </summary>
+/// <param name="Subject">What is counted in place of a client, such as a transaction's sender.</param>
 internal readonly record struct CounterKey(Rule Rule, ClientId Client, string? Subject)
 {
     public bool Equals(CounterKey other) =>

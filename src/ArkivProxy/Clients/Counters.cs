@@ -4,8 +4,8 @@ using ArkivProxy.Primitives;
 namespace ArkivProxy.Clients;
 
 /// <summary>
-/// Every client's counts, in windows aligned to the clock. When the table is full it forgets those that have used least of
-/// their limit, so a flood of new addresses pushes out only other new addresses.
+/// Every client's counts, in windows aligned to the clock. When the table is full it forgets those that have used least
+/// of their limit, so a flood of new addresses pushes out only other new addresses.
 /// </summary>
 internal sealed class Counters(Clock clock)
 {
@@ -13,54 +13,88 @@ internal sealed class Counters(Clock clock)
     private const int TrimAbove = Capacity * 3 / 4;
     private const int TrimTo = Capacity / 2;
 
+    /// <summary>The rank of a counter whose window is over. The others rank by the percentage of the limit used.</summary>
+    private const int ExpiredRank = 0;
+    private const int MaxRank = 101;
+
     private readonly ConcurrentDictionary<CounterKey, WindowCounter> _counters = new();
     private int _count;
-    private int _isTrimming;
+    private bool _isTrimming;
 
-    public ValueTask<Allowance> TakeAsync(in CounterKey key, LeaseStore? store) =>
-        (_counters.TryGetValue(key, out var counter) ? counter : Add(key)).TakeAsync(
-            key,
-            WindowOf(key, clock.UtcNow),
-            store
-        );
+    public ValueTask<Allowance> TakeAsync(in CounterKey key, LeaseStore? store)
+    {
+        if (!_counters.TryGetValue(key, out var counter))
+        {
+            counter = Add(key);
+        }
+
+        return counter.TakeAsync(key, key.Rule.WindowAt(clock.UtcNow), store);
+    }
 
     /// <summary>Starts to forget the counters of windows that are over, and as many more as it must.</summary>
-    public void StartTrimming() => _ = Interlocked.Exchange(ref _isTrimming, 1) == 0 ? Task.Run(Trim) : null;
+    public void StartTrimming()
+    {
+        var wasTrimming = Interlocked.Exchange(ref _isTrimming, true);
+        if (!wasTrimming)
+        {
+            _ = Task.Run(Trim);
+        }
+    }
+
+    private static int RankOf(KeyValuePair<CounterKey, WindowCounter> entry, DateTimeOffset now)
+    {
+        var rule = entry.Key.Rule;
+        if (entry.Value.AdmittedIn(rule.WindowAt(now)) is not { } admitted)
+        {
+            return ExpiredRank;
+        }
+
+        var percentUsed = 100.0 * admitted / Math.Max(1, rule.Rate.Limit);
+        return (int)Math.Min(MaxRank, ExpiredRank + 1 + percentUsed);
+    }
 
     private void Trim()
     {
-        // A share of the limit in hundredths, or 0 if its window is over; counted first, so that nothing is copied or sorted.
-        var (now, counts) = (clock.UtcNow, new int[102]);
-        int UseOf(KeyValuePair<CounterKey, WindowCounter> entry) =>
-            entry.Value.AdmittedIn(WindowOf(entry.Key, now)) is { } admitted
-                ? 1 + (int)Math.Min(100, 100.0 * admitted / Math.Max(1, entry.Key.Rule.Rate.Limit))
-                : 0;
+        var now = clock.UtcNow;
+        var toForget = CountToForgetByRank(now);
         foreach (var entry in _counters)
         {
-            counts[UseOf(entry)]++;
-        }
+            var rank = RankOf(entry, now);
+            if (toForget[rank] <= 0)
+            {
+                continue;
+            }
 
-        var excess = Math.Max(counts[0], _count > TrimAbove ? _count - TrimTo : 0);
-        for (var use = 0; use < counts.Length; excess -= counts[use++])
-        {
-            counts[use] = Math.Min(counts[use], excess);
-        }
-
-        foreach (var entry in _counters)
-        {
-            if (counts[UseOf(entry)]-- > 0 && _counters.TryRemove(entry))
+            toForget[rank]--;
+            if (_counters.TryRemove(entry))
             {
                 Interlocked.Decrement(ref _count);
             }
         }
 
-        _isTrimming = 0;
+        _isTrimming = false;
     }
 
-    private static long WindowOf(in CounterKey key, DateTimeOffset now) =>
-        (now - DateTimeOffset.UnixEpoch).Ticks / key.Rule.Rate.Interval.Ticks;
+    /// <summary>How many counters of each rank must go. Counting them first spares a copy and a sort of the table.</summary>
+    private int[] CountToForgetByRank(DateTimeOffset now)
+    {
+        var counts = new int[MaxRank + 1];
+        foreach (var entry in _counters)
+        {
+            counts[RankOf(entry, now)]++;
+        }
 
-    /// <summary>While trimming cannot keep up, a new client's call is counted by itself.</summary>
+        var overflow = _count > TrimAbove ? _count - TrimTo : 0;
+        var excess = Math.Max(counts[ExpiredRank], overflow);
+        for (var rank = 0; rank < counts.Length; rank++)
+        {
+            counts[rank] = Math.Min(counts[rank], excess);
+            excess -= counts[rank];
+        }
+
+        return counts;
+    }
+
     private WindowCounter Add(in CounterKey key)
     {
         if (_count > TrimAbove)
@@ -68,13 +102,19 @@ internal sealed class Counters(Clock clock)
             StartTrimming();
         }
 
+        // While trimming cannot keep up, a new client's call gets a counter that is not kept.
         var fresh = new WindowCounter();
-        var counter = _count < Capacity ? _counters.GetOrAdd(key, fresh) : null;
+        if (_count >= Capacity)
+        {
+            return fresh;
+        }
+
+        var counter = _counters.GetOrAdd(key, fresh);
         if (counter == fresh)
         {
             Interlocked.Increment(ref _count);
         }
 
-        return counter ?? fresh;
+        return counter;
     }
 }

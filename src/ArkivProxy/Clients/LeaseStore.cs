@@ -10,9 +10,12 @@ internal sealed class LeaseStore(RedisLink redis, ProcessServices services)
     /// <summary>A hash for each counter and window; each replica's field is "leased spare".</summary>
     private const int Format = 1;
 
+    /// <summary>Lua counts in doubles, which hold sums of limits of this size exactly.</summary>
+    private const long MaxLimit = 1L << 50;
+
     // The leases never add up to more than the limit. What is leased ahead of need, and so may go unused, never adds up
     // to more than a tenth of it. A replica states its own total each time, so a flushed Redis is refilled.
-    private const string Lease = """
+    private const string LeaseScript = """
         local replica, limit, admitted, leased, wanted = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4]), tonumber(ARGV[5])
         local others, spare = 0, 0
         local fields = redis.call('HGETALL', KEYS[1])
@@ -34,43 +37,39 @@ internal sealed class LeaseStore(RedisLink redis, ProcessServices services)
 
     public bool IsUp => redis.IsUp;
 
+    /// <summary>Calls are refused while Redis is away, rather than counted by each replica alone.</summary>
     public bool IsRequired => !redis.Config.FallbackToMemory;
 
-    /// <summary>Gives this replica's new total and the others' together, or null if Redis failed.</summary>
-    public async Task<(long Total, long Others)?> LeaseAsync(
-        CounterKey key,
-        long window,
-        long admitted,
-        long leased,
-        long wanted
-    )
+    /// <summary>Null if Redis failed.</summary>
+    /// <param name="leased">What this replica's lease has been so far.</param>
+    /// <param name="wanted">How many calls are waiting for the lease.</param>
+    public async Task<Lease?> LeaseAsync(CounterKey key, long window, long admitted, long leased, long wanted)
     {
-        var (limit, interval) = key.Rule.Rate;
-        RedisKey name = redis.Key(
-            "limit",
-            Format,
-            $"{key.Rule.Name.Text}:{key.Subject ?? key.Client.ToString()}:{(long)interval.TotalMilliseconds}:{window}"
-        );
-        var life = DateTimeOffset.UnixEpoch.AddTicks((window + 1) * interval.Ticks) - services.Clock.UtcNow + Grace;
-        var (ok, result) = await redis.TryAsync(db =>
-            db.ScriptEvaluateAsync(
-                Lease,
-                [name],
-                [
-                    services.ReplicaId,
-                    Math.Min(limit, 1L << 50),
-                    admitted,
-                    leased,
-                    wanted,
-                    Math.Max(1, (long)life.TotalMilliseconds),
-                ]
-            )
-        );
+        var ttl = key.Rule.EndOf(window) - services.Clock.UtcNow + Grace;
+        RedisKey[] keys = [NameOf(key, window)];
+        RedisValue[] arguments =
+        [
+            services.ReplicaId,
+            Math.Min(key.Rule.Rate.Limit, MaxLimit),
+            admitted,
+            leased,
+            wanted,
+            Math.Max(1, (long)ttl.TotalMilliseconds),
+        ];
+        var (ok, result) = await redis.TryAsync(database => database.ScriptEvaluateAsync(LeaseScript, keys, arguments));
         if (!ok)
         {
             services.Metrics.LimitErrors.Inc();
+            return null;
         }
 
-        return ok ? ((long)result![0], (long)result[1]) : null;
+        return new Lease(Own: (long)result![0], Others: (long)result[1]);
+    }
+
+    private string NameOf(CounterKey key, long window)
+    {
+        var subject = key.Subject ?? key.Client.ToString();
+        var intervalMs = (long)key.Rule.Rate.Interval.TotalMilliseconds;
+        return redis.Key("limit", Format, $"{key.Rule.Name.Text}:{subject}:{intervalMs}:{window}");
     }
 }

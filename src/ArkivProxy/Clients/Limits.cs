@@ -18,48 +18,59 @@ internal sealed class Limits
     private readonly Counters _counters;
     private readonly LeaseStore? _store;
     private readonly Reply _overLimit;
-    private readonly Rules _default;
-    private readonly FrozenDictionary<Label, Rules> _byAlias;
-    private readonly FrozenDictionary<Label, (Rule Rule, bool Global)> _byMethod;
-    private readonly bool _any;
+    private readonly PlanRules _default;
+    private readonly FrozenDictionary<Label, PlanRules> _byAlias;
+    private readonly FrozenDictionary<Label, MethodRule> _byMethod;
+    private readonly bool _hasRules;
 
     public Limits(RateLimitConfig config, Counters counters, LeaseStore? store, Clock clock)
     {
+        _config = config;
         _clock = clock;
-        (_config, _counters, _store, _overLimit) = (config, counters, store, RpcErrors.OverLimit(config.ErrorMessage));
-        _default = Rules.Of(config.Default);
-        _byAlias = config.ByAlias.ToFrozenDictionary(entry => Label.Of(entry.Key), entry => Rules.Of(entry.Value));
+        _counters = counters;
+        _store = store;
+        _overLimit = RpcErrors.OverLimit(config.ErrorMessage);
+        _default = new PlanRules(config.Default);
+        _byAlias = config.ByAlias.ToFrozenDictionary(entry => Label.Of(entry.Key), entry => new PlanRules(entry.Value));
         _byMethod = config.ByMethod.ToFrozenDictionary(
             entry => Label.Of(entry.Key),
-            entry => (new Rule(Label.Of($"method:{entry.Key}"), entry.Value.Rate), entry.Value.Global)
+            entry => new MethodRule(new Rule(Label.Of($"method:{entry.Key}"), entry.Value.Rate), entry.Value.Global)
         );
-        _any = _default != new Rules(null, null, null) || _byAlias.Count + _byMethod.Count > 0;
+        _hasRules = !_default.IsEmpty || _byAlias.Count > 0 || _byMethod.Count > 0;
+    }
+
+    /// <summary>The limits that a call counts against, in the order in which they are asked.</summary>
+    private enum RuleKind
+    {
+        AllCalls,
+        Tier,
+        Method,
     }
 
     /// <summary>Counts a call; gives the refusal, or null.</summary>
-    public ValueTask<Reply?> TakeAsync(RequestScope scope, RpcMethod method) =>
-        !_any || scope.Client.IsUnlimited ? default : TakeEachAsync(scope, method);
+    public ValueTask<Reply?> TakeAsync(RequestScope scope, RpcMethod method)
+    {
+        if (!_hasRules || scope.Client.IsUnlimited)
+        {
+            return default;
+        }
+
+        return TakeEachAsync(scope, method);
+    }
 
     /// <summary>Counts one against a limit that is not a client's, such as a sender's.</summary>
     public ValueTask<Allowance> TakeAsync(RequestScope scope, Rule rule, string subject) =>
-        CountAsync(scope, new(rule, default, subject));
+        CountAsync(scope, new CounterKey(rule, Client: default, subject));
 
-    private async ValueTask<Allowance> TimeAsync(RequestScope scope, ValueTask<Allowance> leasing)
+    /// <summary>A request's headers tell of the first limit that refused it, else of the one with least left.</summary>
+    private static bool IsTighter(Allowance allowance, Allowance? known)
     {
-        var start = _clock.Now;
-        var allowance = await leasing;
-        scope.RedisDelay += _clock.Now - start is var waited && waited >= SlowWait ? waited : default;
-        return allowance;
-    }
+        if (known is not { } tightest)
+        {
+            return true;
+        }
 
-    /// <summary>A batch's calls are counted in turn, so once a slow Redis has held one up for long enough, the rest are counted here.</summary>
-    private ValueTask<Allowance> CountAsync(RequestScope scope, in CounterKey key)
-    {
-        var counting = _counters.TakeAsync(
-            key,
-            scope.RedisDelay < RedisLink.CommandTimeout || _store?.IsRequired == true ? _store : null
-        );
-        return counting.IsCompleted ? counting : TimeAsync(scope, counting);
+        return tightest.IsGranted && (!allowance.IsGranted || allowance.Remaining <= tightest.Remaining);
     }
 
     private async ValueTask<Reply?> TakeEachAsync(RequestScope scope, RpcMethod method)
@@ -67,30 +78,15 @@ internal sealed class Limits
         var client = scope.Client;
         var isExempt = IsExempt(client);
         var plan = client.Alias is null ? _default : _byAlias.GetValueOrDefault(client.Alias, _default);
-        for (var step = 0; step < 3; step++)
+        for (var kind = RuleKind.AllCalls; kind <= RuleKind.Method; kind++)
         {
-            var rule = step switch
-            {
-                0 when !isExempt => plan.Calls,
-                1 when !isExempt => method.Tier switch
-                {
-                    Tier.Write => plan.Writes,
-                    Tier.Logs => plan.Logs,
-                    _ => null,
-                },
-                2 when _byMethod.TryGetValue(method.Label, out var own) && (own.Global || !isExempt) => own.Rule,
-                _ => null,
-            };
-            if (rule is null)
+            if (FindRule(kind, plan, method, isExempt) is not { } rule)
             {
                 continue;
             }
 
-            var allowance = await CountAsync(scope, new(rule, client.Id, null));
-            if (
-                scope.Allowance is not { } tightest
-                || (tightest.IsGranted && (!allowance.IsGranted || allowance.Remaining <= tightest.Remaining))
-            )
+            var allowance = await CountAsync(scope, new CounterKey(rule, client.Id, Subject: null));
+            if (IsTighter(allowance, scope.Allowance))
             {
                 scope.Allowance = allowance;
             }
@@ -102,6 +98,43 @@ internal sealed class Limits
         }
 
         return null;
+    }
+
+    private Rule? FindRule(RuleKind kind, PlanRules plan, RpcMethod method, bool isExempt)
+    {
+        if (kind == RuleKind.Method)
+        {
+            var applies = _byMethod.TryGetValue(method.Label, out var own) && (own.IsGlobal || !isExempt);
+            return applies ? own.Rule : null;
+        }
+
+        if (isExempt)
+        {
+            return null;
+        }
+
+        return kind == RuleKind.AllCalls ? plan.Calls : plan.ForTier(method.Tier);
+    }
+
+    private ValueTask<Allowance> CountAsync(RequestScope scope, in CounterKey key)
+    {
+        // A batch's calls are counted in turn, so once a slow Redis has held it up for long, the rest count locally.
+        var mayWaitForRedis = scope.RedisDelay < RedisLink.CommandTimeout || _store?.IsRequired == true;
+        var counting = _counters.TakeAsync(key, mayWaitForRedis ? _store : null);
+        return counting.IsCompleted ? counting : MeasureWaitAsync(scope, counting);
+    }
+
+    private async ValueTask<Allowance> MeasureWaitAsync(RequestScope scope, ValueTask<Allowance> counting)
+    {
+        var start = _clock.Now;
+        var allowance = await counting;
+        var waited = _clock.Now - start;
+        if (waited >= SlowWait)
+        {
+            scope.RedisDelay += waited;
+        }
+
+        return allowance;
     }
 
     private bool IsExempt(Client client)
@@ -117,11 +150,6 @@ internal sealed class Limits
         return client.HasExemptHeaders || (client.Alias is { } alias && _config.ExemptAliases.Contains(alias.Text));
     }
 
-    private sealed record Rules(Rule? Calls, Rule? Writes, Rule? Logs)
-    {
-        public static Rules Of(RateLimitPlan plan) =>
-            new(Named("calls", plan.Calls), Named("writes", plan.Writes), Named("logs", plan.Logs));
-
-        private static Rule? Named(string name, Rate? quota) => quota is null ? null : new(Label.Of(name), quota);
-    }
+    /// <param name="IsGlobal">It holds for exempt clients too.</param>
+    private readonly record struct MethodRule(Rule Rule, bool IsGlobal);
 }

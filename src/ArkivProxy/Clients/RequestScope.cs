@@ -48,8 +48,10 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
         }
 
         buffer.Hold();
-        if (!ImmutableInterlocked.Update(ref _held, static (held, buffer) => held?.Push(buffer), buffer))
+        var wasAdded = ImmutableInterlocked.Update(ref _held, static (held, buffer) => held?.Push(buffer), buffer);
+        if (!wasAdded)
         {
+            // The request is over, so nothing will tell when the caller has finished with the buffer.
             buffer.NeverReuse();
             buffer.Release();
         }
@@ -63,17 +65,23 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
     }
 
     /// <summary>Takes over a result that the proxy has put together.</summary>
-    public Reply Keep(BodyBuffer result, ReplySource origin)
+    public Reply Keep(BodyBuffer result, ReplySource source)
     {
         Adopt(result.Large);
-        return new(new(result.Body)) { ReplySource = origin, Buffer = result.Large };
+        return new Reply(new Json(result.Body)) { ReplySource = source, Buffer = result.Large };
     }
 
     public void Dispose()
     {
-        for (var held = Interlocked.Exchange(ref _held, null); held is { IsEmpty: false }; held = held.Pop())
+        var held = Interlocked.Exchange(ref _held, null);
+        if (held is null)
         {
-            held.Peek().Release();
+            return;
+        }
+
+        foreach (var buffer in held)
+        {
+            buffer.Release();
         }
     }
 }

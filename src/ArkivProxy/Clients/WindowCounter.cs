@@ -1,6 +1,9 @@
 namespace ArkivProxy.Clients;
 
-/// <summary>One client's count against one limit. With a store, it admits only from quota that it has leased, and renews the lease before it runs out.</summary>
+/// <summary>
+/// One client's count against one limit. With a store, it admits only what it has leased, and renews the lease before
+/// it runs out. It is its own lock, to spare an object for each client.
+/// </summary>
 internal sealed class WindowCounter
 {
     private long _window;
@@ -9,8 +12,12 @@ internal sealed class WindowCounter
 
     /// <summary>How many calls this replica may admit in the window, counting those that it has.</summary>
     private long _leased;
-    private long _renewAt;
     private long _leasedByOthers;
+
+    /// <summary>The count at which the next lease is asked for: half way through what was leased ahead.</summary>
+    private long _renewAt;
+
+    /// <summary>All of the limit is leased, so there is no use in asking for more.</summary>
     private bool _isSpent;
     private int _waiting;
     private Task<bool>? _renewal;
@@ -24,52 +31,75 @@ internal sealed class WindowCounter
         {
             if (window > _window)
             {
-                (_window, _admitted, _leased, _renewAt, _leasedByOthers, _isSpent, _renewal) = (
-                    window,
-                    0,
-                    0,
-                    0,
-                    0,
-                    false,
-                    null
-                );
+                StartWindow(window);
             }
 
             if (key.Rule.Rate.Limit != _limit)
             {
-                (_limit, _isSpent, _leased) = (key.Rule.Rate.Limit, false, Math.Min(_leased, _admitted));
+                ChangeLimit(key.Rule.Rate.Limit);
             }
 
             if (store is null || !store.IsUp)
             {
-                return new(Alone(key.Rule, store));
+                return new ValueTask<Allowance>(TakeAlone(key.Rule, store));
             }
 
-            if (_admitted < _leased || _isSpent || _admitted >= key.Rule.Rate.Limit)
+            if (_admitted < _leased)
             {
-                var allowance = Decide(key.Rule, _admitted < _leased);
-                if (_admitted == _renewAt && allowance.IsGranted && !_isSpent)
-                {
-                    _renewal ??= RenewAsync(key, _window, store);
-                }
+                return new ValueTask<Allowance>(TakeFromLease(key, store));
+            }
 
-                return new(allowance);
+            if (_isSpent || _admitted >= _limit)
+            {
+                return new ValueTask<Allowance>(Refuse(key.Rule));
             }
 
             _waiting++;
-            return TakeAfterAsync(_renewal ??= RenewAsync(key, _window, store), key, window, store);
+            _renewal ??= RenewAsync(key, _window, store);
+            return TakeAfterAsync(_renewal, key, window, store);
         }
+    }
+
+    private void StartWindow(long window)
+    {
+        _window = window;
+        _admitted = 0;
+        _leased = 0;
+        _leasedByOthers = 0;
+        _renewAt = 0;
+        _isSpent = false;
+        _renewal = null;
+    }
+
+    /// <summary>What was leased ahead under the old limit may not fit under the new one.</summary>
+    private void ChangeLimit(long limit)
+    {
+        _limit = limit;
+        _isSpent = false;
+        _leased = Math.Min(_leased, _admitted);
+    }
+
+    private Allowance TakeFromLease(in CounterKey key, LeaseStore store)
+    {
+        var allowance = Grant(key.Rule);
+        if (_admitted == _renewAt && !_isSpent)
+        {
+            _renewal ??= RenewAsync(key, _window, store);
+        }
+
+        return allowance;
     }
 
     private async ValueTask<Allowance> TakeAfterAsync(Task<bool> renewal, CounterKey key, long window, LeaseStore store)
     {
-        var renewed = await renewal.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        // The caller still holds the lock, so this never goes on inline.
+        var wasRenewed = await renewal.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         lock (this)
         {
             _waiting--;
-            if (!renewed)
+            if (!wasRenewed)
             {
-                return Alone(key.Rule, store);
+                return TakeAlone(key.Rule, store);
             }
         }
 
@@ -80,12 +110,14 @@ internal sealed class WindowCounter
     {
         // Leaves the caller's lock, and lets the calls that arrive together be asked for together.
         await Task.Yield();
-        long admitted,
-            leased,
-            wanted;
+        long admitted;
+        long leased;
+        long wanted;
         lock (this)
         {
-            (admitted, leased, wanted) = (_admitted, Math.Max(_leased, _admitted), _waiting);
+            admitted = _admitted;
+            leased = Math.Max(_leased, _admitted);
+            wanted = _waiting;
         }
 
         var lease = await store.LeaseAsync(key, window, admitted, leased, wanted);
@@ -94,10 +126,9 @@ internal sealed class WindowCounter
             if (window == _window)
             {
                 _renewal = null;
-                if (lease is var (total, others))
+                if (lease is { } granted)
                 {
-                    (_leased, _leasedByOthers, _isSpent) = (total, others, total + others >= key.Rule.Rate.Limit);
-                    _renewAt = total - (total - admitted - wanted) / 2;
+                    AcceptLease(granted, key.Rule, needed: admitted + wanted);
                 }
             }
         }
@@ -105,24 +136,32 @@ internal sealed class WindowCounter
         return lease is not null;
     }
 
-    /// <summary>Without Redis each replica keeps to the limit by itself, less what it last knew the others to have.</summary>
-    private Allowance Alone(Rule rule, LeaseStore? store) =>
-        store?.IsRequired == true && _admitted >= _leased
-            ? Decide(rule, false) with
-            {
-                IsUnknown = !_isSpent,
-            }
-            : Decide(rule, _admitted + _leasedByOthers < rule.Rate.Limit);
-
-    private Allowance Decide(Rule rule, bool granted)
+    private void AcceptLease(Lease lease, Rule rule, long needed)
     {
-        _admitted += granted ? 1 : 0;
-        var (limit, interval) = rule.Rate;
-        return new(
-            granted,
-            limit,
-            granted ? Math.Max(0, limit - _leasedByOthers - _admitted) : 0,
-            DateTimeOffset.UnixEpoch.AddTicks((_window + 1) * interval.Ticks)
-        );
+        _leased = lease.Own;
+        _leasedByOthers = lease.Others;
+        _isSpent = lease.Own + lease.Others >= rule.Rate.Limit;
+        _renewAt = lease.Own - (lease.Own - needed) / 2;
     }
+
+    /// <summary>Without Redis each replica keeps to the limit by itself, less what it last knew the others to have.</summary>
+    private Allowance TakeAlone(Rule rule, LeaseStore? store)
+    {
+        var needsRedis = store?.IsRequired == true && _admitted >= _leased;
+        if (needsRedis)
+        {
+            return Refuse(rule) with { IsUnknown = !_isSpent };
+        }
+
+        return _admitted + _leasedByOthers < rule.Rate.Limit ? Grant(rule) : Refuse(rule);
+    }
+
+    private Allowance Grant(Rule rule)
+    {
+        _admitted++;
+        var remaining = Math.Max(0, rule.Rate.Limit - _leasedByOthers - _admitted);
+        return new Allowance(IsGranted: true, rule.Rate.Limit, remaining, rule.EndOf(_window));
+    }
+
+    private Allowance Refuse(Rule rule) => new(IsGranted: false, rule.Rate.Limit, Remaining: 0, rule.EndOf(_window));
 }

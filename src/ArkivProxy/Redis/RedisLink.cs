@@ -24,7 +24,9 @@ internal sealed class RedisLink : IDisposable
     /// <param name="url">Replaces the config's, for a read replica.</param>
     public RedisLink(RedisConfig config, ProcessServices services, string? url = null)
     {
-        (Config, _services, _url) = (config, services, url ?? config.Url);
+        Config = config;
+        _services = services;
+        _url = url ?? config.Url;
         services.Run("redis", WatchAsync, _jobs.Token);
     }
 
@@ -42,8 +44,8 @@ internal sealed class RedisLink : IDisposable
     public string Key(string kind, int format, string name) =>
         $"{(Config.Namespace.Length == 0 ? "" : Config.Namespace + ":")}arkiv:{kind}:v{format}:{name}";
 
-    /// <param name="patience">A wait shorter than the usual; missing it is not held against Redis.</param>
-    public async ValueTask<(bool Ok, T? Value)> TryAsync<T>(Func<IDatabase, Task<T>> command, TimeSpan? patience = null)
+    /// <param name="timeout">A wait shorter than the usual; missing it is not held against Redis.</param>
+    public async ValueTask<(bool Ok, T? Value)> TryAsync<T>(Func<IDatabase, Task<T>> command, TimeSpan? timeout = null)
     {
         if (_database is not { } database)
         {
@@ -53,12 +55,12 @@ internal sealed class RedisLink : IDisposable
         try
         {
             var running = command(database);
-            if (await _services.Clock.WaitAsync(running, patience ?? CommandTimeout))
+            if (await _services.Clock.WaitAsync(running, timeout ?? CommandTimeout))
             {
                 return (true, await running);
             }
 
-            if (patience is null)
+            if (timeout is null)
             {
                 GoDown("no answer in time");
             }
@@ -146,7 +148,9 @@ internal sealed class RedisLink : IDisposable
             await ping;
             if (_database is null)
             {
-                (Era, _database, _announcedDown) = (new(), database, false);
+                Era = new object();
+                _database = database;
+                _announcedDown = false;
                 _services.Log.RedisUp();
             }
         }

@@ -1,9 +1,11 @@
 using System.Globalization;
 using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
 using ArkivProxy.Configuration;
 using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.WebUtilities;
+using Microsoft.Extensions.Primitives;
 using StackExchange.Redis;
 
 namespace ArkivProxy.Redis;
@@ -11,12 +13,13 @@ namespace ArkivProxy.Redis;
 /// <summary>Reads go-redis's URLs: <c>redis[s]://[user:password@]host[:port][/db][?addr=host:port&amp;…]</c>.</summary>
 internal static class RedisUrl
 {
+    private const int RedisPort = 6379;
+    private const int SentinelPort = 26379;
+
     public static ConfigurationOptions ToOptions(string text, RedisConfig config)
     {
         var url = Urls.Parse(text)!;
         var query = QueryHelpers.ParseQuery(url.Query);
-        var credentials = url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString).ToArray();
-        var database = query.TryGetValue("db", out var named) ? named.ToString() : url.AbsolutePath.Trim('/');
         var options = new ConfigurationOptions
         {
             AbortOnConnectFail = false,
@@ -27,43 +30,74 @@ internal static class RedisUrl
             ReconnectRetryPolicy = new LinearRetry(500),
             BacklogPolicy = BacklogPolicy.FailFast,
             IncludeDetailInExceptions = false,
-            User = credentials is [{ Length: > 0 } user, _] ? user : null,
-            Password = credentials[^1] is { Length: > 0 } password ? password : null,
             ServiceName = config.SentinelMaster ?? query.GetValueOrDefault("master_name"),
-            DefaultDatabase =
-                !config.Cluster
-                && int.TryParse(database, NumberStyles.None, CultureInfo.InvariantCulture, out var number)
-                    ? number
-                    : null,
+            DefaultDatabase = config.Cluster ? null : DatabaseOf(url, query),
             Ssl = url.Scheme == "rediss",
         };
-        var port =
-            url.Port > 0 ? url.Port
-            : options.ServiceName is null ? 6379
-            : 26379;
-        options.EndPoints.Add(
-            url.Scheme == "unix" ? new UnixDomainSocketEndPoint(url.AbsolutePath)
-            : IPAddress.TryParse(url.IdnHost, out var address) ? new IPEndPoint(address, port)
-            : new DnsEndPoint(url.Host.Length > 0 ? url.IdnHost : "localhost", port)
-        );
-        foreach (var more in query.GetValueOrDefault("addr"))
-        {
-            if (EndPointCollection.TryParse(more ?? "") is { } endpoint && !options.EndPoints.Contains(endpoint))
-            {
-                options.EndPoints.Add(endpoint);
-            }
-        }
-
+        SetCredentials(options, url);
+        AddEndPoints(options, url, query.GetValueOrDefault("addr"));
         if (options.Ssl && config.CaFile is not null)
         {
-            options.SslClientAuthenticationOptions = host =>
-            {
-                var tls = TlsOptions.ForClient(new(config.CaFile, null, null));
-                tls.TargetHost = host;
-                return tls;
-            };
+            options.SslClientAuthenticationOptions = host => TlsFor(host, config);
         }
 
         return options;
+    }
+
+    private static int? DatabaseOf(Uri url, Dictionary<string, StringValues> query)
+    {
+        var text = query.TryGetValue("db", out var named) ? named.ToString() : url.AbsolutePath.Trim('/');
+        return int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var number) ? number : null;
+    }
+
+    /// <summary>Without a colon, what stands before the <c>@</c> is the password.</summary>
+    private static void SetCredentials(ConfigurationOptions options, Uri url)
+    {
+        var parts = url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString).ToArray();
+        if (parts is [{ Length: > 0 } user, _])
+        {
+            options.User = user;
+        }
+
+        if (parts[^1] is { Length: > 0 } password)
+        {
+            options.Password = password;
+        }
+    }
+
+    private static void AddEndPoints(ConfigurationOptions options, Uri url, StringValues moreAddresses)
+    {
+        var defaultPort = options.ServiceName is null ? RedisPort : SentinelPort;
+        options.EndPoints.Add(EndPointOf(url, defaultPort));
+        foreach (var address in moreAddresses)
+        {
+            if (EndPointCollection.TryParse(address ?? "") is { } endPoint && !options.EndPoints.Contains(endPoint))
+            {
+                options.EndPoints.Add(endPoint);
+            }
+        }
+    }
+
+    private static EndPoint EndPointOf(Uri url, int defaultPort)
+    {
+        if (url.Scheme == "unix")
+        {
+            return new UnixDomainSocketEndPoint(url.AbsolutePath);
+        }
+
+        var port = url.Port > 0 ? url.Port : defaultPort;
+        if (IPAddress.TryParse(url.IdnHost, out var address))
+        {
+            return new IPEndPoint(address, port);
+        }
+
+        return new DnsEndPoint(url.Host.Length > 0 ? url.IdnHost : "localhost", port);
+    }
+
+    private static SslClientAuthenticationOptions TlsFor(string host, RedisConfig config)
+    {
+        var tls = TlsOptions.ForClient(new TlsConfig(config.CaFile, ClientCertificate: null, ClientKey: null));
+        tls.TargetHost = host;
+        return tls;
     }
 }
