@@ -2,37 +2,36 @@ using static ArkivProxy.Devnet.Wire;
 
 namespace ArkivProxy.Devnet;
 
-public sealed record Tx(string Hash, string From, long Nonce);
-
 /// <summary>
 /// A block of a tree. Everything that a node says of it gives away its number and branch, so a client can tell exactly
-/// which block an answer came from. Its first transaction emits two logs: one of <see cref="Token"/>, one of <see cref="Other"/>.
+/// which block an answer came from. Its first transaction emits all of its logs.
 /// </summary>
 public sealed class Block
 {
     public const string Token = "0x1111111111111111111111111111111111111111";
     public const string Other = "0x2222222222222222222222222222222222222222";
 
+    /// <summary>The first topic of every log. The second is the block's number.</summary>
     public static readonly string Transfer = Digest("Transfer");
 
-    private static readonly string Zero = "0x" + Word(0);
-    private static readonly string Bloom = "0x" + new string('f', 512);
+    private const string TransferGas = "0x5208";
+    private const string GasPrice = "0x7";
 
     /// <summary>An ancestor further back, which makes <see cref="At"/> take logarithmic time.</summary>
     private readonly Block _jump;
+
+    private string? _bloom;
 
     /// <param name="branch">Blocks of one height differ by it.</param>
     public Block(Block? parent, int branch, IEnumerable<Tx>? sent = null)
     {
         Tx[] included = [.. sent ?? []];
-        (Parent, Branch, Number) = (parent, branch, parent is null ? 0 : parent.Number + 1);
+        Parent = parent;
+        Branch = branch;
+        Number = parent is null ? 0 : parent.Number + 1;
         Hash = Digest($"{parent?.Hash}/{branch}/{string.Join(',', included.Select(tx => tx.Hash))}");
-        Transactions = [new(Digest(Hash), Other, Number), .. included];
-        _jump =
-            parent is null ? this
-            : parent.Number - parent._jump.Number == parent._jump.Number - parent._jump._jump.Number
-                ? parent._jump._jump
-            : parent;
+        Transactions = [new Tx(Digest(Hash), Other, Number), .. included];
+        _jump = parent is null ? this : JumpAfter(parent);
     }
 
     public Block? Parent { get; }
@@ -47,6 +46,19 @@ public sealed class Block
 
     public IReadOnlyList<Tx> Transactions { get; }
 
+    /// <summary>How many logs it has. Log number i comes from <see cref="Emitter"/> i.</summary>
+    public int LogCount { get; init; } = 2;
+
+    /// <summary>Shows a zero <c>parentHash</c>, as the blocks that Hardhat makes up when it mines many at once.</summary>
+    public bool IsFiller { get; init; }
+
+    /// <summary>The header's <c>logsBloom</c>: that of its logs, unless another is set.</summary>
+    public string Bloom
+    {
+        get => _bloom ??= LogsBloom.Of(EmittedLogs().SelectMany(log => log.Topics.Append(log.Address)));
+        init => _bloom = value;
+    }
+
     /// <summary>This block, then each ancestor.</summary>
     public IEnumerable<Block> Lineage
     {
@@ -59,25 +71,69 @@ public sealed class Block
         }
     }
 
+    /// <summary>The address of the log at this index in every block.</summary>
+    public static string Emitter(int logIndex) =>
+        logIndex switch
+        {
+            0 => Token,
+            1 => Other,
+            _ => $"0x{logIndex:x40}",
+        };
+
     /// <summary>The number and branch in a state read's answer.</summary>
     public static (long Number, int Branch) ReadState(string answer) =>
         (Convert.ToInt64(answer[50..66], 16), Convert.ToInt32(answer[122..130], 16));
 
-    public Block Extend(int count, int? branch = null) =>
-        Enumerable.Range(0, count).Aggregate(this, (parent, _) => new(parent, branch ?? Branch));
+    /// <param name="block">Null for a transaction in the pool.</param>
+    public static JsonObject Describe(Tx tx, Block? block)
+    {
+        var json = new JsonObject
+        {
+            ["hash"] = tx.Hash,
+            ["from"] = tx.From,
+            ["to"] = Token,
+            ["nonce"] = Hex(tx.Nonce),
+            ["value"] = "0x0",
+            ["input"] = "0x",
+            ["gas"] = TransferGas,
+            ["gasPrice"] = GasPrice,
+            ["type"] = "0x0",
+            ["v"] = "0x1b",
+            ["r"] = "0x1",
+            ["s"] = "0x1",
+        };
+        return WithPosition(json, tx, block);
+    }
 
+    public Block Extend(int count, int? branch = null)
+    {
+        var tip = this;
+        for (var i = 0; i < count; i++)
+        {
+            tip = new Block(tip, branch ?? Branch);
+        }
+
+        return tip;
+    }
+
+    /// <summary>This block or its ancestor of that number, if there is one.</summary>
     public Block? At(long number)
     {
-        var block = number < 0 || number > Number ? null : this;
-        while (block?.Number > number)
+        if (number < 0 || number > Number)
         {
-            block = block._jump.Number >= number ? block._jump : block.Parent;
+            return null;
+        }
+
+        var block = this;
+        while (block.Number > number)
+        {
+            block = block._jump.Number >= number ? block._jump : block.Parent!;
         }
 
         return block;
     }
 
-    /// <summary>Oldest first.</summary>
+    /// <summary>The blocks from that number up to this one, oldest first.</summary>
     public IEnumerable<Block> Since(long number) => Lineage.TakeWhile(block => block.Number >= number).Reverse();
 
     /// <summary>What a state read answers: the number, the branch, and a digest of the question.</summary>
@@ -86,114 +142,94 @@ public sealed class Block
     public JsonObject Header() =>
         new()
         {
-            ["parentHash"] = Parent?.Hash ?? Zero,
-            ["sha3Uncles"] = Zero,
+            ["parentHash"] = IsFiller || Parent is null ? ZeroHash : Parent.Hash,
+            ["sha3Uncles"] = ZeroHash,
             ["miner"] = Other,
             ["stateRoot"] = Hash,
-            ["transactionsRoot"] = Zero,
-            ["receiptsRoot"] = Zero,
+            ["transactionsRoot"] = ZeroHash,
+            ["receiptsRoot"] = ZeroHash,
             ["logsBloom"] = Bloom,
             ["difficulty"] = "0x0",
             ["number"] = Hex(Number),
             ["gasLimit"] = "0x1c9c380",
-            ["gasUsed"] = "0x5208",
+            ["gasUsed"] = TransferGas,
             ["timestamp"] = Hex(Timestamp),
             ["extraData"] = "0x",
-            ["mixHash"] = Zero,
+            ["mixHash"] = ZeroHash,
             ["nonce"] = "0x0000000000000000",
-            ["baseFeePerGas"] = "0x7",
+            ["baseFeePerGas"] = GasPrice,
             ["hash"] = Hash,
         };
 
     public JsonObject Body(bool full)
     {
         var json = Header();
-        (json["size"], json["uncles"]) = ("0x400", new JsonArray());
+        json["size"] = "0x400";
+        json["uncles"] = new JsonArray();
         json["transactions"] = full
             ? List(Transactions.Select(tx => Describe(tx, this)))
             : List(Transactions.Select(tx => tx.Hash));
         return json;
     }
 
-    public IEnumerable<JsonObject> Logs(JsonNode? filter = null)
-    {
-        string[] topics = [Transfer, "0x" + Word(Number)];
-        var topicsMatch = (filter?["topics"]?.AsArray() ?? [])
-            .Index()
-            .All(wanted => wanted.Index < topics.Length && AnyOf(wanted.Item, topics[wanted.Index]));
-        return new[] { Token, Other }
-            .Index()
-            .Where(emitter => topicsMatch && AnyOf(filter?["address"], emitter.Item))
-            .Select(emitter =>
-                Place(
-                    Transactions[0],
-                    this,
-                    new()
-                    {
-                        ["address"] = emitter.Item,
-                        ["topics"] = List(topics),
-                        ["data"] = "0x" + Word(Branch),
-                        ["transactionHash"] = Transactions[0].Hash,
-                        ["logIndex"] = Hex(emitter.Index),
-                        ["removed"] = false,
-                    }
-                )
-            );
+    public IEnumerable<JsonObject> Logs(JsonNode? filter = null) =>
+        EmittedLogs().Where(log => log.Matches(filter)).Select(DescribeLog);
 
-        static bool AnyOf(JsonNode? wanted, string value) =>
-            wanted is JsonArray list
-                ? list.Count == 0 || list.Any(item => AnyOf(item, value))
-                : wanted is null || value.Equals((string?)wanted, StringComparison.OrdinalIgnoreCase);
+    public JsonObject Receipt(Tx tx)
+    {
+        var hasLogs = tx == Transactions[0];
+        var json = new JsonObject
+        {
+            ["transactionHash"] = tx.Hash,
+            ["from"] = tx.From,
+            ["to"] = Token,
+            ["status"] = "0x1",
+            ["type"] = "0x2",
+            ["contractAddress"] = null,
+            ["gasUsed"] = TransferGas,
+            ["cumulativeGasUsed"] = TransferGas,
+            ["effectiveGasPrice"] = GasPrice,
+            ["logsBloom"] = hasLogs ? Bloom : LogsBloom.Empty,
+            ["logs"] = List(hasLogs ? Logs() : []),
+        };
+        return WithPosition(json, tx, this);
     }
 
-    public JsonObject Receipt(Tx tx) =>
-        Place(
-            tx,
-            this,
-            new()
-            {
-                ["transactionHash"] = tx.Hash,
-                ["from"] = tx.From,
-                ["to"] = Token,
-                ["status"] = "0x1",
-                ["type"] = "0x2",
-                ["contractAddress"] = null,
-                ["gasUsed"] = "0x5208",
-                ["cumulativeGasUsed"] = "0x5208",
-                ["effectiveGasPrice"] = "0x7",
-                ["logsBloom"] = Bloom,
-                ["logs"] = List(tx == Transactions[0] ? Logs() : []),
-            }
-        );
-
-    /// <param name="block">Null for a transaction in the pool.</param>
-    public static JsonObject Describe(Tx tx, Block? block) =>
-        Place(
-            tx,
-            block,
-            new()
-            {
-                ["hash"] = tx.Hash,
-                ["from"] = tx.From,
-                ["to"] = Token,
-                ["nonce"] = Hex(tx.Nonce),
-                ["value"] = "0x0",
-                ["input"] = "0x",
-                ["gas"] = "0x5208",
-                ["gasPrice"] = "0x7",
-                ["type"] = "0x0",
-                ["v"] = "0x1b",
-                ["r"] = "0x1",
-                ["s"] = "0x1",
-            }
-        );
-
-    private static JsonObject Place(Tx tx, Block? block, JsonObject json)
+    /// <summary>Two jumps of equal length merge into one, as in a skew-binary list.</summary>
+    private static Block JumpAfter(Block parent)
     {
-        (json["blockHash"], json["blockNumber"]) = (block?.Hash, block is null ? null : Hex(block.Number));
-        json["transactionIndex"] = block is null
-            ? null
-            : Hex(block.Transactions.TakeWhile(other => other != tx).Count());
+        var first = parent._jump;
+        var second = first._jump;
+        return parent.Number - first.Number == first.Number - second.Number ? second : parent;
+    }
+
+    private static JsonObject WithPosition(JsonObject json, Tx tx, Block? block)
+    {
+        json["blockHash"] = block?.Hash;
+        json["blockNumber"] = block is null ? null : Hex(block.Number);
+        json["transactionIndex"] = block is null ? null : Hex(block.IndexOf(tx));
         return json;
+    }
+
+    private int IndexOf(Tx tx) => Transactions.TakeWhile(other => other != tx).Count();
+
+    private IEnumerable<EmittedLog> EmittedLogs()
+    {
+        string[] topics = [Transfer, "0x" + Word(Number)];
+        return Enumerable.Range(0, LogCount).Select(index => new EmittedLog(index, Emitter(index), topics));
+    }
+
+    private JsonObject DescribeLog(EmittedLog log)
+    {
+        var json = new JsonObject
+        {
+            ["address"] = log.Address,
+            ["topics"] = List(log.Topics),
+            ["data"] = "0x" + Word(Branch),
+            ["transactionHash"] = Transactions[0].Hash,
+            ["logIndex"] = Hex(log.Index),
+            ["removed"] = false,
+        };
+        return WithPosition(json, Transactions[0], this);
     }
 }

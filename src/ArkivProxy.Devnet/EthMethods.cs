@@ -1,6 +1,3 @@
-using Nethereum.Model;
-using Nethereum.Signer;
-using Nethereum.Util;
 using static ArkivProxy.Devnet.Wire;
 
 namespace ArkivProxy.Devnet;
@@ -14,165 +11,149 @@ public static class EthMethods
     public const int SafeDepth = 16;
     public const int FinalizedDepth = 32;
 
+    private const int SyncDistance = 1000;
+
+    /// <summary>As older go-ethereum does, a range past the head is answered in part, with no error.</summary>
+    public static JsonArray Logs(Node node, JsonNode filter) =>
+        List(BlocksOf(node, filter).Where(node.HasReceiptsOf).SelectMany(block => block.Logs(filter)));
+
     internal static void AddTo(Node node)
+    {
+        AddStatus(node);
+        AddBlocks(node);
+        AddState(node);
+        TransactionMethods.AddTo(node);
+    }
+
+    /// <summary>The block whose state a read sees.</summary>
+    /// <exception cref="RpcException">The node has no such state.</exception>
+    internal static Block StateAt(Node node, JsonNode? selector)
+    {
+        if (!node.TakesBlockHashes && BlockSelector.HashIn(selector) is not null)
+        {
+            throw new RpcException(RpcException.InvalidParams, "invalid argument 1: hex number > 64 bits");
+        }
+
+        if (node.HasFlashblocks && BlockSelector.IsPending(selector))
+        {
+            return node.PendingBlock();
+        }
+
+        var head = node.Head;
+        var block = BlockSelector.Find(node, head, selector) ?? throw RpcException.Server("header not found");
+        if (head.Number - block.Number > node.StateDepth)
+        {
+            throw RpcException.Server(
+                $"missing trie node {block.Hash[2..]} (path ) state {block.Hash} is not available"
+            );
+        }
+
+        return block;
+    }
+
+    private static void AddStatus(Node node)
     {
         node.Answer("web3_clientVersion", _ => "Geth/v0.0.0-devnet");
         node.Answer("net_version", _ => $"{node.ChainId}");
         node.Answer("net_peerCount", _ => Hex(node.Peers));
         node.Answer("eth_chainId", _ => Hex(node.ChainId));
-        node.Answer("eth_syncing", _ =>
-            node.IsSyncing
-                ? new JsonObject
-                {
-                    ["currentBlock"] = Hex(node.Head.Number),
-                    ["highestBlock"] = Hex(node.Head.Number + 1000),
-                }
-                : false
-        );
+        node.Answer("eth_syncing", _ => SyncStatus(node));
         node.Answer("eth_blockNumber", _ => Hex(node.Head.Number));
         node.Answer("eth_gasPrice", _ => "0x7");
         node.Answer("eth_maxPriorityFeePerGas", _ => "0x0");
-        node.Answer("eth_estimateGas", _ => "0x5208");
-        node.Answer("eth_getBlockByNumber", p => node.Head.At(Height(node, p[0]))?.Body((bool)p[1]!));
-        node.Answer("eth_getBlockByHash", p => Find(node, p[0])?.Body((bool)p[1]!));
-        node.Answer("eth_getBlockTransactionCountByNumber", p =>
-            node.Head.At(Height(node, p[0])) is { } block ? Hex(block.Transactions.Count) : null
-        );
-        node.Answer("eth_getBlockReceipts", p =>
-            Find(node, p[0]) is { } block ? List(block.Transactions.Select(block.Receipt)) : null
-        );
-        node.Answer("eth_getBalance", p => Hex(State(node, p[1]).Number));
-        node.Answer("eth_getCode", p => State(node, p[1]).State((string)p[0]!));
-        node.Answer("eth_getStorageAt", p => State(node, p[2]).State($"{p[0]}{p[1]}"));
-        node.Answer("eth_call", p =>
-            State(node, p.ElementAtOrDefault(1)) is var block && (string?)p[0]!["data"] is var data && data == Reverts
-                ? throw new RpcException(3, "execution reverted: header not found", "0x08c379a0")
-                : block.State(data ?? "")
-        );
-        node.Answer("eth_getLogs", p => Logs(node, p[0]!));
-        node.Answer("eth_getTransactionCount", p => Hex(Count(node, ((string)p[0]!).ToLowerInvariant(), p[1])));
-        node.Answer("eth_fillTransaction", p => new JsonObject
-        {
-            ["tx"] = new JsonObject
-            {
-                ["nonce"] = (string?)p[0]!["nonce"]
-                    ?? Hex(Count(node, ((string)p[0]!["from"]!).ToLowerInvariant(), "pending")),
-            },
-        });
-        node.Answer("eth_getTransactionReceipt", p => Mined(node, p[0]) is var (block, tx) ? block.Receipt(tx) : null);
-        node.Answer("eth_getTransactionByHash", p => Mined(node, p[0]) is var (block, tx) ? Block.Describe(tx, block)
-            : node.Pool.TryGetValue((string)p[0]!, out var pooled) ? Block.Describe(pooled, null)
-            : null);
-        node.Answer("debug_traceTransaction", p => Mined(node, p[0]) is var (block, _)
-                ? new JsonObject
-                {
-                    ["gas"] = 21000,
-                    ["returnValue"] = block.State("trace"),
-                    ["structLogs"] = new JsonArray(),
-                }
-                : throw RpcException.Server("transaction not found"));
-        node.Answer("eth_sendRawTransaction", p => Send(node, (string)p[0]!));
     }
 
-    /// <summary>As older go-ethereum does, a range past the head is answered in part, with no error.</summary>
-    public static JsonArray Logs(Node node, JsonNode filter)
+    private static void AddBlocks(Node node)
+    {
+        node.Answer("eth_getBlockByNumber", args => BlockByNumber(node, args[0], (bool)args[1]!));
+        node.Answer("eth_getBlockByHash", args => BlockSelector.Find(node, args[0])?.Body((bool)args[1]!));
+        node.Answer("eth_getBlockTransactionCountByNumber", args => TransactionCount(node, args[0]));
+        node.Answer("eth_getBlockReceipts", args => BlockReceipts(node, args[0]));
+        node.Answer("eth_getLogs", args => Logs(node, args[0]!));
+    }
+
+    private static void AddState(Node node)
+    {
+        node.Answer("eth_estimateGas", _ => "0x5208");
+        node.Answer("eth_getBalance", args => Hex(StateAt(node, args[1]).Number));
+        node.Answer("eth_getCode", args => StateAt(node, args[1]).State((string)args[0]!));
+        node.Answer("eth_getStorageAt", args => StateAt(node, args[2]).State($"{args[0]}{args[1]}"));
+        node.Answer("eth_call", args => Call(node, args));
+    }
+
+    private static JsonNode SyncStatus(Node node)
+    {
+        if (!node.IsSyncing && !node.IsIndexing)
+        {
+            return false;
+        }
+
+        var current = node.Head.Number;
+        var highest = node.IsSyncing ? current + SyncDistance : current;
+        var status = new JsonObject { ["currentBlock"] = Hex(current), ["highestBlock"] = Hex(highest) };
+        if (node.IsIndexing)
+        {
+            status["txIndexRemainingBlocks"] = Hex(current + 1);
+        }
+
+        return status;
+    }
+
+    private static JsonObject? BlockByNumber(Node node, JsonNode? tag, bool full)
+    {
+        if (node.HasFlashblocks && BlockSelector.IsPending(tag))
+        {
+            var pending = node.PendingBlock().Body(full);
+            pending["hash"] = ZeroHash;
+            pending["stateRoot"] = ZeroHash;
+            return pending;
+        }
+
+        var head = node.Head;
+        return head.At(BlockSelector.Height(head, tag))?.Body(full);
+    }
+
+    private static string? TransactionCount(Node node, JsonNode? tag) =>
+        BlockSelector.Find(node, tag) is { } block ? Hex(block.Transactions.Count) : null;
+
+    private static JsonArray? BlockReceipts(Node node, JsonNode? selector)
+    {
+        if (BlockSelector.Find(node, selector) is not { } block)
+        {
+            return null;
+        }
+
+        return node.HasReceiptsOf(block) ? List(block.Transactions.Select(block.Receipt)) : [];
+    }
+
+    private static string Call(Node node, JsonArray args)
+    {
+        var block = StateAt(node, args.ElementAtOrDefault(1));
+        var data = (string?)args[0]!["data"];
+        if (data == Reverts)
+        {
+            // The reason reads like a node's own error, which must not fool the proxy.
+            throw new RpcException(3, "execution reverted: header not found", "0x08c379a0");
+        }
+
+        return block.State(data ?? "");
+    }
+
+    private static IEnumerable<Block> BlocksOf(Node node, JsonNode filter)
     {
         if (filter["blockHash"] is { } hash)
         {
-            return List((Find(node, hash) ?? throw RpcException.Server("unknown block")).Logs(filter));
+            return [BlockSelector.Find(node, hash) ?? throw RpcException.Server("unknown block")];
         }
 
-        var (head, from, to) = (node.Head, Height(node, filter["fromBlock"]), Height(node, filter["toBlock"]));
-        return from > to
-            ? throw RpcException.Server("invalid block range params")
-            : List((head.At(to) ?? head).Since(from).SelectMany(block => block.Logs(filter)));
-    }
-
-    private static long Height(Node node, JsonNode? tag) =>
-        (string?)tag switch
+        var head = node.Head;
+        var from = BlockSelector.Height(head, filter["fromBlock"]);
+        var to = BlockSelector.Height(head, filter["toBlock"]);
+        if (from > to)
         {
-            null or "latest" or "pending" => node.Head.Number,
-            "safe" => Math.Max(0, node.Head.Number - SafeDepth),
-            "finalized" => Math.Max(0, node.Head.Number - FinalizedDepth),
-            "earliest" => 0,
-            _ => Number(tag),
-        };
-
-    private static string? HashIn(JsonNode? selector) =>
-        (string?)(selector is JsonObject ? selector["blockHash"] : selector) is { Length: 66 } hash
-            ? hash.ToLowerInvariant()
-            : null;
-
-    private static Block? Find(Node node, JsonNode? selector) =>
-        HashIn(selector) is { } hash
-            ? node.Known.GetValueOrDefault(hash)
-            : node.Head.At(Height(node, selector is JsonObject ? selector["blockNumber"] : selector));
-
-    private static Block State(Node node, JsonNode? selector)
-    {
-        if (!node.TakesBlockHashes && HashIn(selector) is not null)
-        {
-            throw new RpcException(-32602, "invalid argument 1: hex number > 64 bits");
+            throw RpcException.Server("invalid block range params");
         }
 
-        var block = Find(node, selector) ?? throw RpcException.Server("header not found");
-        return node.Head.Number - block.Number > node.StateDepth
-            ? throw RpcException.Server(
-                $"missing trie node {block.Hash[2..]} (path ) state {block.Hash} is not available"
-            )
-            : block;
-    }
-
-    private static (Block, Tx)? Mined(Node node, JsonNode? hash)
-    {
-        var wanted = ((string)hash!).ToLowerInvariant();
-        return node
-            .Head.Lineage.SelectMany(block =>
-                block.Transactions.Where(tx => tx.Hash == wanted).Select(tx => ((Block, Tx)?)(block, tx))
-            )
-            .FirstOrDefault();
-    }
-
-    private static long Count(Node node, string sender, JsonNode? selector)
-    {
-        long count = State(node, selector)
-            .Lineage.Sum(block => block.Transactions.Skip(1).Count(tx => tx.From == sender));
-        while (
-            selector is JsonValue
-            && (string?)selector == "pending"
-            && node.Pool.Values.Any(tx => tx.From == sender && tx.Nonce == count)
-        )
-        {
-            count++;
-        }
-
-        return count;
-    }
-
-    private static string Send(Node node, string raw)
-    {
-        var signed = TransactionFactory.CreateTransaction(raw);
-        var nonce = signed is SignedLegacyTransaction legacy
-            ? (long)new System.Numerics.BigInteger(legacy.Nonce, isUnsigned: true, isBigEndian: true)
-            : (long)((signed as Transaction1559)?.Nonce ?? throw RpcException.Server("transaction type not supported"));
-        var tx = new Tx(
-            "0x" + Sha3Keccack.Current.CalculateHashFromHex(raw),
-            signed.GetSenderAddress().ToLowerInvariant(),
-            nonce
-        );
-        var next = Count(node, tx.From, "latest");
-        if (tx.Nonce < next || node.Pool.ContainsKey(tx.Hash))
-        {
-            throw RpcException.Server(
-                tx.Nonce < next ? $"nonce too low: next nonce {next}, tx nonce {tx.Nonce}" : "already known"
-            );
-        }
-
-        foreach (var peer in node.Gossip.Append(node))
-        {
-            peer.AddToPool(tx);
-        }
-
-        return tx.Hash;
+        return (head.At(to) ?? head).Since(from);
     }
 }

@@ -2,6 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.AspNetCore.Server.Kestrel.Https;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
@@ -12,8 +13,8 @@ namespace ArkivProxy.Devnet;
 public static class Loopback
 {
     // Below the range that outgoing connections draw from, so that a port stays free while its node is down.
-    private const int FirstPort = 10_000,
-        PortCount = 22_000;
+    private const int FirstPort = 10_000;
+    private const int PortCount = 22_000;
 
     private static int s_lastPort = Random.Shared.Next(PortCount);
 
@@ -37,20 +38,29 @@ public static class Loopback
 
     public static WebApplication Create(int port, Action<HttpsConnectionAdapterOptions>? https = null)
     {
-        var builder = WebApplication.CreateEmptyBuilder(new());
+        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
         builder.Services.AddSingleton<IHostLifetime, NoLifetime>();
         builder
             .WebHost.UseKestrelCore()
             .UseKestrelHttpsConfiguration()
             .UseSockets(sockets => sockets.Backlog = 4096)
-            .ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port, listen =>
-                {
-                    if (https is not null)
-                    {
-                        listen.UseHttps(https);
-                    }
-                }));
+            .ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, port, UseTlsIfAsked));
         return builder.Build();
+
+        void UseTlsIfAsked(ListenOptions listen)
+        {
+            if (https is not null)
+            {
+                listen.UseHttps(https);
+            }
+        }
+    }
+
+    /// <summary>Stops a server at once, and cuts its connections.</summary>
+    public static async Task KillAsync(WebApplication app)
+    {
+        await app.StopAsync(new CancellationToken(canceled: true));
+        await app.DisposeAsync();
     }
 
     private sealed class NoLifetime : IHostLifetime

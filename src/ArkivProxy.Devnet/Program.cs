@@ -1,21 +1,21 @@
 using System.Globalization;
 using ArkivProxy.Devnet;
 
-if (
-    args is not [] and not [_]
-    || !int.TryParse(args.FirstOrDefault("18545"), CultureInfo.InvariantCulture, out var port)
-)
+const int NodeCount = 3;
+const string DefaultPort = "18545";
+
+if (args.Length > 1 || !int.TryParse(args.FirstOrDefault(DefaultPort), CultureInfo.InvariantCulture, out var port))
 {
     await Console.Error.WriteLineAsync(
-        "Usage: arkiv-devnet [PORT]   three simulated nodes on PORT and the next two (default 18545), controlled on the one after"
+        $"Usage: arkiv-devnet [PORT]   three simulated nodes on PORT and the next two (default {DefaultPort}), controlled on the one after"
     );
     return 1;
 }
 
 try
 {
-    await using var fleet = await SimulatedFleet.StartAsync(3, port, node => node.Calls = null);
-    await new Demo(fleet).RunAsync(port + 3, TimeSpan.FromSeconds(2));
+    await using var fleet = await SimulatedFleet.StartAsync(NodeCount, port, node => node.Calls = null);
+    await new Demo(fleet).RunAsync(controlPort: port + NodeCount, blockTime: TimeSpan.FromSeconds(2));
     return 0;
 }
 catch (IOException error)

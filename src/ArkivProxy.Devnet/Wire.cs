@@ -4,23 +4,17 @@ using System.Text;
 
 namespace ArkivProxy.Devnet;
 
-/// <summary>A JSON-RPC error, as a node's method raises it.</summary>
-public sealed class RpcException(int code, string message, JsonNode? data = null) : Exception(message)
-{
-    public int Code => code;
-
-    public JsonNode? Details => data;
-
-    public static RpcException Server(string message) => new(-32000, message);
-}
-
 /// <summary>Ethereum's hex forms.</summary>
 public static class Wire
 {
+    public static readonly string ZeroHash = "0x" + Word(0);
+
     public static string Hex(long number) => "0x" + number.ToString("x", CultureInfo.InvariantCulture);
 
+    /// <summary>A number as 32 bytes of hex, without a prefix.</summary>
     public static string Word(long number) => number.ToString("x64", CultureInfo.InvariantCulture);
 
+    /// <summary>A made-up hash, the same for the same text.</summary>
     public static string Digest(string text) =>
         "0x" + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
 
