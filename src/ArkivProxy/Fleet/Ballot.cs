@@ -1,6 +1,6 @@
 namespace ArkivProxy.Fleet;
 
-/// <summary>What one node last reported.</summary>
+/// <summary>What one node last reported, as the head rule needs it.</summary>
 /// <param name="Name">Its backend's id: a name that a reload gives to another URL is another node.</param>
 /// <param name="Eligible">It answers, is not syncing, and has enough peers and the right chain id.</param>
 /// <param name="StillSince">When its tip was first seen.</param>
@@ -15,6 +15,9 @@ internal sealed record Ballot(
     bool HasMoved = false
 )
 {
-    /// <summary>How far its branch is known to be what it seems. Stand-in hashes seem to extend any chain until an audit has looked.</summary>
-    public long Proven { get; init; } = long.MaxValue;
+    /// <summary>
+    /// The highest block up to which its hashes can be trusted. An op-node's placeholder hashes match every chain, so
+    /// they count only as far as an audit has checked the node.
+    /// </summary>
+    public long VerifiedHeight { get; init; } = long.MaxValue;
 }

@@ -2,20 +2,27 @@ using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Fleet;
 
-/// <summary>What is known of one chain: the hashes of its latest blocks without a gap, and of a few older ones. Immutable.</summary>
+/// <summary>
+/// What is known of one chain: a window with the hashes of its latest blocks, without a gap, and a few ancestors from
+/// below the window. Immutable.
+/// </summary>
 internal sealed class Branch
 {
     public const int Window = 256;
     public const long NothingShared = -1;
 
-    private const int MaxMarks = 32;
+    private const int MaxAncestors = 32;
 
     private readonly Hash32[] _hashes;
-    private readonly BlockRef[] _marks;
+    private readonly BlockRef[] _ancestors;
 
     /// <param name="hashes">Oldest first, ending with that of block <paramref name="height"/>.</param>
-    public Branch(long height, ReadOnlySpan<Hash32> hashes, BlockRef[]? marks = null) =>
-        (Height, _hashes, _marks) = (height, hashes[Math.Max(0, hashes.Length - Window)..].ToArray(), marks ?? []);
+    public Branch(long height, ReadOnlySpan<Hash32> hashes, BlockRef[]? ancestors = null)
+    {
+        Height = height;
+        _hashes = hashes[Math.Max(0, hashes.Length - Window)..].ToArray();
+        _ancestors = ancestors ?? [];
+    }
 
     public long Height { get; }
 
@@ -28,23 +35,32 @@ internal sealed class Branch
 
     public Hash32? HashAt(long number)
     {
-        if (number >= Floor)
+        if (number > Height)
         {
-            return number <= Height ? _hashes[number - Floor] : null;
+            return null;
         }
 
-        foreach (var mark in _marks)
+        if (number >= Floor)
         {
-            if (mark.Number == number)
+            return _hashes[number - Floor];
+        }
+
+        foreach (var ancestor in _ancestors)
+        {
+            if (ancestor.Number == number)
             {
-                return mark.Hash;
+                return ancestor.Hash;
             }
         }
 
         return null;
     }
 
-    public long? NumberOf(Hash32 hash) => Hashes.LastIndexOf(hash) is >= 0 and var index ? Floor + index : null;
+    public long? NumberOf(Hash32 hash)
+    {
+        var index = Hashes.LastIndexOf(hash);
+        return index >= 0 ? Floor + index : null;
+    }
 
     public bool Holds(BlockRef block) => HashAt(block.Number) == block.Hash;
 
@@ -60,34 +76,49 @@ internal sealed class Branch
             return high;
         }
 
+        // Two chains agree up to their fork and differ after it, so the fork can be found by bisection.
         var shared = NothingShared;
-        for (var low = Math.Max(Floor, other.Floor); low < high; )
+        var low = Math.Max(Floor, other.Floor);
+        while (low < high)
         {
             var middle = low + (high - low) / 2;
-            (shared, low, high) =
-                HashAt(middle) == other.HashAt(middle) ? (middle, middle + 1, high) : (shared, low, middle);
+            if (HashAt(middle) == other.HashAt(middle))
+            {
+                shared = middle;
+                low = middle + 1;
+            }
+            else
+            {
+                high = middle;
+            }
         }
 
         return shared;
     }
 
     /// <summary>This chain as it was when a known block was its tip.</summary>
-    public Branch UpTo(long number) =>
-        number == Height
-            ? this
-            : new(
-                number,
-                number >= Floor ? Hashes[..(int)(number - Floor + 1)] : [HashAt(number)!.Value],
-                Array.FindAll(_marks, mark => mark.Number < number)
-            );
+    public Branch UpTo(long number)
+    {
+        if (number == Height)
+        {
+            return this;
+        }
 
-    public Branch Extend(ReadOnlySpan<Hash32> newer) => new(Height + newer.Length, [.. _hashes, .. newer], _marks);
+        var ancestors = Array.FindAll(_ancestors, ancestor => ancestor.Number < number);
+        if (number < Floor)
+        {
+            return new Branch(number, [HashAt(number)!.Value], ancestors);
+        }
+
+        return new Branch(number, Hashes[..(int)(number - Floor + 1)], ancestors);
+    }
+
+    public Branch Extend(ReadOnlySpan<Hash32> newer) => new(Height + newer.Length, [.. _hashes, .. newer], _ancestors);
 
     /// <summary>Adds an ancestor from below the window.</summary>
-    public Branch Mark(BlockRef ancestor) =>
-        new(
-            Height,
-            _hashes,
-            [.. _marks.Where(mark => mark.Number != ancestor.Number).TakeLast(MaxMarks - 1), ancestor]
-        );
+    public Branch WithAncestor(BlockRef ancestor)
+    {
+        var kept = _ancestors.Where(known => known.Number != ancestor.Number).TakeLast(MaxAncestors - 1);
+        return new Branch(Height, _hashes, [.. kept, ancestor]);
+    }
 }

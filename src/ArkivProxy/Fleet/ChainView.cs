@@ -11,41 +11,41 @@ internal sealed class ChainView
 
     private static long s_lastEpoch;
 
-    /// <summary>For each earlier epoch, the highest of its blocks that is still canonical.</summary>
-    private readonly ImmutableArray<(long Epoch, long Kept)> _past = [];
-    private readonly ImmutableArray<(Hash32 Hash, Hash32? Parent)> _orphans = [];
+    private readonly ImmutableArray<PastEpoch> _pastEpochs = [];
+    private readonly ImmutableArray<Orphan> _orphans = [];
 
     /// <param name="last">The view before; null for a chain that is new to the proxy.</param>
-    /// <param name="knowsHashes">False for op-nodes, whose branch holds stand-ins.</param>
+    /// <param name="knowsHashes">False for op-nodes, whose branch holds placeholders.</param>
     public ChainView(Head head, ChainView? last, long? chainId, bool knowsHashes)
     {
-        (Branch, Safe, ChainId, KnowsHashes) = (head.Branch, head.Safe, chainId, knowsHashes);
+        Branch = head.Branch;
+        Safe = head.Safe;
         Finalized = head.Finalized > head.Safe ? head.Safe : head.Finalized;
+        ChainId = chainId;
+        KnowsHashes = knowsHashes;
         HeadReply = Reply.Quantity(Head);
         if (last is null)
         {
-            Generation = Epoch = Interlocked.Increment(ref s_lastEpoch);
+            Epoch = Interlocked.Increment(ref s_lastEpoch);
+            Generation = Epoch;
             return;
         }
 
-        (Epoch, Generation, _past, _orphans) = (last.Epoch, last.Generation, last._past, last._orphans);
         var kept = Branch.SharedHeight(last.Branch);
-        if (kept < last.Head)
+        if (kept >= last.Head)
         {
-            Epoch = Interlocked.Increment(ref s_lastEpoch);
-            Generation = kept < (last.Finalized ?? 0) ? Epoch : Generation;
-            _past =
-            [
-                .. _past.TakeLast(RememberedReorgs).Select(old => (old.Epoch, Math.Min(old.Kept, kept))),
-                (last.Epoch, kept),
-            ];
-            var first = Math.Max(kept + 1, last.Branch.Floor);
-            var lost = last
-                .Branch.Hashes[(int)(first - last.Branch.Floor)..]
-                .ToArray()
-                .Select((hash, index) => (hash, last.Branch.HashAt(first + index - 1)));
-            _orphans = [.. _orphans.Concat(lost).TakeLast(RememberedOrphans)];
+            Epoch = last.Epoch;
+            Generation = last.Generation;
+            _pastEpochs = last._pastEpochs;
+            _orphans = last._orphans;
+            return;
         }
+
+        var losesFinalized = kept < (last.Finalized ?? 0);
+        Epoch = Interlocked.Increment(ref s_lastEpoch);
+        Generation = losesFinalized ? Epoch : last.Generation;
+        _pastEpochs = last.PastEpochsAfterReorg(kept);
+        _orphans = last.OrphansAfterReorg(kept);
     }
 
     public Branch Branch { get; }
@@ -83,11 +83,11 @@ internal sealed class ChainView
             return number <= Head;
         }
 
-        foreach (var old in _past)
+        foreach (var past in _pastEpochs)
         {
-            if (old.Epoch == epoch)
+            if (past.Epoch == epoch)
             {
-                return number <= old.Kept;
+                return number <= past.Kept;
             }
         }
 
@@ -100,4 +100,28 @@ internal sealed class ChainView
 
     /// <summary>Nodes may forget a lost block, so its parent is remembered here.</summary>
     public Hash32? ParentOfOrphan(Hash32 hash) => _orphans.FirstOrDefault(orphan => orphan.Hash == hash).Parent;
+
+    private ImmutableArray<PastEpoch> PastEpochsAfterReorg(long kept)
+    {
+        var earlier = _pastEpochs
+            .TakeLast(RememberedReorgs)
+            .Select(past => past with { Kept = Math.Min(past.Kept, kept) });
+        return [.. earlier, new PastEpoch(Epoch, kept)];
+    }
+
+    private ImmutableArray<Orphan> OrphansAfterReorg(long kept)
+    {
+        var orphans = _orphans.ToList();
+        for (var number = Math.Max(kept + 1, Branch.Floor); number <= Head; number++)
+        {
+            orphans.Add(new Orphan(Branch.HashAt(number)!.Value, Branch.HashAt(number - 1)));
+        }
+
+        return [.. orphans.TakeLast(RememberedOrphans)];
+    }
+
+    /// <param name="Kept">The highest of its blocks that is still canonical.</param>
+    private readonly record struct PastEpoch(long Epoch, long Kept);
+
+    private readonly record struct Orphan(Hash32 Hash, Hash32? Parent);
 }

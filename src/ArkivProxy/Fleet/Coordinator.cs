@@ -1,3 +1,4 @@
+using ArkivProxy.Fleet.Polling;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Fleet;
@@ -9,7 +10,7 @@ namespace ArkivProxy.Fleet;
 internal sealed class Coordinator(ProcessServices services)
 {
     private readonly Lock _lock = new();
-    private readonly Dictionary<object, (Head Head, ChainView View)> _chains = [];
+    private readonly Dictionary<ChainKey, ChosenHead> _chains = [];
     private volatile GroupTracker[] _trackers = [];
 
     /// <summary>Raised under the lock, with a chain's last view and its next.</summary>
@@ -28,144 +29,167 @@ internal sealed class Coordinator(ProcessServices services)
     public void Remove(GroupTracker tracker) => _trackers = [.. _trackers.Except([tracker])];
 
     /// <summary>The nodes of all groups that share this one's chain.</summary>
-    public IEnumerable<NodePoller> Neighbours(GroupTracker tracker) =>
-        _trackers.Where(other => ChainOf(other).Equals(ChainOf(tracker))).SelectMany(other => other.Pollers);
+    public IEnumerable<NodePoller> NodesOnChainOf(GroupTracker tracker) =>
+        _trackers.Where(other => ChainKey.Of(other) == ChainKey.Of(tracker)).SelectMany(other => other.Pollers);
 
-    /// <summary>Makes a change to what is known, and publishes what follows from it.</summary>
+    /// <summary>Makes a change to what is known, and publishes what results from it.</summary>
     public void Update(Action change)
     {
         lock (_lock)
         {
             change();
-            var trackers = _trackers
-                .OrderBy(tracker => Precedence.TakeWhile(name => name != tracker.Config.Name).Count())
-                .ToList();
-            trackers.ForEach(tracker => tracker.SettleChainId());
-            var chains = trackers.GroupBy(ChainOf).ToList();
-            foreach (var gone in _chains.Keys.OfType<GroupTracker>().Except(chains.Select(chain => chain.Key)).ToList())
+            var trackers = _trackers.OrderBy(PrecedenceOf).ToList();
+            foreach (var tracker in trackers)
             {
-                _chains.Remove(gone);
+                tracker.SettleChainId();
             }
 
+            var chains = trackers.ToLookup(ChainKey.Of);
+            ForgetLoneChainsOtherThan(chains);
             foreach (var groups in chains)
             {
-                var leader = ChooseLeader(groups);
-
-                // Until the first group has been polled its chain id is unknown, and any other group might turn out to follow it.
-                var mayStart =
-                    groups.First().IsSettled
-                    && leader.IsSettled
-                    && groups.All(group => group.Sharing?.HasListened ?? true)
-                    && (groups.Key is not long || trackers[0].IsSettled);
-                var chain =
-                    _chains.ContainsKey(groups.Key) || mayStart ? Advance(groups.Key, leader, [.. groups]) : null;
-
-                // All turn to the leader before it shows a new head, so that none can show the old one after that.
-                foreach (var group in groups.Where(group => leader.View.Chain is not null || group.View.Chain is null))
-                {
-                    group.Leader = leader;
-                }
-
-                foreach (var group in groups.OrderBy(group => group != leader))
-                {
-                    group.Show(chain);
-                    group.Leader = leader;
-                }
+                UpdateChain(groups.Key, [.. groups], mainGroup: trackers[0]);
             }
         }
     }
 
-    /// <summary>A group that has no chain id, or only follows the chain for subscribers, stands alone.</summary>
-    private static object ChainOf(GroupTracker tracker) =>
-        tracker is { ChainId: { } id, IsOpNodes: false, Config.HasConsensus: true } ? id : tracker;
+    private int PrecedenceOf(GroupTracker tracker) => Precedence.TakeWhile(name => name != tracker.Config.Name).Count();
 
-    /// <summary>
-    /// The first candidate that has reached the head, or whose holders of it still answer and so are rewinding. Failing that,
-    /// one with any node to go by. Outvoted nodes do not count.
-    /// </summary>
-    private GroupTracker ChooseLeader(IGrouping<object, GroupTracker> groups)
+    /// <summary>A chain with an id is remembered without any group, so that a reload cannot move its head back.</summary>
+    private void ForgetLoneChainsOtherThan(ILookup<ChainKey, GroupTracker> current)
     {
-        var (first, head) = (groups.First(), _chains.GetValueOrDefault(groups.Key).Head);
-        return HeadGroupNames.Count < 2
-            ? first
-            : groups
-                .Where(group => group == first || HeadGroupNames.Contains(group.Config.Name))
-                .MinBy(group =>
-                {
-                    var ballots = group
-                        .Ballots()
-                        .FindAll(ballot => ballot.Eligible && head?.Outvoted.Contains(ballot.Name) != true);
-                    return ballots.Count == 0 ? 2
-                        : head is null
-                        || ballots.Exists(ballot => ballot.Branch.Height >= head.Branch.Height)
-                        || 2 * ballots.Count(ballot => head.Holders.Contains(ballot.Name))
-                            > group.Electorate.Configured.Count(head.Holders.Contains)
-                            ? 0
-                        : 1;
-                })!;
+        foreach (var key in _chains.Keys)
+        {
+            if (key.LoneGroup is not null && !current.Contains(key))
+            {
+                _chains.Remove(key);
+            }
+        }
     }
 
-    /// <summary>Nodes that a reload has brought in have their say first: most of them before the head moves, and all before it leaves its chain.</summary>
-    private Head? Choose(Head? last, GroupTracker leader, List<ReplicaHead> peers)
+    /// <param name="groups">The groups on that chain, in order of precedence.</param>
+    private void UpdateChain(ChainKey key, List<GroupTracker> groups, GroupTracker mainGroup)
+    {
+        var last = _chains.GetValueOrDefault(key);
+        var leader = LeaderRule.Choose(groups, HeadGroupNames, last?.Head);
+
+        // Until the main group has been polled its chain id is unknown, and any other group might turn out to follow it.
+        var mayStart =
+            groups[0].IsSettled
+            && leader.IsSettled
+            && groups.TrueForAll(group => group.Sharing?.HasListened ?? true)
+            && (key.LoneGroup is not null || mainGroup.IsSettled);
+
+        var chosen = last is not null || mayStart ? Advance(last, leader, groups) : null;
+        if (chosen is not null)
+        {
+            _chains[key] = chosen;
+        }
+
+        Publish(chosen?.View, leader, groups);
+    }
+
+    private static void Publish(ChainView? chain, GroupTracker leader, List<GroupTracker> groups)
+    {
+        // All turn to the leader before it shows a new head, so that none can show the old one after that.
+        foreach (var group in groups)
+        {
+            if (leader.View.Chain is not null || group.View.Chain is null)
+            {
+                group.Leader = leader;
+            }
+        }
+
+        foreach (var group in groups.OrderBy(group => group != leader))
+        {
+            group.Show(chain);
+            group.Leader = leader;
+        }
+    }
+
+    private ChosenHead? Advance(ChosenHead? last, GroupTracker leader, List<GroupTracker> groups)
+    {
+        var head = ChooseHead(last?.Head, leader, ReplicaHeads(groups, last?.View));
+        if (head is null)
+        {
+            return null;
+        }
+
+        if (groups.Count > 1)
+        {
+            head = OutvoteFollowers(head, leader, groups);
+        }
+
+        if (last is not null && head.LooksLike(last.Head))
+        {
+            return new ChosenHead(head, last.View);
+        }
+
+        var view = new ChainView(head, last?.View, leader.ChainId, knowsHashes: !leader.IsOpNodes);
+        if (last is not null && view.Epoch != last.View.Epoch)
+        {
+            services.Events.Reorg(leader.Config.Name, last.View.Head, view.Head);
+        }
+
+        ChainMoved?.Invoke(last?.View, view);
+        return new ChosenHead(head, view);
+    }
+
+    /// <summary>The heads of other replicas, less those that this one has already lost in a reorg.</summary>
+    private static List<ReplicaHead> ReplicaHeads(List<GroupTracker> groups, ChainView? view)
+    {
+        var heads = groups.SelectMany(group => group.Sharing?.Heads ?? []).ToList();
+        if (view is { KnowsHashes: true })
+        {
+            heads.RemoveAll(head => view.IsOrphan(head.Branch.Tip.Hash));
+        }
+
+        return heads;
+    }
+
+    /// <summary>
+    /// Nodes that a reload has brought in are polled first: most of them before the head moves, and all before it
+    /// leaves its chain.
+    /// </summary>
+    private Head? ChooseHead(Head? last, GroupTracker leader, List<ReplicaHead> replicas)
     {
         if (leader.IsHalted || (last is not null && !leader.IsMostlyPolled))
         {
             return last;
         }
 
-        var head = HeadRule.Choose(last, leader.Ballots(), peers, leader.Electorate, services.Clock.Now);
-        return last is not null && !leader.IsSettled && head!.Branch.SharedHeight(last.Branch) < last.Branch.Height
-            ? last
-            : head;
+        var head = HeadRule.Choose(last, leader.Ballots(), replicas, leader.Electorate, services.Clock.Now);
+        if (last is null || leader.IsSettled)
+        {
+            return head;
+        }
+
+        var leavesChain = head!.Branch.SharedHeight(last.Branch) < last.Branch.Height;
+        return leavesChain ? last : head;
     }
 
-    private ChainView? Advance(object key, GroupTracker leader, List<GroupTracker> groups)
+    /// <summary>The nodes of following groups have no vote now, but their group may lead later.</summary>
+    private static Head OutvoteFollowers(Head head, GroupTracker leader, List<GroupTracker> groups)
     {
-        var (last, view) = _chains.GetValueOrDefault(key);
-        var peers = groups
-            .SelectMany(group => group.Sharing?.Heads ?? [])
-            .Where(peer => view?.IsOrphan(peer.Branch.Tip.Hash) != true || !view.KnowsHashes)
-            .ToList();
-        if (Choose(last, leader, peers) is not { } head)
-        {
-            return null;
-        }
-
-        // The other groups' nodes have no vote now, but may have one later.
-        if (groups.Count > 1)
-        {
-            var own = leader.Ballots();
-            var electorate = leader.Electorate.Configured;
-            var others = groups
-                .Except([leader])
-                .SelectMany(group => group.Ballots())
-                .Where(ballot => !electorate.Contains(ballot.Name));
-            head = head with
-            {
-                Outvoted = HeadRule.Outvote(
-                    head,
-                    others,
-                    isBacked: own.Exists(ballot => ballot.Eligible && ballot.Branch.Holds(head.Branch.Tip))
-                ),
-            };
-        }
-
-        if (
-            last is null
-            || (head.Branch.Tip, head.Safe, head.Finalized) != (last.Branch.Tip, last.Safe, last.Finalized)
-        )
-        {
-            var next = new ChainView(head, view, leader.ChainId, knowsHashes: !leader.IsOpNodes);
-            if (view is not null && next.Epoch != view.Epoch)
-            {
-                services.Events.Reorg(leader.Config.Name, view.Head, next.Head);
-            }
-
-            ChainMoved?.Invoke(view, next);
-            view = next;
-        }
-
-        _chains[key] = (head, view);
-        return view;
+        var leadersNodes = leader.Electorate.Configured;
+        var followers = groups
+            .Where(group => group != leader)
+            .SelectMany(group => group.Ballots())
+            .Where(ballot => !leadersNodes.Contains(ballot.Name));
+        var isBacked = leader.Ballots().Exists(ballot => ballot.Eligible && ballot.Branch.Holds(head.Branch.Tip));
+        return head with { Outvoted = HeadRule.Outvote(head, followers, isBacked) };
     }
+
+    /// <summary>Groups with equal keys show one head.</summary>
+    /// <param name="LoneGroup">A group that has no chain id, or only tracks the chain for subscribers, stands alone.</param>
+    private readonly record struct ChainKey(long? ChainId, GroupTracker? LoneGroup)
+    {
+        public static ChainKey Of(GroupTracker tracker)
+        {
+            var sharesItsHead = tracker is { ChainId: not null, IsOpNodes: false, Config.HasConsensus: true };
+            return sharesItsHead ? new ChainKey(tracker.ChainId, null) : new ChainKey(null, tracker);
+        }
+    }
+
+    private sealed record ChosenHead(Head Head, ChainView View);
 }

@@ -10,17 +10,19 @@ namespace ArkivProxy.Fleet;
 /// <summary>A named set of backends. It lives through reloads, and with it its head, its subscribers and its filters.</summary>
 internal sealed class Group : IDisposable
 {
+    private static readonly TimeSpan TrafficCheckPeriod = TimeSpan.FromMilliseconds(250);
+
     private readonly ProcessServices _services;
     private readonly Clusters _clusters;
     private readonly Coordinator _coordinator;
     private readonly NodeClient _client;
+    private readonly HealthPublisher _health;
     private readonly Lock _lock = new();
     private readonly JobScope _jobs = new();
     private readonly TrafficHealth _trafficHealth = new();
-    private volatile GroupView _view = new(null, []) { IsSettled = false };
+    private volatile GroupView _view = GroupView.Unsettled;
     private volatile GroupTracker? _consensus;
-    private volatile GroupTracker? _follower;
-    private MemberStatus[] _announced = [];
+    private volatile GroupTracker? _streamTracker;
 
     public Group(
         GroupConfig config,
@@ -30,10 +32,15 @@ internal sealed class Group : IDisposable
         NodeClient client
     )
     {
-        (Config, _services, _clusters, _coordinator, _client) = (config, services, clusters, coordinator, client);
+        _services = services;
+        _clusters = clusters;
+        _coordinator = coordinator;
+        _client = client;
+        _health = new HealthPublisher(clusters, services.Events);
+        Config = config;
         Label = Label.Of(config.Name);
-        Merger = new(client, services.Clock);
-        services.Every(TimeSpan.FromMilliseconds(250), "health", JudgeByTraffic, _jobs.Token);
+        Merger = new CallMerger(client, services.Clock);
+        services.Every(TrafficCheckPeriod, "health", JudgeByTraffic, _jobs.Token);
     }
 
     public string Name => Config.Name;
@@ -64,7 +71,7 @@ internal sealed class Group : IDisposable
     public GroupTracker? Consensus => _consensus;
 
     /// <summary>In a group without consensus, the view that its subscribers are being told of, if any.</summary>
-    public GroupView? StreamView => _follower?.View;
+    public GroupView? StreamView => _streamTracker?.View;
 
     /// <summary>Read from the leading group, so that no group shows a head that is older than another's.</summary>
     public ChainView? Chain => _consensus?.Leader.View.Chain;
@@ -78,50 +85,44 @@ internal sealed class Group : IDisposable
     public GroupView Sources => IsDown ? _consensus?.Leader.View ?? View : View;
 
     /// <summary>A mapping's groups from the first that is not down, so that calls do not wait for those before it.</summary>
-    public static Group[] FromFirstLive(Group[] groups) =>
-        groups.Length > 1 && Array.FindIndex(groups, group => !group.IsDown) is > 0 and var first
-            ? groups[first..]
-            : groups;
+    public static Group[] FromFirstLive(Group[] groups)
+    {
+        if (groups.Length < 2)
+        {
+            return groups;
+        }
+
+        var first = Array.FindIndex(groups, group => !group.IsDown);
+        return first > 0 ? groups[first..] : groups;
+    }
 
     public void Configure(GroupConfig config, IEnumerable<Backend> backends)
     {
         lock (_lock)
         {
-            Member[] members =
-            [
-                .. backends.Select(backend =>
-                    _clusters.MemberOf(config.Name, backend, Array.Find(Members, known => known.Name == backend.Name))
-                ),
-            ];
-            CacheScope =
-                config.Strategy == Config.Strategy && (config.HasConsensus || members.SequenceEqual(Members))
-                    ? CacheScope
-                    : new();
-            if (config.Strategy != Config.Strategy)
+            Member[] members = [.. backends.Select(backend => KeepOrCreateMember(config.Name, backend))];
+            var changesStrategy = config.Strategy != Config.Strategy;
+            var mayChangeChain = !config.HasConsensus && !members.SequenceEqual(Members);
+            if (changesStrategy || mayChangeChain)
+            {
+                CacheScope = new object();
+            }
+
+            if (changesStrategy)
             {
                 StopTracking();
             }
 
             var isRenamed = config.Name != Name;
             Label = Label.Of(config.Name);
-            (Config, Members, Cluster, Policy) = (
-                config,
-                members,
-                members.FirstOrDefault()?.Cluster,
-                members.Length == 0 ? null : _clusters.PolicyOf(members[0])
-            );
-            _follower?.Configure(config, members);
+            Config = config;
+            Members = members;
+            Cluster = members.FirstOrDefault()?.Cluster;
+            Policy = members.Length == 0 ? null : _clusters.PolicyOf(members[0]);
+            _streamTracker?.Configure(config, members);
             if (config.HasConsensus)
             {
-                var tracker = _consensus ?? new(config, _coordinator, _client, _services, Publish);
-                if (tracker.Sharing?.Config != config.Ha || isRenamed)
-                {
-                    tracker.Sharing?.Dispose();
-                    tracker.Sharing = config.Ha is null ? null : new(config.Ha, config.Name, tracker, _services);
-                }
-
-                tracker.Configure(config, members);
-                _consensus = tracker;
+                ConfigureConsensus(isRenamed);
             }
         }
 
@@ -138,16 +139,16 @@ internal sealed class Group : IDisposable
 
         lock (_lock)
         {
-            if (_follower is null)
+            if (_streamTracker is null)
             {
-                _follower = new(Config, _coordinator, _client, _services, publish: null);
+                _streamTracker = new GroupTracker(Config, _coordinator, _client, _services, publish: null);
                 if (!Removed.IsCancellationRequested)
                 {
-                    _follower.Configure(Config, Members);
+                    _streamTracker.Configure(Config, Members);
                 }
             }
 
-            return _follower;
+            return _streamTracker;
         }
     }
 
@@ -155,8 +156,8 @@ internal sealed class Group : IDisposable
     {
         lock (_lock)
         {
-            _follower?.Dispose();
-            _follower = null;
+            _streamTracker?.Dispose();
+            _streamTracker = null;
         }
     }
 
@@ -164,6 +165,27 @@ internal sealed class Group : IDisposable
     {
         _jobs.Dispose();
         StopTracking();
+    }
+
+    private Member KeepOrCreateMember(string groupName, Backend backend)
+    {
+        var known = Array.Find(Members, member => member.Name == backend.Name);
+        return _clusters.MemberOf(groupName, backend, known);
+    }
+
+    private void ConfigureConsensus(bool isRenamed)
+    {
+        var tracker = _consensus ?? new GroupTracker(Config, _coordinator, _client, _services, Publish);
+
+        // Replicas share a head under the group's name.
+        if (tracker.Sharing?.Config != Config.Ha || isRenamed)
+        {
+            tracker.Sharing?.Dispose();
+            tracker.Sharing = Config.Ha is null ? null : new HeadSharing(Config.Ha, Name, tracker, _services);
+        }
+
+        tracker.Configure(Config, Members);
+        _consensus = tracker;
     }
 
     private void StopTracking()
@@ -186,28 +208,8 @@ internal sealed class Group : IDisposable
 
     private void Publish(GroupView view)
     {
-        // Load goes to the best class that has anyone: primaries before fallbacks, and within each the quick before the degraded.
-        (bool, bool) ClassOf(MemberStatus status) =>
-            (Config.Fallbacks.Contains(status.Member.Name), Config.HasConsensus && status.IsDegraded);
-        var best = view.Statuses.Where(status => status.InPool).Select(ClassOf).DefaultIfEmpty().Min();
-        foreach (var status in view.Statuses)
-        {
-            _clusters.SetPreferred(status.Member, status.InPool && ClassOf(status) == best);
-        }
-
+        _health.SetPreferred(view, Config);
         _view = view;
-        if (view.IsSettled)
-        {
-            foreach (
-                var status in view.Statuses.Where(status =>
-                    Array.Find(_announced, old => old.Member == status.Member)?.InPool != status.InPool
-                )
-            )
-            {
-                _services.Events.Moved(Name, status.Member.Name, status.Reason);
-            }
-
-            _announced = view.Statuses;
-        }
+        _health.AnnounceChanges(view, Name);
     }
 }

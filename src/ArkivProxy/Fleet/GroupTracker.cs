@@ -1,4 +1,5 @@
 using ArkivProxy.Configuration;
+using ArkivProxy.Fleet.Polling;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
@@ -8,13 +9,15 @@ namespace ArkivProxy.Fleet;
 /// <summary>One group's pollers, and the view that results from them. Only the coordinator, under its lock, changes it.</summary>
 internal sealed class GroupTracker : IDisposable
 {
-    private static readonly TimeSpan FallbackStay = TimeSpan.FromSeconds(10);
+    /// <summary>How long the fallbacks stay awake after a call has failed on the primaries.</summary>
+    private static readonly TimeSpan FallbackWakeTime = TimeSpan.FromSeconds(10);
 
     private readonly NodeClient _client;
     private readonly ProcessServices _services;
+    private readonly Action<GroupView>? _publish;
     private readonly Signal _changed = new();
     private readonly OutputRootAudit? _audit;
-    private volatile GroupView _view = new(null, []) { IsSettled = false };
+    private volatile GroupView _view = GroupView.Unsettled;
     private volatile NodePoller[] _pollers = [];
     private TimeSpan _fallbacksNeededUntil;
 
@@ -27,9 +30,13 @@ internal sealed class GroupTracker : IDisposable
         Action<GroupView>? publish
     )
     {
-        (Config, Coordinator, _client, _services, Publish) = (config, coordinator, client, services, publish);
+        Config = config;
+        Coordinator = coordinator;
         Leader = this;
-        _audit = IsOpNodes ? new(this, services) : null;
+        _client = client;
+        _services = services;
+        _publish = publish;
+        _audit = IsOpNodes ? new OutputRootAudit(this, services) : null;
     }
 
     public GroupConfig Config { get; private set; }
@@ -48,13 +55,13 @@ internal sealed class GroupTracker : IDisposable
 
     public bool IsOpNodes => Config.Strategy == Strategy.ConsensusLayer;
 
+    /// <inheritdoc cref="GroupView.IsHalted"/>
     public bool IsHalted => _audit?.IsHalted ?? false;
 
-    public bool IsSettled =>
-        _pollers.All(poller => poller is { HasPolled: true, IsUnplaced: false } or { IsAsleep: true });
+    /// <inheritdoc cref="GroupView.IsSettled"/>
+    public bool IsSettled => AwakePollers.All(poller => poller.HasPolled && !poller.IsBeingCompared);
 
-    public bool IsMostlyPolled =>
-        2 * _pollers.Count(poller => poller.HasPolled) > _pollers.Count(poller => !poller.IsAsleep);
+    public bool IsMostlyPolled => Majority.Is(_pollers.Count(poller => poller.HasPolled), of: AwakePollers.Count());
 
     public long? ChainId { get; private set; }
 
@@ -62,24 +69,19 @@ internal sealed class GroupTracker : IDisposable
 
     public Electorate Electorate =>
         new(
-            [.. _pollers.Where(poller => !poller.IsAsleep).Select(poller => poller.Member.Backend.Id)],
+            [.. AwakePollers.Select(poller => poller.Member.Backend.Id)],
             Config.MaxBlockLag,
             Config.MaxUpdateThreshold
         );
 
-    private Action<GroupView>? Publish { get; }
+    private IEnumerable<NodePoller> AwakePollers => _pollers.Where(poller => !poller.IsAsleep);
 
     public void Configure(GroupConfig config, IReadOnlyList<Member> members) =>
         Coordinator.Update(() =>
         {
             var old = _pollers;
             Config = config;
-            _pollers =
-            [
-                .. members.Select(member =>
-                    Array.Find(old, poller => poller.Member == member) ?? new(member, this, _client, _services)
-                ),
-            ];
+            _pollers = [.. members.Select(KeepOrCreatePoller)];
             foreach (var gone in old.Except(_pollers))
             {
                 gone.Dispose();
@@ -98,15 +100,17 @@ internal sealed class GroupTracker : IDisposable
     }
 
     /// <summary>A call has failed on primaries that still answer polls. The fallbacks wake with the next view.</summary>
-    public void NeedFallbacks() => _fallbacksNeededUntil = _services.Clock.Now + FallbackStay;
+    public void NeedFallbacks() => _fallbacksNeededUntil = _services.Clock.Now + FallbackWakeTime;
 
     /// <summary>Waits until the view satisfies <paramref name="enough"/> or the deadline passes, and gives it either way.</summary>
     public async ValueTask<GroupView> WaitAsync(Func<GroupView, bool> enough, TimeSpan deadline, bool requestPolls)
     {
+        var clock = _services.Clock;
         while (true)
         {
-            var (changed, view) = (Changed, View);
-            if (enough(view) || _services.Clock.Now >= deadline)
+            var changed = Changed;
+            var view = View;
+            if (enough(view) || clock.Now >= deadline)
             {
                 return view;
             }
@@ -116,7 +120,8 @@ internal sealed class GroupTracker : IDisposable
                 RequestPoll();
             }
 
-            if (!await _services.Clock.WaitAsync(changed, deadline - _services.Clock.Now))
+            var hasChanged = await clock.WaitAsync(changed, deadline - clock.Now);
+            if (!hasChanged)
             {
                 return View;
             }
@@ -126,35 +131,32 @@ internal sealed class GroupTracker : IDisposable
     /// <summary>Unless it is set, the chain id is the first majority's, and after that only most of the backends can change it.</summary>
     public void SettleChainId()
     {
-        var awake = _pollers.Where(poller => !poller.IsAsleep).ToList();
-        var top = awake
+        if (Config.ChainId is { } configured)
+        {
+            ChainId = configured;
+            return;
+        }
+
+        var counts = _pollers
             .Where(poller => poller.Answers)
             .Select(poller => poller.Report!.ChainId)
             .OfType<long>()
             .CountBy(id => id)
-            .OrderByDescending(id => id.Value)
             .ToList();
-        ChainId = Config.ChainId
-            ?? (top.Count > 0 && (ChainId is null ? IsSettled : 2 * top[0].Value > awake.Count) ? top[0].Key : ChainId);
+        if (counts.Count == 0)
+        {
+            return;
+        }
+
+        var (commonest, count) = counts.MaxBy(entry => entry.Value);
+        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: AwakePollers.Count());
+        if (isDecided)
+        {
+            ChainId = commonest;
+        }
     }
 
-    public List<Ballot> Ballots() =>
-        [
-            .. _pollers
-                .Where(poller => poller.Branch is not null && !poller.IsAsleep)
-                .Select(poller => new Ballot(
-                    poller.Member.Backend.Id,
-                    poller.Branch!,
-                    Disqualification(poller) is null,
-                    poller.Report?.Safe,
-                    poller.Report?.Finalized,
-                    poller.StillSince,
-                    poller.HasMoved
-                )
-                {
-                    Proven = IsOpNodes ? poller.AuditedHeight : long.MaxValue,
-                }),
-        ];
+    public List<Ballot> Ballots() => [.. AwakePollers.Where(poller => poller.Branch is not null).Select(BallotOf)];
 
     /// <summary>Why a node cannot vote, wherever its chain stands; null if it can.</summary>
     public string? Disqualification(NodePoller poller) =>
@@ -168,23 +170,20 @@ internal sealed class GroupTracker : IDisposable
             { Report.Syncing: true } => "it is syncing",
             { Report.Peers: { } peers } when peers < Config.MinPeerCount =>
                 $"it has {peers} peers, fewer than {Config.MinPeerCount}",
-            _ => poller.AuditFailure,
+            _ => poller.Audit.Failure,
         };
 
+    /// <summary>Publishes the group's view of this chain.</summary>
     public void Show(ChainView? chain)
     {
         var view = GroupViewBuilder.Build(this, chain, _services.Clock.Now);
-        var primaryServes =
-            _services.Clock.Now >= _fallbacksNeededUntil
-            && Array.Exists(view.Statuses, status =>
-                status.InPool && status.Holds >= chain?.Head && !Config.Fallbacks.Contains(status.Member.Name)
-            );
+        var needsFallbacks = NeedsFallbacks(view);
         foreach (var poller in _pollers)
         {
-            poller.SetAsleep(primaryServes && Config.Fallbacks.Contains(poller.Member.Name));
+            poller.SetAsleep(!needsFallbacks && IsFallback(poller.Member));
         }
 
-        Publish?.Invoke(view);
+        _publish?.Invoke(view);
         _view = view;
         _changed.Raise();
     }
@@ -197,4 +196,31 @@ internal sealed class GroupTracker : IDisposable
             _audit?.Dispose();
             Sharing?.Dispose();
         });
+
+    private NodePoller KeepOrCreatePoller(Member member) =>
+        Array.Find(_pollers, poller => poller.Member == member) ?? new NodePoller(member, this, _client, _services);
+
+    private Ballot BallotOf(NodePoller poller) =>
+        new(
+            poller.Member.Backend.Id,
+            poller.Branch!,
+            Eligible: Disqualification(poller) is null,
+            poller.Report?.Safe,
+            poller.Report?.Finalized,
+            poller.StillSince,
+            poller.HasMoved
+        )
+        {
+            VerifiedHeight = IsOpNodes ? poller.Audit.VerifiedHeight : long.MaxValue,
+        };
+
+    private bool IsFallback(Member member) => Config.Fallbacks.Contains(member.Name);
+
+    private bool NeedsFallbacks(GroupView view)
+    {
+        var primaryServes = Array.Exists(view.Statuses, status =>
+            status.InPool && status.Holds >= view.Chain?.Head && !IsFallback(status.Member)
+        );
+        return !primaryServes || _services.Clock.Now < _fallbacksNeededUntil;
+    }
 }

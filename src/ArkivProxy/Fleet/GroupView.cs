@@ -6,9 +6,13 @@ namespace ArkivProxy.Fleet;
 /// <param name="Chain">Null in a group without consensus, and before the first head.</param>
 internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
 {
+    /// <summary>The view of a group about which nothing is known yet.</summary>
+    public static readonly GroupView Unsettled = new(null, []) { IsSettled = false };
+
     /// <summary>Every backend has answered or failed a poll.</summary>
     public bool IsSettled { get; init; } = true;
 
+    /// <summary>No branch has a majority of the voters, or all of them have left the head's chain.</summary>
     public bool IsSplit { get; init; }
 
     /// <summary>The highest block that a voter on the head's chain has.</summary>
@@ -22,7 +26,10 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
 
     public long? LocalSafe { get; init; }
 
+    /// <summary>The op-nodes' output roots have no majority, so the head stands.</summary>
     public bool IsHalted { get; init; }
+
+    public bool ServesHead => Chain is { } chain && Array.Exists(Statuses, status => status.Holds >= chain.Head);
 
     public long HeldBy(Member member)
     {
@@ -36,6 +43,4 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
 
         return MemberStatus.HoldsNothing;
     }
-
-    public bool ServesHead => Chain is { } chain && Array.Exists(Statuses, status => status.Holds >= chain.Head);
 }

@@ -1,183 +1,178 @@
 using ArkivProxy.Configuration;
-using ArkivProxy.JsonRpc;
+using ArkivProxy.Fleet.Polling;
 
 namespace ArkivProxy.Fleet;
 
-/// <summary>Places each of a group's nodes against the head: what it holds, and why it is not in the pool.</summary>
-internal static class GroupViewBuilder
+/// <summary>Compares each of a group's nodes with the head: what it holds, and why it is not in the pool.</summary>
+internal sealed class GroupViewBuilder
 {
-    public static GroupView Build(GroupTracker tracker, ChainView? chain, TimeSpan now)
+    private readonly GroupTracker _tracker;
+    private readonly ChainView? _chain;
+    private readonly TimeSpan _now;
+    private readonly List<Ballot> _voters;
+    private readonly List<NodePoller> _votingNodes;
+    private readonly long? _localSafe;
+
+    private GroupViewBuilder(GroupTracker tracker, ChainView? chain, TimeSpan now)
     {
-        var voters = HeadRule.Voters(tracker.Ballots(), tracker.Electorate, now);
-        var voting = tracker
-            .Pollers.Where(poller => voters.Exists(voter => voter.Name == poller.Member.Backend.Id))
-            .ToList();
-        var localSafe = voting
-            .Select(poller => poller.Report!.OpNode?.LocalSafe)
-            .Order()
-            .ElementAtOrDefault((voting.Count - 1) / 2);
-        var statuses = tracker
-            .Pollers.Select(poller => Place(poller, tracker, chain, voting.Contains(poller), localSafe))
-            .ToArray();
-        return new(chain, statuses)
+        _tracker = tracker;
+        _chain = chain;
+        _now = now;
+        _voters = HeadRule.Voters(tracker.Ballots(), tracker.Electorate, now);
+        _votingNodes =
+        [
+            .. tracker.Pollers.Where(node => _voters.Exists(voter => voter.Name == node.Member.Backend.Id)),
+        ];
+        if (tracker.IsOpNodes && _votingNodes.Count > 0)
         {
-            IsSettled = tracker.IsSettled,
-            IsSplit =
-                HeadRule.IsSplit(voters)
-                || (
-                    voters.Count > 0
-                    && chain is not null
-                    && voters.TrueForAll(voter => HeadRule.HasStrayed(voter.Branch, chain.Branch))
-                ),
-            Highest = statuses
-                .Where(status => status.Holds != MemberStatus.HoldsNothing)
-                .Max(status => status.Report?.Tip.Ref.Number)
-                ?? 0,
-            PolledSince = voting.Select(poller => poller.PolledAt).DefaultIfEmpty(now).Min(),
-            SyncStatus = tracker.IsOpNodes && chain is not null ? Pin(tracker, chain, statuses) : null,
-            LocalSafe = localSafe,
-            IsHalted = tracker.IsHalted,
+            _localSafe = Majority.Reaches(_votingNodes.ConvertAll(node => node.Report!.OpNode?.LocalSafe));
+        }
+    }
+
+    private GroupConfig Config => _tracker.Config;
+
+    public static GroupView Build(GroupTracker tracker, ChainView? chain, TimeSpan now) =>
+        new GroupViewBuilder(tracker, chain, now).Build();
+
+    private static string Behind(long lag) =>
+        lag == 1 ? "it is 1 block behind the head" : $"it is {lag} blocks behind the head";
+
+    private static string WhyOffChain(Branch node, Branch head)
+    {
+        if (HeadRule.IsOnFork(node, head))
+        {
+            return "it is on a fork";
+        }
+
+        var lag = head.Height - node.Height;
+        var direction = lag > 0 ? "behind" : "ahead";
+        return $"it is {Math.Abs(lag)} blocks {direction}, and not known to be on the head's chain";
+    }
+
+    private GroupView Build()
+    {
+        var statuses = _tracker.Pollers.Select(StatusOf).ToArray();
+        var onChain = statuses.Where(status => status.Holds != MemberStatus.HoldsNothing);
+        return new GroupView(_chain, statuses)
+        {
+            IsSettled = _tracker.IsSettled,
+            IsSplit = HeadRule.IsSplit(_voters) || AreAllVotersOnForks(),
+            Highest = onChain.Max(status => status.Report?.Tip.Ref.Number) ?? 0,
+            PolledSince = _votingNodes.Select(node => node.PolledAt).DefaultIfEmpty(_now).Min(),
+            SyncStatus =
+                _tracker.IsOpNodes && _chain is not null ? SyncStatusRule.Choose(_tracker, _chain, statuses) : null,
+            LocalSafe = _localSafe,
+            IsHalted = _tracker.IsHalted,
         };
     }
 
-    /// <summary>The op-nodes whose status may be given out: clients must not see L1 or the unsafe head step back.</summary>
-    public static IEnumerable<MemberStatus> PinCandidates(
-        IEnumerable<MemberStatus> statuses,
-        ChainView chain,
-        PinnedStatus? last
-    ) =>
-        statuses.Where(status =>
-            status.Holds >= chain.Head
-            && status.Report?.OpNode is { } opNode
-            && !(opNode.CurrentL1 < last?.CurrentL1)
-            && !(status.Report.Tip.Ref.Number < last?.Unsafe)
-        );
+    private bool AreAllVotersOnForks() =>
+        _chain is not null
+        && _voters.Count > 0
+        && _voters.TrueForAll(voter => HeadRule.IsOnFork(voter.Branch, _chain.Branch));
 
-    private static PinnedStatus? Pin(GroupTracker tracker, ChainView chain, MemberStatus[] statuses)
+    private MemberStatus StatusOf(NodePoller node)
     {
-        var shown = tracker.View.SyncStatus;
-
-        // A status from beyond the head sets no floor once its node has proved wrong, or has taken it back.
-        var source = Array.Find(statuses, status => status.Member.Name == shown?.Backend);
-        var isVoid =
-            shown?.Unsafe > chain.Head
-            && source is { Answers: true }
-            && (source.IsBanned || source.Report!.Tip.Ref.Number < shown.Unsafe);
-        var last = chain.Epoch == tracker.View.Chain?.Epoch && !isVoid ? shown : null;
-        var hasSound = Array.Exists(statuses, status => status.InPool && status.Holds >= chain.Head);
-        var own = PinCandidates(statuses.Where(status => status.InPool || !hasSound), chain, last)
-            .OrderBy(status =>
-                (
-                    status.Report!.Tip.Ref.Number > chain.Head,
-                    status.Report.OpNode!.CurrentL1,
-                    status.Report.Tip.Ref.Number
-                )
-            )
-            .Select(status => new PinnedStatus(
-                new Reply(status.Report!.OpNode!.Body),
-                status.Member.Name,
-                status.Report.OpNode.CurrentL1,
-                status.Report.Tip.Ref.Number
-            ))
-            .FirstOrDefault()
-            ?? shown;
-        return tracker
-            .Sharing?.Statuses.Where(peer =>
-                own is null
-                || (
-                    peer.CurrentL1 >= own.CurrentL1
-                    && peer.Unsafe >= own.Unsafe
-                    && peer.CurrentL1 + peer.Unsafe > own.CurrentL1 + own.Unsafe
-                )
-            )
-            .MaxBy(peer => (peer.CurrentL1, peer.Unsafe))
-            ?? own;
+        var holds = HighestHeldBy(node.Branch);
+        var whyBarred = WhyBarred(node, holds);
+        var hasFailed = node.Health.Failure is not null || node.Audit.Failure is not null || node.Audit.KeepsTimingOut;
+        return new MemberStatus(node.Member)
+        {
+            Holds = whyBarred is null ? holds : MemberStatus.HoldsNothing,
+            Reason = whyBarred ?? WhyEvicted(node, _chain!),
+            IsVoter = _votingNodes.Contains(node),
+            Answers = node.Answers && HasGroupsChainId(node.Report!),
+            IsOnChain = node.Answers && holds != MemberStatus.HoldsNothing,
+            IsBanned = hasFailed && !node.Member.Backend.Config.ForcedCandidate,
+            IsDegraded = node.IsOverdue || node.Health.Latency >= Config.DegradedLatency,
+            HasOddTags = node.HasOddTags,
+            Report = node.Report,
+            ReportedAt = node.ReportedAt,
+            Latency = node.Health.Latency,
+            ErrorRate = node.Health.ErrorRate,
+        };
     }
 
-    private static MemberStatus Place(
-        NodePoller poller,
-        GroupTracker tracker,
-        ChainView? chain,
-        bool isVoter,
-        long? localSafe
-    )
-    {
-        var (config, forced) = (tracker.Config, poller.Member.Backend.Config.ForcedCandidate);
-        var holds =
-            chain is null || poller.Branch is null
-                ? MemberStatus.HoldsNothing
-                : Holds(poller.Branch, chain.Branch, tracker);
-        var lag = chain?.Head - poller.Branch?.Height;
+    private bool HasGroupsChainId(NodeReport report) => report.ChainId is null || report.ChainId == _tracker.ChainId;
 
+    /// <summary>The highest block of the head's chain that a node with this branch has, if its tip is on that chain.</summary>
+    private long HighestHeldBy(Branch? node)
+    {
+        if (node is null || _chain?.Branch is not { } head)
+        {
+            return MemberStatus.HoldsNothing;
+        }
+
+        var top = Math.Min(node.Height, head.Height);
+        if (node.SharedHeight(head) == top)
+        {
+            return top;
+        }
+
+        // A tip below the head's window is on its chain if another node is known to hold both.
+        var isLinkedByAnother =
+            node.Height < head.Floor
+            && _tracker
+                .Coordinator.NodesOnChainOf(_tracker)
+                .Any(other => other.Branch is { } branch && branch.Holds(node.Tip) && branch.SharedHeight(head) >= top);
+        return isLinkedByAnother ? top : MemberStatus.HoldsNothing;
+    }
+
+    /// <summary>Why it may serve no call that needs a block; null if it may.</summary>
+    private string? WhyBarred(NodePoller node, long holds)
+    {
         // A forced candidate serves what it was last seen to hold, even while it does not answer polls.
         var isAbsentButForced =
-            forced
-            && poller is { PollError: not null, IsAsleep: false, Report: { } report }
-            && (report.ChainId ?? tracker.ChainId) == tracker.ChainId;
-        var barred = (isAbsentButForced ? null : tracker.Disqualification(poller)) switch
+            node.Member.Backend.Config.ForcedCandidate
+            && node is { PollError: not null, IsAsleep: false, Report: { } report }
+            && HasGroupsChainId(report);
+        if (!isAbsentButForced && _tracker.Disqualification(node) is { } disqualification)
         {
-            { } reason => reason,
-            _ when tracker.IsHalted => "the op-nodes' output roots have no majority",
-            _ when chain is null => "no head has been agreed",
-            _ when holds == MemberStatus.HoldsNothing => HeadRule.HasStrayed(poller.Branch!, chain.Branch)
-                ? "it is on a fork"
-                : $"it is {Math.Abs(lag!.Value)} blocks {(lag > 0 ? "behind" : "ahead")}, and not known to be on the head's chain",
+            return disqualification;
+        }
 
-            // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
-            _ when !isVoter && !isAbsentButForced && lag > 0 => Behind(lag.Value),
-            _ => null,
-        };
-        return new(poller.Member)
+        if (_tracker.IsHalted)
         {
-            Holds = barred is null ? holds : MemberStatus.HoldsNothing,
-            Reason = barred
-                ?? (
-                    lag > config.MaxBlockLag ? Behind(lag.Value)
-                    : forced ? null
-                    : UnhealthyReason(poller, config, chain!, localSafe)
-                ),
-            IsVoter = isVoter,
-            Answers = poller.Answers && (poller.Report!.ChainId ?? tracker.ChainId) == tracker.ChainId,
-            IsOnChain = poller.Answers && holds != MemberStatus.HoldsNothing,
-            IsBanned = !forced && ((poller.Health.Failure ?? poller.AuditFailure) is not null || poller.EvadesAudits),
-            IsDegraded = poller.IsOverdue || poller.Health.Latency >= config.DegradedLatency,
-            HasOddTags = poller.HasOddTags,
-            Report = poller.Report,
-            ReportedAt = poller.ReportedAt,
-            Latency = poller.Health.Latency,
-            ErrorRate = poller.Health.ErrorRate,
-        };
+            return "the op-nodes' output roots have no majority";
+        }
+
+        if (_chain is null)
+        {
+            return "no head has been agreed";
+        }
+
+        if (holds == MemberStatus.HoldsNothing)
+        {
+            return WhyOffChain(node.Branch!, _chain.Branch);
+        }
+
+        // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
+        var lag = _chain.Head - node.Branch!.Height;
+        var hasLostVote = !isAbsentButForced && !_votingNodes.Contains(node);
+        return hasLostVote && lag > 0 ? Behind(lag) : null;
     }
 
-    private static string Behind(long lag) => $"it is {lag} {(lag == 1 ? "block" : "blocks")} behind the head";
-
-    private static long Holds(Branch node, Branch head, GroupTracker tracker)
+    /// <summary>Why a node that may serve gets only the calls that the pool cannot; null if it is in the pool.</summary>
+    private string? WhyEvicted(NodePoller node, ChainView chain)
     {
-        var top = Math.Min(node.Height, head.Height);
-        var onChain =
-            node.SharedHeight(head) == top
-            || (
-                node.Height < head.Floor
-                && tracker
-                    .Coordinator.Neighbours(tracker)
-                    .Any(witness =>
-                        witness.Branch is { } branch && branch.Holds(node.Tip) && branch.SharedHeight(head) >= top
-                    )
-            );
-        return onChain ? top : MemberStatus.HoldsNothing;
-    }
-
-    private static string? UnhealthyReason(NodePoller poller, GroupConfig config, ChainView chain, long? localSafe) =>
-        poller switch
+        var lag = chain.Head - node.Branch!.Height;
+        if (lag > Config.MaxBlockLag)
         {
+            return Behind(lag);
+        }
+
+        return node switch
+        {
+            { Member.Backend.Config.ForcedCandidate: true } => null,
             { Health.Failure: { } failure } => $"{failure}; it returns after enough good polls",
-            { EvadesAudits: true } => "it gives no output root in time",
+            { Audit.KeepsTimingOut: true } => "it gives no output root in time",
             { Member.Backend.ProbeFails: true } => "its probe_url fails",
-            _ when poller.Health.Latency >= config.MaxLatency =>
-                $"it is slow: polls take {Durations.Format(poller.Health.Latency)}",
+            { Health.Latency: var latency } when latency >= Config.MaxLatency =>
+                $"it is slow: polls take {Durations.Format(latency)}",
             { Report.OpNode: { } status }
-                when status.LocalSafe < localSafe || poller.Report.Finalized < chain.Finalized =>
+                when status.LocalSafe < _localSafe || node.Report.Finalized < chain.Finalized =>
                 "its local safe or finalized block is behind the group's",
             _ => null,
         };
+    }
 }

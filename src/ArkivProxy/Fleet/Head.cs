@@ -16,4 +16,8 @@ internal sealed record Head(Branch Branch, long? Safe, long? Finalized)
 
     /// <summary>Since when most holders have answered without it.</summary>
     public TimeSpan? DroppedSince { get; init; }
+
+    /// <summary>Whether clients could not tell the two apart.</summary>
+    public bool LooksLike(Head other) =>
+        Branch.Tip == other.Branch.Tip && Safe == other.Safe && Finalized == other.Finalized;
 }

@@ -3,125 +3,140 @@ using System.Collections.Immutable;
 namespace ArkivProxy.Fleet;
 
 /// <summary>Chooses the head. A pure function of the last head, the nodes' reports and the time.</summary>
-internal static class HeadRule
+internal sealed class HeadRule
 {
     private const long MinLagToLoseVote = 8;
 
+    /// <summary>How long the nodes must do without the head before it moves back to a lower block.</summary>
     private static readonly TimeSpan ResetAfter = TimeSpan.FromSeconds(2);
 
-    public static List<Ballot> Voters(IReadOnlyList<Ballot> ballots, Electorate rules, TimeSpan now)
-    {
-        var eligible = ballots.Where(ballot => ballot.Eligible).ToList();
-        var lag = Math.Max(MinLagToLoseVote, rules.MaxBlockLag);
-        return eligible.FindAll(node =>
-            !eligible.Exists(other =>
-                other.Branch.Height - node.Branch.Height > lag
-                && (
-                    (other.Proven - node.Branch.Height > lag && other.Branch.Holds(node.Branch.Tip))
-                    || (
-                        other.HasMoved
-                        && other.StillSince > node.StillSince
-                        && now - node.StillSince >= rules.MaxUpdateThreshold
-                    )
-                )
-            )
-        );
-    }
+    private readonly IReadOnlyList<Ballot> _ballots;
+    private readonly IReadOnlyList<ReplicaHead> _replicas;
+    private readonly Electorate _electorate;
+    private readonly TimeSpan _now;
+    private readonly List<Ballot> _voters;
 
-    /// <summary>Whether no majority of the voters lies on one branch.</summary>
-    public static bool IsSplit(List<Ballot> voters) =>
-        voters.Count > 0
-        && !voters.Exists(voter =>
-            IsMajority(voters.Count(other => voter.Branch.Holds(other.Branch.Tip)), voters.Count)
-        );
-
-    public static Head? Choose(
-        Head? last,
+    private HeadRule(
         IReadOnlyList<Ballot> ballots,
-        IReadOnlyList<ReplicaHead> peers,
-        Electorate rules,
+        IReadOnlyList<ReplicaHead> replicas,
+        Electorate electorate,
         TimeSpan now
     )
     {
-        var voters = Voters(ballots, rules, now);
-        var agreed = HighestAgreed(voters);
-        var head = last is null
-            ? (agreed is null ? null : new(agreed, null, null))
-            : Move(last, agreed, voters, ballots, peers, rules, now);
-        if (head is null)
+        _ballots = ballots;
+        _replicas = replicas;
+        _electorate = electorate;
+        _now = now;
+        _voters = Voters(ballots, electorate, now);
+    }
+
+    /// <returns>Null while there has been no head, and no block has a majority.</returns>
+    public static Head? Choose(
+        Head? last,
+        IReadOnlyList<Ballot> ballots,
+        IReadOnlyList<ReplicaHead> replicas,
+        Electorate electorate,
+        TimeSpan now
+    ) => new HeadRule(ballots, replicas, electorate, now).ChooseAfter(last);
+
+    public static List<Ballot> Voters(IReadOnlyList<Ballot> ballots, Electorate electorate, TimeSpan now)
+    {
+        var eligible = ballots.Where(ballot => ballot.Eligible).ToList();
+        var maxLag = Math.Max(MinLagToLoseVote, electorate.MaxBlockLag);
+        return eligible.FindAll(node => !eligible.Exists(other => LosesVoteTo(node, other)));
+
+        bool LosesVoteTo(Ballot node, Ballot other)
+        {
+            var isFarBehind = other.Branch.Height - node.Branch.Height > maxLag;
+            var otherExtendsIt =
+                other.VerifiedHeight - node.Branch.Height > maxLag && other.Branch.Holds(node.Branch.Tip);
+            var otherMovedSince = other.HasMoved && other.StillSince > node.StillSince;
+            var isStuck = now - node.StillSince >= electorate.MaxUpdateThreshold;
+            return isFarBehind && (otherExtendsIt || (otherMovedSince && isStuck));
+        }
+    }
+
+    /// <summary>Whether no majority of the voters lies on one branch.</summary>
+    public static bool IsSplit(List<Ballot> voters)
+    {
+        return voters.Count > 0 && !voters.Exists(HasMajorityOnItsBranch);
+
+        bool HasMajorityOnItsBranch(Ballot voter) =>
+            Majority.Is(voters.Count(other => voter.Branch.Holds(other.Branch.Tip)), of: voters.Count);
+    }
+
+    /// <summary>The outvoted nodes after these ballots. A node without a ballot stays as it was.</summary>
+    /// <param name="isBacked">A majority holds the head, so those that have left its chain are outvoted.</param>
+    public static ImmutableHashSet<string> Outvote(Head head, IEnumerable<Ballot> ballots, bool isBacked)
+    {
+        var outvoted = head.Outvoted;
+        foreach (var ballot in ballots)
+        {
+            if (!IsOnFork(ballot.Branch, head.Branch))
+            {
+                outvoted = outvoted.Remove(ballot.Name);
+            }
+            else if (isBacked)
+            {
+                outvoted = outvoted.Add(ballot.Name);
+            }
+        }
+
+        return outvoted;
+    }
+
+    /// <summary>Whether a node is known to be off the head's chain.</summary>
+    public static bool IsOnFork(Branch node, Branch head) => node.Contradicts(head.Tip) || head.Contradicts(node.Tip);
+
+    private Head? ChooseAfter(Head? last)
+    {
+        var agreed = HighestAgreed();
+        Head head;
+        if (last is not null)
+        {
+            head = Move(last, agreed);
+        }
+        else if (agreed is not null)
+        {
+            head = new Head(agreed, Safe: null, Finalized: null);
+        }
+        else
         {
             return null;
         }
 
-        foreach (var peer in peers)
-        {
-            head =
-                peer.Branch.Height > head.Branch.Height && peer.Branch.Holds(head.Branch.Tip)
-                    ? head with
-                    {
-                        Branch = peer.Branch,
-                        DroppedSince = null,
-                    }
-                    : head;
-        }
-
-        var tip = head.Branch.Tip;
-        var holding = ballots
-            .Where(ballot => ballot.Eligible && ballot.Branch.Holds(tip))
-            .Select(ballot => ballot.Name)
-            .ToList();
-        var isBacked = IsMajority(voters.Count(voter => voter.Branch.Holds(tip)), voters.Count);
-        var kept = last?.Branch.SharedHeight(head.Branch) ?? Branch.NothingShared;
+        head = WithHolders(CatchUpWithReplicas(head));
+        var branch = head.Branch;
+        var isBacked = Majority.Is(_voters.Count(voter => voter.Branch.Holds(branch.Tip)), of: _voters.Count);
+        var kept = last?.Branch.SharedHeight(branch) ?? Branch.NothingShared;
         return head with
         {
-            LastHeld = holding.Count == 0 ? head.LastHeld : tip,
-            Holders = tip == head.LastHeld || holding.Count == 0 ? head.Holders.Union(holding) : [.. holding],
-            Outvoted = Outvote(head, ballots, isBacked),
-            Safe = Tag(
-                last?.Safe,
-                kept,
-                ballot => ballot.Safe,
-                peers.Select(peer => (peer.Branch, peer.Safe)),
-                head.Branch,
-                voters,
-                rules
-            ),
-            Finalized = Tag(
+            Outvoted = Outvote(head, _ballots, isBacked),
+            Safe = ChooseTag(last?.Safe, kept, branch, ballot => ballot.Safe, replica => replica.Safe),
+            Finalized = ChooseTag(
                 last?.Finalized,
                 kept,
+                branch,
                 ballot => ballot.Finalized,
-                peers.Select(peer => (peer.Branch, peer.Finalized)),
-                head.Branch,
-                voters,
-                rules
+                replica => replica.Finalized
             ),
         };
     }
 
-    /// <summary>The outvoted nodes after these ballots. A node without one keeps its standing.</summary>
-    /// <param name="isBacked">A majority holds the head, so those that have left its chain are outvoted.</param>
-    public static ImmutableHashSet<string> Outvote(Head head, IEnumerable<Ballot> ballots, bool isBacked) =>
-        ballots.Aggregate(head.Outvoted, (outvoted, ballot) => !HasStrayed(ballot.Branch, head.Branch)
-                ? outvoted.Remove(ballot.Name)
-            : isBacked ? outvoted.Add(ballot.Name)
-            : outvoted);
-
-    /// <summary>Whether a node is known to be off the head's chain.</summary>
-    public static bool HasStrayed(Branch node, Branch head) => node.Contradicts(head.Tip) || head.Contradicts(node.Tip);
-
-    private static bool IsMajority(int count, int of) => 2 * count > of;
-
-    /// <summary>The highest block that a majority of the voters hold.</summary>
-    private static Branch? HighestAgreed(List<Ballot> voters)
+    /// <summary>The branch that ends in the highest block that a majority of the voters hold.</summary>
+    private Branch? HighestAgreed()
     {
         Branch? best = null;
-        foreach (var voter in voters)
+        foreach (var voter in _voters)
         {
-            if (
-                voter.Branch.Height > (best?.Height ?? Branch.NothingShared)
-                && MajorityValue(voters.ConvertAll(other => voter.Branch.SharedHeight(other.Branch))) is var height
-                && height > (best?.Height ?? Branch.NothingShared)
-            )
+            var heightToBeat = best?.Height ?? Branch.NothingShared;
+            if (voter.Branch.Height <= heightToBeat)
+            {
+                continue;
+            }
+
+            var height = Majority.Reaches(_voters.ConvertAll(other => voter.Branch.SharedHeight(other.Branch)));
+            if (height > heightToBeat)
             {
                 best = voter.Branch.UpTo(height);
             }
@@ -130,88 +145,142 @@ internal static class HeadRule
         return best;
     }
 
-    /// <summary>The highest value that a majority reaches.</summary>
-    private static long MajorityValue(List<long> values)
-    {
-        values.Sort();
-        return values[(values.Count - 1) / 2];
-    }
-
-    private static Head Move(
-        Head last,
-        Branch? agreed,
-        List<Ballot> voters,
-        IReadOnlyList<Ballot> ballots,
-        IReadOnlyList<ReplicaHead> peers,
-        Electorate rules,
-        TimeSpan now
-    )
+    private Head Move(Head last, Branch? agreed)
     {
         var tip = last.Branch.Tip;
-        var backers = agreed is null ? [] : voters.FindAll(voter => voter.Branch.Holds(agreed.Tip));
         if (agreed is not null && agreed.Height >= tip.Number)
         {
+            var backers = _voters.FindAll(voter => voter.Branch.Holds(agreed.Tip));
             if (backers.Exists(backer => backer.Branch.Holds(tip)))
             {
-                return last with { Branch = agreed.Height > tip.Number ? agreed : last.Branch, DroppedSince = null };
+                return MoveTo(last, agreed.Height > tip.Number ? agreed : last.Branch);
             }
 
-            var mayReorg =
-                backers.Exists(backer => !last.Outvoted.Contains(backer.Name))
-                || IsMajority(backers.Count, rules.Configured.Count);
-            if (mayReorg && backers.Exists(backer => backer.Branch.Contradicts(tip)))
+            if (MayReorg(last, backers) && backers.Exists(backer => backer.Branch.Contradicts(tip)))
             {
-                return last with { Branch = agreed, DroppedSince = null };
+                return MoveTo(last, agreed);
             }
         }
 
-        // A reload may have removed every holder. Nodes on the same chain will catch up; those on another never would.
-        var (holders, held) = (rules.Configured.Where(last.Holders.Contains).ToList(), last.LastHeld ?? tip);
-        var answering = ballots.Where(ballot => ballot.Eligible).ToList();
-        var dropped =
-            !answering.Exists(ballot => ballot.Branch.Height >= held.Number && !ballot.Branch.Contradicts(held))
-            && !peers.Any(peer => peer.Branch.Holds(tip))
-            && (
-                holders.Count > 0
-                    ? IsMajority(answering.Count(ballot => holders.Contains(ballot.Name)), holders.Count)
-                    : agreed is not null && last.Branch.Contradicts(agreed.Tip)
-            );
-        var since = dropped ? last.DroppedSince ?? now : (TimeSpan?)null;
-        return now - since >= ResetAfter && agreed is not null
-            ? last with
+        if (!IsDropped(last, agreed))
+        {
+            return last with { DroppedSince = null };
+        }
+
+        var droppedSince = last.DroppedSince ?? _now;
+        if (agreed is not null && _now - droppedSince >= ResetAfter)
+        {
+            return MoveTo(last, agreed);
+        }
+
+        return last with
+        {
+            DroppedSince = droppedSince,
+        };
+    }
+
+    private static Head MoveTo(Head last, Branch branch) => last with { Branch = branch, DroppedSince = null };
+
+    /// <summary>Outvoted nodes cannot force a reorg by outliving the others, unless they are most of the backends.</summary>
+    private bool MayReorg(Head last, List<Ballot> backers) =>
+        backers.Exists(backer => !last.Outvoted.Contains(backer.Name))
+        || Majority.Is(backers.Count, of: _electorate.Configured.Count);
+
+    /// <summary>Whether the nodes have given the head up, as in a dev chain's reset, and have not just gone away with it.</summary>
+    private bool IsDropped(Head last, Branch? agreed)
+    {
+        var held = last.LastHeld ?? last.Branch.Tip;
+        var answering = _ballots.Where(ballot => ballot.Eligible).ToList();
+        var nodeMayHoldIt = answering.Exists(ballot =>
+            ballot.Branch.Height >= held.Number && !ballot.Branch.Contradicts(held)
+        );
+        if (nodeMayHoldIt || _replicas.Any(replica => replica.Branch.Holds(last.Branch.Tip)))
+        {
+            return false;
+        }
+
+        var holders = _electorate.Configured.Where(last.Holders.Contains).ToList();
+        if (holders.Count > 0)
+        {
+            return Majority.Is(answering.Count(ballot => holders.Contains(ballot.Name)), of: holders.Count);
+        }
+
+        // A reload has removed every holder. Nodes on the same chain will catch up; those on another never would.
+        return agreed is not null && last.Branch.Contradicts(agreed.Tip);
+    }
+
+    private Head CatchUpWithReplicas(Head head)
+    {
+        foreach (var replica in _replicas)
+        {
+            if (replica.Branch.Height > head.Branch.Height && replica.Branch.Holds(head.Branch.Tip))
             {
-                Branch = agreed,
-                DroppedSince = null,
+                head = MoveTo(head, replica.Branch);
             }
-            : last with
-            {
-                DroppedSince = since,
-            };
+        }
+
+        return head;
+    }
+
+    private Head WithHolders(Head head)
+    {
+        var tip = head.Branch.Tip;
+        var holding = _ballots
+            .Where(ballot => ballot.Eligible && ballot.Branch.Holds(tip))
+            .Select(ballot => ballot.Name)
+            .ToList();
+        if (holding.Count == 0)
+        {
+            return head;
+        }
+
+        if (tip == head.LastHeld)
+        {
+            return head with { Holders = head.Holders.Union(holding) };
+        }
+
+        return head with
+        {
+            LastHeld = tip,
+            Holders = [.. holding],
+        };
     }
 
     /// <summary><c>safe</c> or <c>finalized</c>. It falls only with the chain, or when most backends hold the head and put it lower.</summary>
-    private static long? Tag(
+    /// <param name="kept">The highest block of the last head's chain that is on this one's.</param>
+    private long? ChooseTag(
         long? last,
         long kept,
-        Func<Ballot, long?> read,
-        IEnumerable<(Branch Branch, long? Tag)> peers,
         Branch head,
-        List<Ballot> voters,
-        Electorate rules
+        Func<Ballot, long?> tagOfNode,
+        Func<ReplicaHead, long?> tagOfReplica
     )
     {
-        var reporters = voters.FindAll(voter => read(voter) is not null);
-        var heights = reporters.ConvertAll(voter => Math.Min(read(voter)!.Value, voter.Branch.SharedHeight(head)));
-        var overruled = IsMajority(
-            reporters.Count(voter => read(voter) < last && voter.Branch.Holds(head.Tip)),
-            rules.Configured.Count
-        );
-        long?[] candidates =
-        [
-            heights.Count > 0 ? MajorityValue(heights) : null,
-            last <= kept && !overruled ? last : null,
-            .. peers.Select(peer => peer.Tag <= peer.Branch.SharedHeight(head) ? peer.Tag : null),
-        ];
-        return candidates.Max() is >= 0 and var height ? height : null;
+        var candidates = new List<long?>();
+        var reporters = _voters.FindAll(voter => tagOfNode(voter) is not null);
+        if (reporters.Count > 0)
+        {
+            var heights = reporters.ConvertAll(voter =>
+                Math.Min(tagOfNode(voter)!.Value, voter.Branch.SharedHeight(head))
+            );
+            candidates.Add(Majority.Reaches(heights));
+        }
+
+        var puttingItLower = reporters.Count(voter => tagOfNode(voter) < last && voter.Branch.Holds(head.Tip));
+        if (last <= kept && !Majority.Is(puttingItLower, of: _electorate.Configured.Count))
+        {
+            candidates.Add(last);
+        }
+
+        foreach (var replica in _replicas)
+        {
+            if (tagOfReplica(replica) <= replica.Branch.SharedHeight(head))
+            {
+                candidates.Add(tagOfReplica(replica));
+            }
+        }
+
+        var highest = candidates.Max();
+        return highest >= 0 ? highest : null;
     }
 }

@@ -1,6 +1,4 @@
-using System.Runtime.InteropServices;
 using ArkivProxy.Configuration;
-using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Redis;
 using ArkivProxy.Telemetry;
@@ -9,15 +7,14 @@ using StackExchange.Redis;
 namespace ArkivProxy.Fleet;
 
 /// <summary>
-/// <c>consensus_ha</c>. There is no leader: each replica announces the head that its own nodes hold, and the head rule
-/// takes up any announced head that extends its own. The last announcement is also stored, for a replica that starts later.
+/// <c>consensus_ha</c>. All replicas are equal: each announces the head that its own nodes hold, and the head rule takes
+/// up any announced head that extends its own. The last announcement is also stored, for a replica that starts later.
 /// </summary>
 internal sealed class HeadSharing : IDisposable
 {
-    private const int Format = 1;
     private const int MaxReplicas = 256;
 
-    private static readonly string Host = Environment.GetEnvironmentVariable("HOSTNAME") ?? Environment.MachineName;
+    private static readonly string OwnHost = Environment.GetEnvironmentVariable("HOSTNAME") ?? Environment.MachineName;
     private static readonly TimeSpan StartTimeout = TimeSpan.FromSeconds(2);
 
     private readonly GroupTracker _tracker;
@@ -25,13 +22,16 @@ internal sealed class HeadSharing : IDisposable
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
     private readonly string _key;
-    private readonly string _replica = Guid.NewGuid().ToString("N");
-    private readonly Dictionary<string, Announcement> _peers = [];
+    private readonly string _ownId = Guid.NewGuid().ToString("N");
+    private readonly Dictionary<string, Announcement> _replicas = [];
 
     public HeadSharing(HaConfig config, string group, GroupTracker tracker, ProcessServices services)
     {
-        (Config, _tracker, _services, _redis) = (config, tracker, services, new(config.Redis, services));
-        _key = _redis.Key("head", Format, group);
+        Config = config;
+        _tracker = tracker;
+        _services = services;
+        _redis = new RedisLink(config.Redis, services);
+        _key = _redis.Key("head", HeadMessage.Format, group);
         services.Run("consensus_ha", RunAsync, _jobs.Token);
     }
 
@@ -41,16 +41,20 @@ internal sealed class HeadSharing : IDisposable
     public bool HasListened { get; private set; }
 
     /// <summary>The host of the replica that first announced the current head.</summary>
-    public string Leader { get; private set; } = Host;
+    public string Leader { get; private set; } = OwnHost;
 
     public bool IsConnected => _redis.IsUp;
 
-    public IEnumerable<ReplicaHead> Heads => Fresh.Select(peer => peer.Head);
+    public IEnumerable<ReplicaHead> Heads => Current.Select(replica => replica.Head);
 
-    public IEnumerable<PinnedStatus> Statuses => Fresh.Select(peer => peer.Status).OfType<PinnedStatus>();
+    public IEnumerable<PinnedStatus> Statuses => Current.Select(replica => replica.Status).OfType<PinnedStatus>();
 
-    private IEnumerable<Announcement> Fresh =>
-        _peers.Values.Where(peer => _services.Clock.Now < peer.Until && peer.ChainId == _tracker.ChainId);
+    private Clock Clock => _services.Clock;
+
+    private RedisChannel Channel => RedisChannel.Literal(_key);
+
+    private IEnumerable<Announcement> Current =>
+        _replicas.Values.Where(replica => Clock.Now < replica.ExpiresAt && replica.ChainId == _tracker.ChainId);
 
     public void Dispose()
     {
@@ -60,15 +64,15 @@ internal sealed class HeadSharing : IDisposable
 
     private async Task RunAsync(CancellationToken stop)
     {
-        var (clock, channel) = (_services.Clock, RedisChannel.Literal(_key));
-        await clock.WaitAsync(_redis.FirstAttempt, StartTimeout, stop);
-        var (subscribed, due) = (false, TimeSpan.Zero);
-        (ChainView? Chain, long, long) announced = default;
+        await Clock.WaitAsync(_redis.FirstAttempt, StartTimeout, stop);
+        var isSubscribed = false;
+        var heartbeatDue = TimeSpan.Zero;
+        var announced = default(Progress);
         while (!stop.IsCancellationRequested)
         {
-            if (!subscribed && (subscribed = await _redis.SubscribeAsync(channel, message => Hear(message))))
+            if (!isSubscribed)
             {
-                Hear((await _redis.TryAsync(db => db.StringGetAsync(_key))).Value);
+                isSubscribed = await TrySubscribeAsync();
             }
 
             if (!HasListened)
@@ -76,119 +80,105 @@ internal sealed class HeadSharing : IDisposable
                 _tracker.Coordinator.Update(() => HasListened = true);
             }
 
-            var (changed, view) = (_tracker.Changed, _tracker.View);
-            var current = (
-                Chain: view.ServesHead ? view.Chain : null,
-                view.SyncStatus?.CurrentL1 ?? 0,
-                view.SyncStatus?.Unsafe ?? 0
-            );
-            if (current != announced || clock.Now >= due)
+            var changed = _tracker.Changed;
+            var view = _tracker.View;
+            var progress = Progress.Of(view);
+            if (progress != announced || Clock.Now >= heartbeatDue)
             {
-                var message = Write(current.Chain, view.SyncStatus);
-                var sent = await _redis.TryAsync(async db =>
-                {
-                    await Task.WhenAll(
-                        db.PublishAsync(channel, message),
-                        current.Chain is null ? Task.CompletedTask : db.StringSetAsync(_key, message, Config.LockPeriod)
-                    );
-                    return true;
-                });
-                (announced, due) = (
-                    current,
-                    clock.Now + (sent.Ok ? Config.Heartbeat : Clock.Min(Config.Heartbeat, RedisLink.CommandTimeout))
-                );
-                if (!sent.Ok)
-                {
-                    _services.Metrics.HaErrors.WithLabels("redis_unavailable").Inc();
-                }
+                var isSent = await TryAnnounceAsync(progress.Chain, view.SyncStatus);
+                var pause = isSent ? Config.Heartbeat : Clock.Min(Config.Heartbeat, RedisLink.CommandTimeout);
+                announced = progress;
+                heartbeatDue = Clock.Now + pause;
             }
 
-            await clock.WaitAsync(changed, due - clock.Now, stop);
+            await Clock.WaitAsync(changed, heartbeatDue - Clock.Now, stop);
         }
     }
 
-    /// <param name="chain">Null withdraws the last announcement.</param>
-    private byte[] Write(ChainView? chain, PinnedStatus? status)
+    private async Task<bool> TrySubscribeAsync()
     {
-        var head = chain is null
-            ? ""
-            : $$"""
-                ,"chainId":{{Number(chain.ChainId)}},"height":{{chain.Head}},"safe":{{Number(
-                    chain.Safe
-                )}},"finalized":{{Number(chain.Finalized)}},"hashes":"{{Hex.Data(
-                    MemoryMarshal.AsBytes(chain.Branch.Hashes)
-                )}}"
-                """;
-        var pinned =
-            chain is null || status is null
-                ? ""
-                : $$""","l1":{{status.CurrentL1}},"unsafe":{{status.Unsafe}},"backend":{{JsonBuilder.Quote(status.Backend)}},"status":{{status.Reply.Value}}""";
-        return System.Text.Encoding.UTF8.GetBytes(
-            $$"""{"replica":"{{_replica}}","host":{{JsonBuilder.Quote(Host)}}{{head}}{{pinned}}}"""
-        );
+        var isSubscribed = await _redis.SubscribeAsync(Channel, message => Receive(message));
+        if (isSubscribed)
+        {
+            var stored = await _redis.TryAsync(db => db.StringGetAsync(_key));
+            Receive(stored.Value);
+        }
 
-        static string Number(long? value) => value is null ? "null" : $"{value}";
+        return isSubscribed;
     }
 
-    private void Hear(byte[]? bytes)
+    /// <param name="chain">Null withdraws the last announcement.</param>
+    private async Task<bool> TryAnnounceAsync(ChainView? chain, PinnedStatus? status)
     {
-        var message = Json.Parse(bytes);
-        if (message["replica"u8].Text is not { } replica || replica == _replica)
+        var message = new HeadMessage(_ownId, OwnHost);
+        if (chain is not null)
+        {
+            message = message.WithHead(chain, status);
+        }
+
+        var bytes = message.ToBytes();
+        var sent = await _redis.TryAsync(async db =>
+        {
+            var publishing = db.PublishAsync(Channel, bytes);
+            var storing = chain is null ? Task.CompletedTask : db.StringSetAsync(_key, bytes, Config.LockPeriod);
+            await Task.WhenAll(publishing, storing);
+            return true;
+        });
+        if (!sent.Ok)
+        {
+            _services.Metrics.HaErrors.WithLabels("redis_unavailable").Inc();
+        }
+
+        return sent.Ok;
+    }
+
+    private void Receive(byte[]? bytes)
+    {
+        var message = HeadMessage.Parse(bytes);
+        if (message?.Replica is not { } replica || replica == _ownId)
         {
             return;
         }
 
-        Announcement? heard = null;
-        if (
-            message["height"u8].Natural is <= Header.MaxNumber and var height
-            && Hex.ReadData(message["hashes"u8].Utf8, out var hashes) is null
-            && hashes.Length > 0
-            && hashes.Length % Hash32.Size == 0
-            && hashes.Length / Hash32.Size <= height + 1
-        )
-        {
-            var status = message["status"u8].IsObject
-                ? new PinnedStatus(
-                    new(message["status"u8]),
-                    message["backend"u8].Text ?? "",
-                    message["l1"u8].Natural ?? 0,
-                    message["unsafe"u8].Natural ?? 0
-                )
-                : null;
-            var head = new ReplicaHead(
-                new(height, MemoryMarshal.Cast<byte, Hash32>(hashes)),
-                message["safe"u8].Natural,
-                message["finalized"u8].Natural
-            );
-            heard = new(head, status, message["chainId"u8].Natural, _services.Clock.Now + Config.LockPeriod);
-        }
-
-        var isAhead = heard?.Head.Branch.Height > _tracker.View.Chain?.Head;
-        _tracker.Coordinator.Update(() =>
-        {
-            foreach (
-                var gone in _peers
-                    .Where(peer => peer.Key == replica || peer.Value.Until <= _services.Clock.Now)
-                    .ToList()
-            )
-            {
-                _peers.Remove(gone.Key);
-            }
-
-            if (heard is not null && _peers.Count < MaxReplicas)
-            {
-                _peers[replica] = heard;
-            }
-        });
-        Leader =
-            isAhead ? message["host"u8].Text ?? Host
-            : heard?.Head.Branch.Height < _tracker.View.Chain?.Head ? Host
-            : Leader;
+        var head = message.ReadHead();
+        var announcement = head is null
+            ? null
+            : new Announcement(head, message.ReadStatus(), message.ChainId, Clock.Now + Config.LockPeriod);
+        var isAhead = head?.Branch.Height > _tracker.View.Chain?.Head;
+        _tracker.Coordinator.Update(() => Remember(replica, announcement));
         if (isAhead)
         {
+            Leader = message.Host ?? OwnHost;
             _tracker.RequestPoll();
+        }
+        else if (head?.Branch.Height < _tracker.View.Chain?.Head)
+        {
+            Leader = OwnHost;
         }
     }
 
-    private sealed record Announcement(ReplicaHead Head, PinnedStatus? Status, long? ChainId, TimeSpan Until);
+    private void Remember(string replica, Announcement? announcement)
+    {
+        foreach (var (id, known) in _replicas)
+        {
+            if (id == replica || known.ExpiresAt <= Clock.Now)
+            {
+                _replicas.Remove(id);
+            }
+        }
+
+        if (announcement is not null && _replicas.Count < MaxReplicas)
+        {
+            _replicas[replica] = announcement;
+        }
+    }
+
+    private sealed record Announcement(ReplicaHead Head, PinnedStatus? Status, long? ChainId, TimeSpan ExpiresAt);
+
+    /// <summary>The parts of a view whose change is announced at once.</summary>
+    private readonly record struct Progress(ChainView? Chain, long CurrentL1, long Unsafe)
+    {
+        public static Progress Of(GroupView view) =>
+            new(view.ServesHead ? view.Chain : null, view.SyncStatus?.CurrentL1 ?? 0, view.SyncStatus?.Unsafe ?? 0);
+    }
 }

@@ -4,13 +4,13 @@ namespace ArkivProxy.Fleet;
 internal sealed class HedgeBudget
 {
     private const int ReadsPerHedge = 10;
-    private const int Full = 10 * ReadsPerHedge;
+    private const int MaxCredit = 10 * ReadsPerHedge;
 
-    private int _credit = Full;
+    private int _credit = MaxCredit;
 
     public void Earn()
     {
-        if (Volatile.Read(ref _credit) < Full)
+        if (Volatile.Read(ref _credit) < MaxCredit)
         {
             Interlocked.Increment(ref _credit);
         }

@@ -21,10 +21,13 @@ internal sealed record MemberStatus(Member Member)
     /// <summary>It answers, and its tip is on the head's chain, however far behind.</summary>
     public bool IsOnChain { get; init; }
 
+    /// <summary>It failed a poll or an audit, and has not yet earned its return.</summary>
     public bool IsBanned { get; init; }
 
+    /// <summary>It is slow, so quicker members of the pool are preferred.</summary>
     public bool IsDegraded { get; init; }
 
+    /// <summary>Its safe or finalized block fell, or is out of order.</summary>
     public bool HasOddTags { get; init; }
 
     public NodeReport? Report { get; init; }

@@ -78,12 +78,10 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         var pairs =
             from next in config.Groups
             from known in _groups.Values
-            let shared = known.Members.Count(member =>
-                next.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend
-            )
-            where next.Name == known.Name || shared > 0
-            orderby next.Name == known.Name descending, (double)shared
-                / (next.Backends.Count + known.Members.Length) descending
+            let isSameName = next.Name == known.Name
+            let likeness = Likeness(next, known)
+            where isSameName || likeness > 0
+            orderby isSameName descending, likeness descending
             select (next.Name, Group: known);
 
         var kept = new Dictionary<string, Group>();
@@ -99,5 +97,14 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
             group => group.Name,
             group => kept.GetValueOrDefault(group.Name) ?? new Group(group, services, _clusters, Coordinator, client)
         );
+    }
+
+    /// <summary>The backends that both have, as a share of all that they name.</summary>
+    private double Likeness(GroupConfig next, Group known)
+    {
+        var shared = known.Members.Count(member =>
+            next.Backends.Contains(member.Name) && _backends[member.Name] == member.Backend
+        );
+        return (double)shared / (next.Backends.Count + known.Members.Length);
     }
 }

@@ -6,20 +6,25 @@ namespace ArkivProxy.Fleet;
 /// <summary>The blocks that the pollers have fetched lately, on any branch, with their transactions as hashes.</summary>
 internal sealed class RecentBlocks
 {
-    private const int Kept = 128;
+    private const int MaxBlocks = 128;
 
     /// <summary>A node that changes its chain between two polls changes only the last few blocks.</summary>
-    private const int Searched = 16;
+    private const int SearchedBlocks = 16;
 
     private readonly ConcurrentDictionary<Hash32, Header> _byHash = new();
     private readonly ConcurrentQueue<Hash32> _order = new();
 
     public void Add(Header header)
     {
-        if (!header.Block.IsAbsent && _byHash.TryAdd(header.Ref.Hash, header))
+        if (header.Block.IsAbsent || !_byHash.TryAdd(header.Ref.Hash, header))
         {
-            _order.Enqueue(header.Ref.Hash);
-            _ = _order.Count > Kept && _order.TryDequeue(out var oldest) && _byHash.TryRemove(oldest, out _);
+            return;
+        }
+
+        _order.Enqueue(header.Ref.Hash);
+        if (_order.Count > MaxBlocks && _order.TryDequeue(out var oldest))
+        {
+            _byHash.TryRemove(oldest, out _);
         }
     }
 
@@ -30,8 +35,9 @@ internal sealed class RecentBlocks
     {
         Span<byte> text = stackalloc byte[Hash32.TextLength];
         transaction.Format(text);
-        foreach (var hash in chain.Branch.Hashes[Math.Max(0, chain.Branch.Hashes.Length - Searched)..])
+        foreach (var hash in chain.Branch.Hashes[Math.Max(0, chain.Branch.Hashes.Length - SearchedBlocks)..])
         {
+            // The search of the whole block is the cheaper, and rules out nearly all.
             if (
                 Find(hash) is { Block: var block }
                 && block.Span.IndexOf(text) >= 0

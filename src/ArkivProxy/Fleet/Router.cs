@@ -9,7 +9,7 @@ namespace ArkivProxy.Fleet;
 /// <summary>Finds a method's row and its groups.</summary>
 internal sealed class Router
 {
-    private const int MaxName = 128;
+    private const int MaxNameLength = 128;
 
     private readonly ChainConfig _config;
     private readonly IReadOnlyDictionary<string, Group> _groups;
@@ -19,31 +19,19 @@ internal sealed class Router
     /// <param name="limitedMethods">Methods with a limit of their own, which must be known by name.</param>
     public Router(ChainConfig config, IReadOnlyDictionary<string, Group> groups, IEnumerable<string> limitedMethods)
     {
-        (_config, _groups) = (config, groups);
+        _config = config;
+        _groups = groups;
         _wildcards =
         [
             .. config
                 .Mappings.Where(mapping => mapping.Method.EndsWith('*'))
                 .OrderByDescending(mapping => mapping.Method.Length),
         ];
-        var exact = config.Mappings.Except(_wildcards).ToDictionary(mapping => mapping.Method);
-        _named = MethodTable
-            .ByName.Keys.Union(exact.Keys)
-            .Union(config.SocketMethods ?? Enumerable.Empty<string>())
-            .Union(limitedMethods)
-            .ToFrozenDictionary(
-                name => name,
-                name =>
-                    Resolve(
-                        MethodTable.ByName.GetValueOrDefault(name) ?? MethodTable.Other(name, isConfigured: true),
-                        exact.GetValueOrDefault(name)
-                    )
-            )
-            .GetAlternateLookup<ReadOnlySpan<char>>();
+        _named = ResolveKnownNames(limitedMethods).GetAlternateLookup<ReadOnlySpan<char>>();
         HasConsensus = config.Groups.Any(group => group.HasConsensus);
-        HeadGroups = this["eth_blockNumber"].Groups is { Length: > 0 } mapped
-            ? mapped
-            : [groups[config.Groups[0].Name]];
+
+        var mapped = this["eth_blockNumber"].Groups;
+        HeadGroups = mapped.Length > 0 ? mapped : [groups[config.Groups[0].Name]];
     }
 
     public IReadOnlyDictionary<string, Group> Groups => _groups;
@@ -65,37 +53,71 @@ internal sealed class Router
     /// <summary>Null for a name that no method could have.</summary>
     public Route? Find(ReadOnlySpan<byte> method)
     {
-        Span<char> name = stackalloc char[Math.Min(method.Length, MaxName)];
-        return Ascii.ToUtf16(method, name, out _) != OperationStatus.Done ? null
-            : _named.TryGetValue(name, out var route) ? route
-            : name.ContainsAnyExceptInRange('!', '~') ? null
-            : Resolve(MethodTable.Other(new(name), isConfigured: false), exact: null);
+        Span<char> name = stackalloc char[Math.Min(method.Length, MaxNameLength)];
+        if (Ascii.ToUtf16(method, name, out _) != OperationStatus.Done)
+        {
+            return null;
+        }
+
+        if (_named.TryGetValue(name, out var route))
+        {
+            return route;
+        }
+
+        if (name.ContainsAnyExceptInRange('!', '~'))
+        {
+            return null;
+        }
+
+        return Resolve(MethodTable.Other(new string(name), isConfigured: false), exact: null);
+    }
+
+    /// <summary>The routes of all methods that the table or the config names, so that a call needs one lookup.</summary>
+    private FrozenDictionary<string, Route> ResolveKnownNames(IEnumerable<string> limitedMethods)
+    {
+        var exact = _config.Mappings.Except(_wildcards).ToDictionary(mapping => mapping.Method);
+        var names = MethodTable
+            .ByName.Keys.Union(exact.Keys)
+            .Union(_config.SocketMethods ?? Enumerable.Empty<string>())
+            .Union(limitedMethods);
+
+        var routes = new Dictionary<string, Route>();
+        foreach (var name in names)
+        {
+            var method = MethodTable.ByName.GetValueOrDefault(name) ?? MethodTable.Other(name, isConfigured: true);
+            routes[name] = Resolve(method, exact.GetValueOrDefault(name));
+        }
+
+        return routes.ToFrozenDictionary();
     }
 
     private Route Resolve(RpcMethod method, Mapping? exact)
     {
-        Group[] groups = [.. (exact?.Groups ?? Implied(method.Name)).Select(name => _groups[name])];
-        Group[] socketGroup = _config.SocketGroup is null ? [] : [_groups[_config.SocketGroup]];
-        var listed = _config.SocketMethods?.Any(entry => Matches(entry, method.Name));
-        return new(
-            method,
-            groups,
-            listed switch
-            {
-                false => [],
-                _ when method.Kind == MethodKind.Subscription && socketGroup.Length > 0 => socketGroup,
-
-                // A transaction needs a mapping of its own, as in proxyd.
-                true when groups.Length == 0 && method.Kind != MethodKind.Send => socketGroup,
-                _ => groups,
-            }
-        );
+        var names = exact?.Groups ?? ImpliedGroups(method.Name);
+        Group[] groups = [.. names.Select(name => _groups[name])];
+        return new Route(method, groups, SocketGroups(method, groups));
     }
 
-    private static bool Matches(string pattern, string method) =>
-        pattern.EndsWith('*') ? method.AsSpan().StartsWith(pattern.AsSpan(..^1)) : pattern == method;
+    private Group[] SocketGroups(RpcMethod method, Group[] httpGroups)
+    {
+        var hasList = _config.SocketMethods is not null;
+        if (hasList && !_config.SocketMethods!.Any(entry => Matches(entry, method.Name)))
+        {
+            return [];
+        }
 
-    private IReadOnlyList<string> Implied(string method)
+        if (_config.SocketGroup is not { } socketGroup)
+        {
+            return httpGroups;
+        }
+
+        // A transaction needs a mapping of its own, as in proxyd.
+        var isOnlyListed = hasList && httpGroups.Length == 0 && method.Kind != MethodKind.Send;
+        return method.Kind == MethodKind.Subscription || isOnlyListed ? [_groups[socketGroup]] : httpGroups;
+    }
+
+    /// <summary>The groups of a method that no mapping names exactly.</summary>
+    private IReadOnlyList<string> ImpliedGroups(string method)
     {
         var wildcard = Array.Find(_wildcards, mapping => Matches(mapping.Method, method));
         if (!_config.IsShortFormat)
@@ -103,23 +125,24 @@ internal sealed class Router
             return wildcard?.Groups ?? [];
         }
 
-        // A wildcard such as eth_* must not open a node's accounts by accident.
-        var opensAccounts =
-            MethodTable.UsesNodeAccounts(method)
-            && wildcard is not null
-            && !MethodTable.UsesNodeAccounts(wildcard.Method);
-        return opensAccounts
-            ? []
-            : wildcard?.Groups
-                ?? (
-                    MethodTable.IsPublic(method) ? [GroupReader.Main]
-                    : method.StartsWith("debug_trace", StringComparison.Ordinal)
-                    && !TouchesFiles(method)
-                    && _groups.ContainsKey(GroupReader.Archive)
-                        ? [GroupReader.Archive]
-                    : []
-                );
+        if (wildcard is not null)
+        {
+            // A wildcard such as eth_* must not open a node's accounts by accident.
+            var opensAccounts = MethodTable.UsesNodeAccounts(method) && !MethodTable.UsesNodeAccounts(wildcard.Method);
+            return opensAccounts ? [] : wildcard.Groups;
+        }
+
+        if (MethodTable.IsPublic(method))
+        {
+            return [GroupReader.Main];
+        }
+
+        var isTrace = method.StartsWith("debug_trace", StringComparison.Ordinal) && !TouchesFiles(method);
+        return isTrace && _groups.ContainsKey(GroupReader.Archive) ? [GroupReader.Archive] : [];
     }
+
+    private static bool Matches(string pattern, string method) =>
+        pattern.EndsWith('*') ? method.AsSpan().StartsWith(pattern.AsSpan(..^1)) : pattern == method;
 
     /// <summary><c>debug_traceBlockFromFile</c> reads a file of the caller's choice on the node.</summary>
     private static bool TouchesFiles(string method) => method.Contains("File", StringComparison.OrdinalIgnoreCase);

@@ -1,6 +1,6 @@
 using ArkivProxy.Configuration;
 
-namespace ArkivProxy.Fleet;
+namespace ArkivProxy.Fleet.Polling;
 
 /// <summary>How one kind of node is asked about its chain.</summary>
 internal interface INodeReader

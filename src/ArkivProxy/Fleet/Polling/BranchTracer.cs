@@ -1,0 +1,126 @@
+using ArkivProxy.JsonRpc;
+
+namespace ArkivProxy.Fleet.Polling;
+
+/// <summary>Works out a node's branch from its tip, fetching only the headers that no known branch supplies.</summary>
+internal sealed class BranchTracer
+{
+    /// <summary>How far back a chain that joins no known branch is traced.</summary>
+    private const int FirstDepth = 32;
+    private const int MaxFetchedTogether = 16;
+
+    private readonly INodeReader _node;
+    private readonly Branch? _own;
+    private readonly Branch? _head;
+    private readonly List<Branch> _known;
+    private readonly RecentBlocks _blocks;
+
+    /// <param name="own">The node's branch at its last poll.</param>
+    /// <param name="head">The head's branch.</param>
+    /// <param name="others">The other nodes' branches.</param>
+    /// <param name="blocks">Is given each header that was fetched.</param>
+    public BranchTracer(INodeReader node, Branch? own, Branch? head, IEnumerable<Branch> others, RecentBlocks blocks)
+    {
+        _node = node;
+        _own = own;
+        _head = head;
+        _known = [.. others.Append(own).Append(head).OfType<Branch>().OrderBy(branch => branch.Floor)];
+        _blocks = blocks;
+    }
+
+    /// <returns>Null if the node changed its chain while it was being read.</returns>
+    public async Task<Branch?> TraceAsync(Header tip)
+    {
+        var branch = _own?.Tip == tip.Ref ? _own : FindKnown(tip.Ref);
+        branch ??= await WalkBackAsync(tip);
+        if (branch is null || _head is null)
+        {
+            return branch;
+        }
+
+        // A node that is far ahead of the head must still say whether it holds the head.
+        var isFarAhead = _head.Height < branch.Floor && branch.HashAt(_head.Height) is null;
+        if (!isFarAhead)
+        {
+            return branch;
+        }
+
+        var ancestor = await _node.HeaderAtAsync(_head.Height);
+        return ancestor is null ? branch : branch.WithAncestor(ancestor.Ref);
+    }
+
+    /// <summary>The longest known branch that ends in this block.</summary>
+    private Branch? FindKnown(BlockRef block) =>
+        _known.Find(branch => block.Number >= branch.Floor && branch.Holds(block))?.UpTo(block.Number);
+
+    private long OldestWorthFetching(long tip)
+    {
+        var reference = _head ?? _own;
+        if (reference is null || tip - reference.Height >= Branch.Window)
+        {
+            return tip - FirstDepth;
+        }
+
+        // A tip below the head's window could not be compared with it, however far back it were traced.
+        if (tip < reference.Floor)
+        {
+            return tip;
+        }
+
+        // One near the head is traced to their fork, as far as a window reaches.
+        return Math.Max(tip - Branch.Window + 2, Math.Min(reference.Floor, tip - FirstDepth));
+    }
+
+    private async Task<Branch?> WalkBackAsync(Header tip)
+    {
+        var oldest = Math.Max(0, OldestWorthFetching(tip.Ref.Number));
+        var hashes = new Stack<Hash32>();
+        var fetched = new Queue<Header?>();
+        var header = tip;
+        while (true)
+        {
+            _blocks.Add(header);
+            hashes.Push(header.Ref.Hash);
+            var parent = new BlockRef(header.Ref.Number - 1, header.Parent);
+            if (FindKnown(parent) is { } trunk)
+            {
+                return trunk.Extend([.. hashes]);
+            }
+
+            if (fetched.Count == 0 && parent.Number >= oldest)
+            {
+                fetched = await FetchDownFromAsync(parent.Number, oldest, walked: hashes.Count);
+            }
+
+            if (!fetched.TryDequeue(out var next) || next is null)
+            {
+                if (parent.Number >= 0)
+                {
+                    hashes.Push(parent.Hash);
+                }
+
+                return new Branch(tip.Ref.Number, [.. hashes]);
+            }
+
+            if (next.Ref != parent)
+            {
+                return null;
+            }
+
+            header = next;
+        }
+    }
+
+    /// <summary>
+    /// Fetches the next few headers, newest first: those above every known branch, or on a fork as many as have been
+    /// walked, so that a short fork costs few calls and a long one few rounds.
+    /// </summary>
+    private async Task<Queue<Header?>> FetchDownFromAsync(long newest, long oldest, int walked)
+    {
+        var gap = newest - _known.Select(branch => branch.Height).DefaultIfEmpty(-1).Max();
+        var wanted = gap > 0 ? gap : walked;
+        var count = (int)Math.Min(Math.Min(wanted, MaxFetchedTogether), newest - oldest + 1);
+        var headers = await Task.WhenAll(Enumerable.Range(0, count).Select(back => _node.HeaderAtAsync(newest - back)));
+        return new Queue<Header?>(headers);
+    }
+}

@@ -1,0 +1,97 @@
+using ArkivProxy.Configuration;
+using ArkivProxy.Ethereum;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Fleet.Polling;
+
+/// <summary>Reads an execution client.</summary>
+internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
+{
+    public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last)
+    {
+        var latestCall = GetBlockAsync("latest");
+        var safeCall = GetBlockAsync("safe");
+        var finalizedCall = GetBlockAsync("finalized");
+        var chainIdCall = rpc.CallAsync("eth_chainId");
+        var syncingCall = backend.SkipSyncingCheck ? PollReplies.Skipped : rpc.CallAsync("eth_syncing");
+        var peersCall = backend.SkipPeerCount ? PollReplies.Skipped : rpc.CallAsync("net_peerCount");
+        await Task.WhenAll(latestCall, safeCall, finalizedCall, chainIdCall, syncingCall, peersCall);
+
+        var tip = ReadTip(await latestCall);
+        var isSyncing = ReadSyncing(await syncingCall, last);
+        var finalized = ReadTag(await finalizedCall, last?.Finalized, tip);
+        var knownSafe = finalized > last?.Safe ? finalized : last?.Safe;
+        var safe = ReadTag(await safeCall, knownSafe, tip);
+        var peers = ReadPeers(await peersCall, last);
+        var chainId = PollReplies.Optional(await chainIdCall).Natural ?? last?.ChainId;
+        return new NodeReport(tip, safe, finalized, isSyncing, peers, chainId);
+    }
+
+    public async Task<NodeReport> PollTipAsync(NodeReport last, GroupConfig group)
+    {
+        var tip = ReadTip(await GetBlockAsync("latest"));
+        return last with { Tip = tip };
+    }
+
+    public async Task<Header?> HeaderAtAsync(long number)
+    {
+        var block = PollReplies.Optional(await GetBlockAsync(Hex.Quantity(number)));
+        if (block.IsNullOrAbsent)
+        {
+            return null;
+        }
+
+        var header = Header.Read(block);
+        if (header?.Ref.Number != number)
+        {
+            throw new PollException($"it gave something else for block {number}");
+        }
+
+        return header;
+    }
+
+    private static Header ReadTip(Reply reply)
+    {
+        if (Header.Read(PollReplies.Required(reply)) is { } tip)
+        {
+            return tip;
+        }
+
+        throw new PollException(
+            reply.IsError ? $"it gave error {reply.ErrorCode} for its latest block" : "its latest block is not a block"
+        );
+    }
+
+    private static long? ReadTag(Reply reply, long? known, Header tip)
+    {
+        if (Header.Read(PollReplies.Optional(reply)) is { } block)
+        {
+            return block.Ref.Number;
+        }
+
+        // A restarted node lacks its tags for a while. Were it to abstain, a minority could move them.
+        return reply.IsError && known <= tip.Ref.Number ? known : null;
+    }
+
+    private static bool ReadSyncing(Reply reply, NodeReport? last)
+    {
+        if (IsTurnedAway(reply))
+        {
+            return last?.Syncing == true;
+        }
+
+        var progress = PollReplies.Optional(reply);
+        return !(progress.IsNullOrAbsent || progress.IsFalse || progress.Text == "false");
+    }
+
+    private static long? ReadPeers(Reply reply, NodeReport? last) =>
+        IsTurnedAway(reply) ? last?.Peers : PollReplies.Optional(reply).Natural;
+
+    /// <summary>A rate limit says nothing of whether the node has the method, so what it last said still counts.</summary>
+    private static bool IsTurnedAway(Reply reply) =>
+        reply is { IsError: true, Fault: Fault.None }
+        && NodeErrors.Classify(reply, isLogQuery: false) == ErrorKind.Unable;
+
+    private Task<Reply> GetBlockAsync(string tag) => rpc.CallAsync("eth_getBlockByNumber", tag, false);
+}

@@ -1,0 +1,25 @@
+using ArkivProxy.JsonRpc;
+
+namespace ArkivProxy.Fleet.Polling;
+
+/// <summary>Reads the replies of a poll. One that fails the poll throws a <see cref="PollException"/>.</summary>
+internal static class PollReplies
+{
+    /// <summary>Stands for the reply to a call that the config says to skip.</summary>
+    public static readonly Task<Reply> Skipped = Task.FromResult(Reply.Null);
+
+    /// <summary>The result of a call that a node need not support. A proxy in front of it may refuse one with an HTTP status.</summary>
+    public static Json Optional(Reply reply) =>
+        reply.HttpStatus is 400 or 403 or 404 or 405 or 501 ? default : Required(reply);
+
+    /// <summary>The result; absent if the node answered with an error.</summary>
+    public static Json Required(Reply reply)
+    {
+        if (reply.Fault != Fault.None)
+        {
+            throw new PollException(reply.ErrorMessage);
+        }
+
+        return reply.Success;
+    }
+}
