@@ -1,3 +1,9 @@
 namespace ArkivProxy.Configuration;
 
-internal sealed record CacheConfig(TimeSpan Ttl, long MaxBytes);
+/// <summary>The settings of <c>[cache]</c>.</summary>
+internal sealed record CacheConfig
+{
+    public required TimeSpan Ttl { get; init; }
+
+    public required long MaxBytes { get; init; }
+}

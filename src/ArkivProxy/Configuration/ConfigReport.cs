@@ -5,8 +5,9 @@ namespace ArkivProxy.Configuration;
 internal sealed class ConfigReport(string file, Func<string, string?> environment, bool checkOnly)
 {
     private readonly List<Finding> _findings = [];
-    private readonly HashSet<string> _ignored = [];
+    private readonly HashSet<(string Key, string Why)> _ignoredKeys = [];
 
+    /// <summary>A key may be read more than once, so equal findings are merged.</summary>
     public IEnumerable<Finding> Findings => _findings.Distinct().OrderBy(finding => finding.Line);
 
     public bool HasErrors => _findings.Exists(finding => finding.IsError);
@@ -17,20 +18,29 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
     /// <summary>While set, what is wrong only warns.</summary>
     public bool IsLenient { get; set; }
 
-    public string? Variable(string name) => environment(name)?.Trim() is { Length: > 0 } value ? value : null;
+    /// <summary>An environment variable's value; null if it is unset or blank.</summary>
+    public string? Variable(string name)
+    {
+        var value = environment(name)?.Trim();
+        return string.IsNullOrEmpty(value) ? null : value;
+    }
 
-    public void Error(int line, string message) => _findings.Add(new(!IsLenient, file, line, message));
+    public void Error(int line, string message) => Add(isError: !IsLenient, line, message);
 
-    public void Warn(int line, string message) => _findings.Add(new(false, file, line, message));
+    public void Warn(int line, string message) => Add(isError: false, line, message);
+
+    /// <summary>Reports a variable or a file that this machine lacks.</summary>
+    public void Absent(int line, string message) => Add(isError: !checkOnly && !IsLenient, line, message);
 
     /// <summary>Warns once of a key that has no effect, however many tables have it.</summary>
     public void Ignored(int line, string key, string why)
     {
-        if (_ignored.Add(key + why))
+        if (_ignoredKeys.Add((key, why)))
         {
             Warn(line, $"{key} has no effect: {why}");
         }
     }
 
-    public void Absent(int line, string message) => _findings.Add(new(!checkOnly && !IsLenient, file, line, message));
+    private void Add(bool isError, int line, string message) =>
+        _findings.Add(new Finding(isError, file, line, message));
 }

@@ -3,80 +3,83 @@ namespace ArkivProxy.Configuration;
 /// <summary>What <c>check</c> prints: the set-up that a file results in, without its URLs and keys.</summary>
 internal static class ConfigSummary
 {
+    private const string Off = "off";
+
     public static IEnumerable<string> Lines(ProxyConfig config)
     {
-        yield return $"format      {(config.Chain.IsShortFormat ? "short" : "proxyd")}";
-        yield return $"rpc         {config.Server.Rpc?.ToString() ?? "off"}";
-        yield return $"websocket   {(config.WebSocket.Enabled ? List([config.Server.Ws?.ToString(), config.Server.Rpc is null ? null : "the RPC port"]) : "off")}";
-        yield return $"metrics     {config.Metrics?.ToString() ?? "off"}";
-        yield return $"cache       {(config.Cache is { } cache ? $"{cache.MaxBytes >> 20} MiB, ttl {Durations.Format(cache.Ttl)}" : "off")}";
-        yield return $"redis       {(config.Redis is null ? "off" : config.Redis.FallbackToMemory ? "on, falls back to memory" : "required")}";
-        yield return $"keys        {config.Access.Keys.Count}{(config.Access.Keys.Count == 0 || config.Access.PublicAccess ? ", open to all" : "")}";
-        yield return $"limits      {Describe(config.RateLimit.Default)}";
-        foreach (var (alias, plan) in config.RateLimit.ByAlias)
+        yield return Line("format", config.Chain.IsShortFormat ? "short" : "proxyd");
+        yield return Line("rpc", config.Server.Rpc?.ToString() ?? Off);
+        yield return Line("websocket", DescribeSockets(config));
+        yield return Line("metrics", config.Metrics?.ToString() ?? Off);
+        yield return Line("cache", Describe(config.Cache));
+        yield return Line("redis", Describe(config.Redis));
+        yield return Line("keys", Describe(config.Access));
+        foreach (var line in LimitLines(config.RateLimit))
         {
-            yield return $"            key {alias}: {Describe(plan)}";
+            yield return line;
         }
 
-        foreach (var (method, (quota, _)) in config.RateLimit.ByMethod)
+        yield return Line("gateway", OnOrOff(config.Chain.Gateway));
+        yield return Line("tracing", OnOrOff(config.Tracing));
+        foreach (var line in ChainSummary.Lines(config.Chain))
         {
-            yield return $"            {Describe(quota, method)}";
-        }
-
-        yield return $"gateway     {(config.Chain.Gateway is null ? "off" : "on")}";
-        yield return $"tracing     {(config.Tracing is null ? "off" : "on")}";
-        foreach (var group in config.Chain.Groups)
-        {
-            yield return $"group {group.Name}: {Describe(group)}";
-            foreach (
-                var backend in group.Backends.Select(name => config.Chain.Backends.First(known => known.Name == name))
-            )
-            {
-                yield return $"  backend {backend.Name}: "
-                    + List([
-                        $"timeout {Durations.Format(backend.Timeout)}",
-                        $"{backend.MaxRetries} retries",
-                        backend.WsUrl is null ? null : "socket",
-                        group.Weighted ? $"weight {backend.Weight}" : null,
-                        group.Fallbacks.Contains(backend.Name) ? "fallback" : null,
-                    ]);
-            }
-
-            var implied =
-                !config.Chain.IsShortFormat ? null
-                : group.Name == GroupReader.Main ? "unmapped public methods"
-                : group.Name == GroupReader.Archive ? "debug_trace*"
-                : null;
-            yield return "  serves "
-                + List([
-                    .. config
-                        .Chain.Mappings.Where(mapping => mapping.Groups.Contains(group.Name))
-                        .Select(mapping => mapping.Method),
-                    implied,
-                ]);
+            yield return line;
         }
     }
 
-    private static string Describe(GroupConfig group) =>
-        group.Strategy switch
+    /// <summary>Joins the parts that are not null.</summary>
+    public static string Join(params IEnumerable<string?> parts) =>
+        string.Join(", ", parts.OfType<string>().DefaultIfEmpty("none"));
+
+    private static string Line(string topic, string value) => $"{topic, -12}{value}";
+
+    private static string OnOrOff(object? feature) => feature is null ? Off : "on";
+
+    private static IEnumerable<string> LimitLines(RateLimitConfig limits)
+    {
+        yield return Line("limits", Describe(limits.Default));
+        foreach (var (alias, plan) in limits.ByAlias)
         {
-            Strategy.Fallback => "fallback",
-            Strategy.Multicall => "multicall",
-            _ => List([
-                group.Strategy == Strategy.Consensus ? "consensus" : "consensus over op-nodes",
-                $"poll {Durations.Format(group.PollInterval)}",
-                $"lag up to {group.MaxBlockLag}",
-                $"latency under {Durations.Format(group.MaxLatency)}",
-                $"errors under {group.MaxErrorRate:0.##%}",
-                group.Ha is null ? null : "head shared through Redis",
-            ]),
+            yield return Line("", $"key {alias}: {Describe(plan)}");
+        }
+
+        foreach (var (method, limit) in limits.ByMethod)
+        {
+            yield return Line("", Describe(limit.Rate, method)!);
+        }
+    }
+
+    private static string DescribeSockets(ProxyConfig config)
+    {
+        if (!config.WebSocket.Enabled)
+        {
+            return Off;
+        }
+
+        var onRpcPort = config.Server.Rpc is null ? null : "the RPC port";
+        return Join(config.Server.Ws?.ToString(), onRpcPort);
+    }
+
+    private static string Describe(CacheConfig? cache) =>
+        cache is null ? Off : $"{cache.MaxBytes / Sizes.MiB} MiB, ttl {Durations.Format(cache.Ttl)}";
+
+    private static string Describe(RedisConfig? redis) =>
+        redis switch
+        {
+            null => Off,
+            { FallbackToMemory: true } => "on, falls back to memory",
+            _ => "required",
         };
 
+    private static string Describe(AccessConfig access)
+    {
+        var isOpen = access.Keys.Count == 0 || access.PublicAccess;
+        return isOpen ? $"{access.Keys.Count}, open to all" : $"{access.Keys.Count}";
+    }
+
     private static string Describe(RateLimitPlan plan) =>
-        List([Describe(plan.Calls, "calls"), Describe(plan.Writes, "sends"), Describe(plan.Logs, "log queries")]);
+        Join(Describe(plan.Calls, "calls"), Describe(plan.Writes, "sends"), Describe(plan.Logs, "log queries"));
 
-    private static string? Describe(Rate? quota, string what) =>
-        quota is null ? null : $"{quota.Limit} {what} in {Durations.Format(quota.Interval)}";
-
-    private static string List(string?[] parts) => string.Join(", ", parts.OfType<string>().DefaultIfEmpty("none"));
+    private static string? Describe(Rate? rate, string what) =>
+        rate is null ? null : $"{rate.Limit} {what} in {Durations.Format(rate.Interval)}";
 }

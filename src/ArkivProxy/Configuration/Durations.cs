@@ -11,31 +11,42 @@ internal static partial class Durations
 
     public static TimeSpan? Parse(string text)
     {
-        if (Syntax().Match(text) is not { Success: true } match)
+        var match = Syntax().Match(text);
+        if (!match.Success)
         {
             return null;
         }
 
-        var ticks = match
-            .Groups["amount"]
-            .Captures.Zip(match.Groups["unit"].Captures)
-            .Sum(part =>
-                double.Parse(part.First.ValueSpan, CultureInfo.InvariantCulture)
-                * part.Second.Value switch
-                {
-                    "h" => TimeSpan.TicksPerHour,
-                    "m" => TimeSpan.TicksPerMinute,
-                    "s" => TimeSpan.TicksPerSecond,
-                    "ms" => TimeSpan.TicksPerMillisecond,
-                    "ns" => 1.0 / TimeSpan.NanosecondsPerTick,
-                    _ => TimeSpan.TicksPerMicrosecond,
-                }
-            );
-        return ticks > Max.Ticks ? null : TimeSpan.FromTicks((long)Math.Round(text[0] == '-' ? -ticks : ticks));
+        var ticks = 0.0;
+        foreach (var (amount, unit) in match.Groups["amount"].Captures.Zip(match.Groups["unit"].Captures))
+        {
+            ticks += double.Parse(amount.ValueSpan, CultureInfo.InvariantCulture) * TicksPer(unit.Value);
+        }
+
+        if (ticks > Max.Ticks)
+        {
+            return null;
+        }
+
+        var span = TimeSpan.FromTicks((long)Math.Round(ticks));
+        return text[0] == '-' ? -span : span;
     }
 
     public static string Format(TimeSpan span) =>
         span.TotalSeconds < 1 ? $"{span.TotalMilliseconds:0.#}ms" : $"{span.TotalSeconds:0.###}s";
+
+    private static double TicksPer(string unit) =>
+        unit switch
+        {
+            "h" => TimeSpan.TicksPerHour,
+            "m" => TimeSpan.TicksPerMinute,
+            "s" => TimeSpan.TicksPerSecond,
+            "ms" => TimeSpan.TicksPerMillisecond,
+            "ns" => 1.0 / TimeSpan.NanosecondsPerTick,
+
+            // Microseconds have three spellings.
+            _ => TimeSpan.TicksPerMicrosecond,
+        };
 
     [GeneratedRegex(
         @"^[-+]?(0|((?<amount>[0-9]+(\.[0-9]*)?|\.[0-9]+)(?<unit>ns|us|µs|μs|ms|s|m|h))+)\z",

@@ -25,8 +25,11 @@ internal static partial class GoRegex
 
     /// <exception cref="ArgumentException">It is no pattern.</exception>
     /// <exception cref="NotSupportedException">It cannot be matched in linear time.</exception>
-    public static Regex Compile(string pattern) =>
-        new(GoOnly().Replace(pattern, Translate), RegexOptions.NonBacktracking | RegexOptions.CultureInvariant);
+    public static Regex Compile(string pattern)
+    {
+        var translated = GoOnly().Replace(pattern, Translate);
+        return new Regex(translated, RegexOptions.NonBacktracking | RegexOptions.CultureInvariant);
+    }
 
     private static string Translate(Match match) =>
         match.Value switch
@@ -43,7 +46,7 @@ internal static partial class GoRegex
             _ => match.Value,
         };
 
-    /// <summary>Also matches every other escape, so that its second character starts nothing.</summary>
+    /// <summary>The syntax that only Go has. Every other escape matches too, so that an escaped bracket or backslash is not taken for the start of it.</summary>
     [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\x\{[0-9A-Fa-f]{1,4}\}|\\.|\(\?P<|\(\?U\)|\[:[a-z]+:\]")]
     private static partial Regex GoOnly();
 }

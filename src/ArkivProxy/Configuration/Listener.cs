@@ -1,5 +1,6 @@
 namespace ArkivProxy.Configuration;
 
+/// <summary>An address to listen on.</summary>
 /// <param name="Host">Empty for all interfaces.</param>
 internal sealed record Listener(string Host, int Port)
 {

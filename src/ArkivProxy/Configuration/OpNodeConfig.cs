@@ -1,3 +1,11 @@
 namespace ArkivProxy.Configuration;
 
-internal sealed record OpNodeConfig(long SyncThreshold, TimeSpan HeadL1MaxAge, int OutputRootBanThreshold);
+/// <summary>A group's <c>consensus_cl_*</c> keys, which apply when its backends are op-nodes.</summary>
+internal sealed record OpNodeConfig
+{
+    public required long SyncThreshold { get; init; }
+
+    public required TimeSpan HeadL1MaxAge { get; init; }
+
+    public required int OutputRootBanThreshold { get; init; }
+}

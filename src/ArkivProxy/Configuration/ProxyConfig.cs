@@ -4,12 +4,20 @@ namespace ArkivProxy.Configuration;
 internal sealed record ProxyConfig
 {
     public required ServerConfig Server { get; init; }
+
     public required WebSocketConfig WebSocket { get; init; }
+
     public required Listener? Metrics { get; init; }
+
     public required TracingConfig? Tracing { get; init; }
+
     public required CacheConfig? Cache { get; init; }
+
     public required RedisConfig? Redis { get; init; }
+
     public required AccessConfig Access { get; init; }
+
     public required RateLimitConfig RateLimit { get; init; }
+
     public required ChainConfig Chain { get; init; }
 }

@@ -1,3 +1,4 @@
 namespace ArkivProxy.Configuration;
 
+/// <summary>So many calls in each interval.</summary>
 internal sealed record Rate(long Limit, TimeSpan Interval);

@@ -1,11 +1,20 @@
 namespace ArkivProxy.Configuration;
 
-internal sealed record RedisConfig(
-    string Url,
-    string? ReadUrl,
-    string Namespace,
-    bool Cluster,
-    string? SentinelMaster,
-    string? CaFile,
-    bool FallbackToMemory
-);
+/// <summary>One Redis and how to reach it. A reload keeps the connection if these values are equal.</summary>
+internal sealed record RedisConfig
+{
+    public required string Url { get; init; }
+
+    public required string? ReadUrl { get; init; }
+
+    public required string Namespace { get; init; }
+
+    public required bool Cluster { get; init; }
+
+    public required string? SentinelMaster { get; init; }
+
+    /// <summary>The PEM text of the file, not its path.</summary>
+    public required string? CaFile { get; init; }
+
+    public required bool FallbackToMemory { get; init; }
+}

@@ -6,15 +6,18 @@ namespace ArkivProxy.Configuration;
 /// <summary>
 /// One table of the file, read key by key. Keys match in any letter case. A bad value is reported and reads as absent,
 /// so one pass finds every error. As in proxyd, 0 and the empty string also read as absent, which means the default.
+/// A key is known once it has been asked for, so a reader asks for each of its keys even where it has no use for it.
 /// </summary>
 internal sealed class Section(TomlTable table, string path, int line, ConfigReport report)
 {
-    /// <summary>What an unset variable reads as in a file that is only checked.</summary>
-    public const string Unset = "unset.invalid";
+    /// <inheritdoc cref="Variables.Unset"/>
+    public const string Unset = Variables.Unset;
 
-    private readonly Dictionary<string, TomlNode?> _asked = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, TomlNode?> _knownKeys = new(StringComparer.OrdinalIgnoreCase);
     private readonly Dictionary<string, Section> _children = [];
-    private bool _namesAreFree;
+
+    /// <summary>Whether the keys are the operator's own names, of which none is unknown.</summary>
+    private bool _keysAreNames;
 
     public ConfigReport Report => report;
 
@@ -26,12 +29,21 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public bool IsNumber(string key) => Find(key)?.Value is long or double;
 
-    public void Error(string key, string problem) => report.Error(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
+    public void Error(string key, string problem) => report.Error(LineOf(key), $"{PathOf(key)}: {problem}");
 
-    public void Warn(string key, string problem) => report.Warn(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
+    public void Warn(string key, string problem) => report.Warn(LineOf(key), $"{PathOf(key)}: {problem}");
 
-    public void Absent(string key, string problem) =>
-        report.Absent(Find(key)?.Line ?? line, $"{PathOf(key)}: {problem}");
+    /// <summary>Reports something that this machine lacks, and the one where the file will run may have.</summary>
+    public void Absent(string key, string problem) => report.Absent(LineOf(key), $"{PathOf(key)}: {problem}");
+
+    /// <summary>Warns that a key has no effect, if it is there.</summary>
+    public void Ignored(string key, string why)
+    {
+        if (Has(key))
+        {
+            report.Ignored(LineOf(key), key, why);
+        }
+    }
 
     /// <summary>Reads keys that proxyd may never look at, and so starts on whatever they hold.</summary>
     public T LenientIf<T>(bool isLenient, Func<T> read)
@@ -40,14 +52,6 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         var value = read();
         report.IsLenient = false;
         return value;
-    }
-
-    public void Ignored(string key, string why)
-    {
-        if (Has(key))
-        {
-            report.Ignored(Find(key)!.Line, key, why);
-        }
     }
 
     public string? Text(string key) => TextOf(Find(key), PathOf(key), isSecret: false);
@@ -64,6 +68,9 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             _ => Mistyped<bool?>(key, "true or false"),
         };
 
+    /// <summary>A flag that is off by default.</summary>
+    public bool IsTrue(string key) => Flag(key) == true;
+
     /// <summary>For the keys where 0 is a value of its own.</summary>
     public long? Integer(string key) =>
         Scalar(key) switch
@@ -75,36 +82,46 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             _ => Mistyped<long?>(key, "a whole number"),
         };
 
-    public long? Positive(string key) => Integer(key) is > 0 and var number ? number : null;
+    public long? Positive(string key)
+    {
+        var number = Integer(key);
+        return number > 0 ? number : null;
+    }
 
+    /// <summary>A positive number, cut to what an array can hold.</summary>
     public int? Count(string key) => Positive(key) is { } number ? (int)Math.Min(number, Array.MaxLength) : null;
 
-    public double? Real(string key) =>
-        Scalar(key) switch
+    public double? Real(string key)
+    {
+        var number = Scalar(key) switch
         {
             null => null,
-            long number => number > 0 ? number : null,
-            double number => number > 0 ? number : null,
-            string text when double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) =>
-                number > 0 ? number : null,
+            long whole => whole,
+            double real => real,
+            string text when double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var real) =>
+                real,
             _ => Mistyped<double?>(key, "a number"),
         };
+        return number > 0 ? number : null;
+    }
 
     public TimeSpan? Seconds(string key) =>
         Real(key) is { } seconds ? TimeSpan.FromSeconds(Math.Min(seconds, Durations.Max.TotalSeconds)) : null;
 
     public TimeSpan? Milliseconds(string key) => Seconds(key) / 1000;
 
-    public TimeSpan? Duration(string key, bool orNanoseconds = false) =>
-        Scalar(key) switch
+    /// <param name="orNanoseconds">Whether a bare number is allowed too, as Go reads one into a duration.</param>
+    public TimeSpan? Duration(string key, bool orNanoseconds = false)
+    {
+        var span = Scalar(key) switch
         {
             null or 0L => null,
-            long nanoseconds when orNanoseconds => nanoseconds > 0
-                ? TimeSpan.FromTicks(nanoseconds / TimeSpan.NanosecondsPerTick)
-                : null,
-            string text when Durations.Parse(text) is { } span => span > TimeSpan.Zero ? span : null,
+            long nanoseconds when orNanoseconds => TimeSpan.FromTicks(nanoseconds / TimeSpan.NanosecondsPerTick),
+            string text when Durations.Parse(text) is { } parsed => parsed,
             _ => Mistyped<TimeSpan?>(key, "a duration such as \"500ms\", \"5s\" or \"1h30m\""),
         };
+        return span > TimeSpan.Zero ? span : null;
+    }
 
     /// <summary>Null if the key is absent, which some keys tell from an empty list.</summary>
     public List<string>? Texts(string key) =>
@@ -112,90 +129,44 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     /// <summary>One too large for TOML can be given as a string, in decimal or hex.</summary>
     public List<BigInteger>? Integers(string key) =>
-        Items(key)
-            ?.Select(item =>
-                item.Value switch
-                {
-                    long number => number,
-                    string text
-                        when Expand(text, item.Line, PathOf(key), isSecret: false) is { } digits
-                            && (
-                                digits is ['0', 'x', _, ..]
-                                    ? BigInteger.TryParse(
-                                        "0" + digits[2..],
-                                        NumberStyles.AllowHexSpecifier,
-                                        CultureInfo.InvariantCulture,
-                                        out var number
-                                    )
-                                    : BigInteger.TryParse(
-                                        digits,
-                                        NumberStyles.None,
-                                        CultureInfo.InvariantCulture,
-                                        out number
-                                    )
-                            ) => number,
-                    _ => Mistyped<BigInteger>(key, "a list of whole numbers"),
-                }
-            )
-            .ToList();
+        Items(key)?.ConvertAll(item => IntegerOf(item, key) ?? Mistyped<BigInteger>(key, "a list of whole numbers"));
 
     /// <summary>An absent table reads as an empty one.</summary>
     public Section Table(string key) => Child(PathOf(key), Find(key));
 
     /// <summary>The tables of <c>[[key]]</c>.</summary>
-    public List<Section> Tables(string key) =>
-        Items(key)?.Select((item, index) => Child($"{PathOf(key)}[{index + 1}]", item)).ToList() ?? [];
-
-    /// <summary>The inner tables of a table whose keys are the operator's own names.</summary>
-    public List<(string Name, Section Section)> NamedTables()
+    public List<Section> Tables(string key)
     {
-        _namesAreFree = true;
-        return [.. table.Select(entry => (entry.Key, Child(PathOf(entry.Key), entry.Value)))];
+        var items = Items(key) ?? [];
+        return [.. items.Select((item, index) => Child($"{PathOf(key)}[{index + 1}]", item))];
     }
+
+    /// <summary>The keys of a table whose keys are the operator's own names. Each can then be read like any other.</summary>
+    public List<string> Names()
+    {
+        _keysAreNames = true;
+        return [.. table.Keys];
+    }
+
+    /// <summary>The inner tables of such a table.</summary>
+    public List<(string Name, Section Section)> NamedTables() =>
+        Names().ConvertAll(name => (name, Child(PathOf(name), table[name])));
 
     /// <summary>The strings of such a table. Its keys may be secrets, so findings do not name them.</summary>
-    public List<(string Name, string Value, int Line)> NamedTexts(bool areSecrets = false)
-    {
-        _namesAreFree = true;
-        return [.. table.Select(entry => (entry.Key, TextOf(entry.Value, path, areSecrets) ?? "", entry.Value.Line))];
-    }
-
-    /// <summary>Resolves a whole-value <c>$NAME</c>; a leading backslash escapes it.</summary>
-    public string? Expand(string text, int at, string where, bool isSecret)
-    {
-        if (text is not ['$', _, ..] || !(isSecret || text[1..].All(c => char.IsAsciiLetterOrDigit(c) || c == '_')))
-        {
-            return text.StartsWith('\\') && (isSecret || text.StartsWith(@"\$", StringComparison.Ordinal))
-                ? text[1..]
-                : text;
-        }
-
-        if (report.Variable(text[1..]) is { } value)
-        {
-            return value;
-        }
-
-        // A password that merely starts with a dollar sign must not be printed.
-        var name =
-            text[1..].All(c => char.IsAsciiLetterUpper(c) || char.IsAsciiDigit(c) || c == '_') || !isSecret
-                ? text
-                : "that it names";
-        if (isSecret)
-        {
-            report.Absent(at, $"{where}: the environment variable {name} is not set");
-            return Unset;
-        }
-
-        report.Warn(at, $"{where}: the environment variable {name} is not set, so the text stands as written");
-        return text;
-    }
+    public List<(string Name, string Value, int Line)> NamedTexts(bool areSecrets = false) =>
+        Names().ConvertAll(name => (name, TextOf(table[name], path, areSecrets) ?? "", table[name].Line));
 
     /// <summary>Call it once everything has been read.</summary>
     public void WarnOfUnknownKeys()
     {
-        foreach (var (key, node) in table.Where(entry => !_namesAreFree && !_asked.ContainsKey(entry.Key.Trim())))
+        foreach (var (key, node) in table)
         {
-            var nearest = _asked.Keys.MinBy(known => Distance(key.ToLowerInvariant(), known));
+            if (_keysAreNames || _knownKeys.ContainsKey(key.Trim()))
+            {
+                continue;
+            }
+
+            var nearest = _knownKeys.Keys.MinBy(known => EditDistance.Between(key.ToLowerInvariant(), known));
             report.Warn(node.Line, $"unknown key {PathOf(key)} is ignored; the nearest known key is {nearest}");
         }
 
@@ -205,45 +176,46 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         }
     }
 
-    private static int Distance(string a, string b)
+    private static BigInteger? ParseBigInteger(string text)
     {
-        var row = Enumerable.Range(0, b.Length + 1).ToArray();
-        foreach (var letter in a)
-        {
-            var diagonal = row[0]++;
-            for (var j = 1; j <= b.Length; j++)
-            {
-                (row[j], diagonal) = (
-                    Math.Min(Math.Min(row[j], row[j - 1]) + 1, diagonal + (letter == b[j - 1] ? 0 : 1)),
-                    row[j]
-                );
-            }
-        }
-
-        return row[^1];
+        // Without a leading zero, hex digits that start with 8 or more would be read as a negative number.
+        var isHex = text is ['0', 'x', _, ..];
+        var digits = isHex ? "0" + text[2..] : text;
+        var style = isHex ? NumberStyles.AllowHexSpecifier : NumberStyles.None;
+        return BigInteger.TryParse(digits, style, CultureInfo.InvariantCulture, out var number) ? number : null;
     }
 
     private string PathOf(string key) => path.Length == 0 ? key : $"{path}.{key}";
 
+    private int LineOf(string key) => Find(key)?.Line ?? line;
+
     private TomlNode? Find(string key)
     {
-        if (!_asked.TryGetValue(key, out var node))
+        if (_knownKeys.TryGetValue(key, out var known))
+        {
+            return known;
+        }
+
+        var spellings = table
+            .Where(entry => entry.Key.Trim().Equals(key, StringComparison.OrdinalIgnoreCase))
+            .Select(entry => entry.Value)
+            .ToList();
+        var node = spellings.LastOrDefault();
+        _knownKeys[key] = node;
+        if (!_keysAreNames)
         {
             report.KnownKeys.Add(key);
-            var spellings = table
-                .Where(entry => entry.Key.Trim().Equals(key, StringComparison.OrdinalIgnoreCase))
-                .Select(entry => entry.Value)
-                .ToList();
-            _asked[key] = node = spellings.LastOrDefault();
-            if (spellings.Count > 1)
-            {
-                Warn(key, $"also given on line {spellings[0].Line} in another letter case, which is ignored");
-            }
+        }
+
+        if (spellings.Count > 1)
+        {
+            Warn(key, $"also given on line {spellings[0].Line} in another letter case, which is ignored");
         }
 
         return node;
     }
 
+    /// <summary>The value of a key that holds no text, though it may be written as a string or a variable.</summary>
     private object? Scalar(string key)
     {
         var node = Find(key);
@@ -252,27 +224,37 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             return node?.Value;
         }
 
-        return TextOf(node, PathOf(key), isSecret: text.StartsWith('$')) is { } expanded and not Unset
-            ? expanded
-            : null;
+        // "$NAME" is no number or flag, so here too an unset variable cannot stand as written.
+        var expanded = TextOf(node, PathOf(key), isSecret: text.StartsWith('$'));
+        return expanded == Variables.Unset ? null : expanded;
     }
 
-    private string? TextOf(TomlNode? node, string where, bool isSecret)
+    private string? TextOf(TomlNode? node, string keyPath, bool isSecret)
     {
-        if (node?.Value is string text)
+        if (node is null)
         {
-            // A password may end in a blank; nothing else means to.
-            var meant = where.EndsWith("password", StringComparison.Ordinal) ? text : text.Trim();
-            return Expand(meant, node.Line, where, isSecret) is { Length: > 0 } value ? value : null;
+            return null;
         }
 
-        if (node is not null)
+        if (node.Value is not string text)
         {
-            report.Error(node.Line, $"{where}: expected a string in quotes");
+            report.Error(node.Line, $"{keyPath}: expected a string in quotes");
+            return null;
         }
 
-        return null;
+        // A password may end in a blank; nothing else means to.
+        var written = keyPath.EndsWith("password", StringComparison.Ordinal) ? text : text.Trim();
+        var value = Variables.Expand(written, report, node.Line, keyPath, isSecret);
+        return value.Length > 0 ? value : null;
     }
+
+    private BigInteger? IntegerOf(TomlNode item, string key) =>
+        item.Value switch
+        {
+            long number => number,
+            string text => ParseBigInteger(Variables.Expand(text, report, item.Line, PathOf(key), isSecret: false)),
+            _ => null,
+        };
 
     private List<TomlNode>? Items(string key) =>
         Find(key)?.Value switch
@@ -282,15 +264,15 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             _ => Mistyped<List<TomlNode>>(key, "a list in square brackets"),
         };
 
-    private Section Child(string where, TomlNode? node)
+    private Section Child(string childPath, TomlNode? node)
     {
         if (node is { Value: not TomlTable })
         {
-            report.Error(node.Line, $"{where}: expected a table");
+            report.Error(node.Line, $"{childPath}: expected a table");
         }
 
-        _children.TryAdd(where, new(node?.Value as TomlTable ?? [], where, node?.Line ?? line, report));
-        return _children[where];
+        _children.TryAdd(childPath, new Section(node?.Value as TomlTable ?? [], childPath, node?.Line ?? line, report));
+        return _children[childPath];
     }
 
     private T? Mistyped<T>(string key, string expected)

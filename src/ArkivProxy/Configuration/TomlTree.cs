@@ -11,38 +11,47 @@ internal static partial class TomlTree
     {
         // The parser throws if a string's backslash is the very last character.
         var document = SyntaxParser.Parse(text + "\n", "", validate: true);
-        foreach (
-            var problem in document
-                .Diagnostics.Where(d => d.Kind == DiagnosticMessageKind.Error)
-                .DistinctBy(d => d.Span.Start.Line)
-        )
-        {
-            report.Error(
-                problem.Span.Start.Line + 1,
-                $"invalid TOML: {Quotation().Replace(problem.Message, "").Trim()}"
-            );
-        }
-
         if (document.HasErrors)
         {
+            ReportErrors(document, report);
             return null;
         }
 
         var root = Table(document.KeyValues);
         foreach (var header in document.Tables)
         {
-            var (path, line) = (PathOf(header.Name!), LineOf(header.Name!));
+            var path = PathOf(header.Name!);
+            var line = LineOf(header.Name!);
             if (header is TableArraySyntax)
             {
-                var parent = Descend(root, path[..^1], line);
-                parent.TryAdd(path[^1], new(new List<TomlNode>(), line));
-                (parent[path[^1]].Value as List<TomlNode>)?.Add(new(new TomlTable(), line));
+                AppendTable(Descend(root, path[..^1], line), path[^1], line);
             }
 
             Fill(Descend(root, path, line), header.Items);
         }
 
         return root;
+    }
+
+    /// <summary>Reports the first error of each line, as the others follow from it.</summary>
+    private static void ReportErrors(DocumentSyntax document, ConfigReport report)
+    {
+        var errors = document.Diagnostics.Where(diagnostic => diagnostic.Kind == DiagnosticMessageKind.Error);
+        foreach (var error in errors.DistinctBy(error => error.Span.Start.Line))
+        {
+            var cause = Quotation().Replace(error.Message, "").Trim();
+            report.Error(error.Span.Start.Line + 1, $"invalid TOML: {cause}");
+        }
+    }
+
+    /// <summary>Starts the next table of <c>[[name]]</c>.</summary>
+    private static void AppendTable(TomlTable parent, string name, int line)
+    {
+        parent.TryAdd(name, new TomlNode(new List<TomlNode>(), line));
+        if (parent[name].Value is List<TomlNode> tables)
+        {
+            tables.Add(new TomlNode(new TomlTable(), line));
+        }
     }
 
     /// <summary>The parser quotes the text that it stumbled on, which may be a URL or a key.</summary>
@@ -55,18 +64,21 @@ internal static partial class TomlTree
     {
         foreach (var pair in pairs)
         {
-            var (path, line) = (PathOf(pair.Key!), LineOf(pair.Key!));
-            Descend(table, path[..^1], line)[path[^1]] = new(ValueOf(pair.Value), line);
+            var path = PathOf(pair.Key!);
+            var line = LineOf(pair.Key!);
+            var parent = Descend(table, path[..^1], line);
+            parent[path[^1]] = new TomlNode(ValueOf(pair.Value), line);
         }
 
         return table;
     }
 
+    /// <summary>The table at a path, made if need be. In a list of tables the path leads to the last.</summary>
     private static TomlTable Descend(TomlTable table, string[] path, int line)
     {
         foreach (var name in path)
         {
-            table.TryAdd(name, new(new TomlTable(), line));
+            table.TryAdd(name, new TomlNode(new TomlTable(), line));
             table = table[name].Value switch
             {
                 TomlTable inner => inner,
@@ -94,7 +106,12 @@ internal static partial class TomlTree
         [NameOf(key.Key), .. key.DotKeys.Select(dotted => NameOf(dotted.Key))];
 
     private static string NameOf(BareKeyOrStringValueSyntax? key) =>
-        (key is BareKeySyntax bare ? bare.Key?.Text : (key as StringValueSyntax)?.Value) ?? "";
+        key switch
+        {
+            BareKeySyntax bare => bare.Key?.Text ?? "",
+            StringValueSyntax quoted => quoted.Value ?? "",
+            _ => "",
+        };
 
     private static int LineOf(SyntaxNode node) => node.Span.Start.Line + 1;
 }

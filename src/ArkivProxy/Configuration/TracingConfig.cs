@@ -1,3 +1,13 @@
 namespace ArkivProxy.Configuration;
 
-internal sealed record TracingConfig(Uri Endpoint, bool Grpc, double SampleRatio, string ServiceName);
+/// <summary>The settings of <c>[tracing]</c>.</summary>
+internal sealed record TracingConfig
+{
+    public required Uri Endpoint { get; init; }
+
+    public required bool Grpc { get; init; }
+
+    public required double SampleRatio { get; init; }
+
+    public required string ServiceName { get; init; }
+}

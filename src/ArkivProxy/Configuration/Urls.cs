@@ -1,50 +1,75 @@
+using System.Text;
+
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads URLs. proxyd starts on any text here, so a wrong one is a warning.</summary>
 internal static class Urls
 {
+    private const string SchemeEnd = "://";
+
     public static Uri? Http(Section section, string key) => Http(section, key, section.Secret(key));
 
     public static Uri? Http(Section section, string key, string? text) => Read(section, key, text, ["http", "https"]);
 
-    public static Uri? WebSocket(Section section, string key) =>
-        Read(section, key, section.Secret(key), ["ws", "wss", "http", "https"]) is { } url
-            ? new UriBuilder(url) { Scheme = url.Scheme is "wss" or "https" ? "wss" : "ws" }.Uri
-            : null;
+    public static Uri? WebSocket(Section section, string key)
+    {
+        if (Read(section, key, section.Secret(key), ["ws", "wss", "http", "https"]) is not { } url)
+        {
+            return null;
+        }
+
+        var scheme = url.Scheme is "wss" or "https" ? "wss" : "ws";
+        return new UriBuilder(url) { Scheme = scheme }.Uri;
+    }
 
     /// <summary>The Basic credentials that a URL carries before its host.</summary>
-    public static string? Authorization(Uri? url) =>
-        url is { UserInfo.Length: > 0 }
-            ? Basic(Uri.UnescapeDataString(url.UserInfo.Contains(':') ? url.UserInfo : url.UserInfo + ":"))
-            : null;
+    public static string? Authorization(Uri? url)
+    {
+        if (url is not { UserInfo.Length: > 0 })
+        {
+            return null;
+        }
+
+        var userAndPassword = url.UserInfo.Contains(':') ? url.UserInfo : url.UserInfo + ":";
+        return Basic(Uri.UnescapeDataString(userAndPassword));
+    }
 
     public static string Basic(string credentials) =>
-        "Basic " + Convert.ToBase64String(System.Text.Encoding.UTF8.GetBytes(credentials));
+        "Basic " + Convert.ToBase64String(Encoding.UTF8.GetBytes(credentials));
 
-    /// <summary>Go ends the credentials at the last <c>@</c>, and go-redis takes a missing host for this one.</summary>
-    public static Uri? Parse(string text)
+    /// <summary>Parses a URL as proxyd's Go libraries do.</summary>
+    public static Uri? Parse(string text) => Uri.TryCreate(Normalize(text), UriKind.Absolute, out var url) ? url : null;
+
+    private static string Normalize(string text)
     {
-        var start = text.IndexOf("://", StringComparison.Ordinal) is >= 0 and var scheme ? scheme + 3 : text.Length;
-        var end = text.IndexOfAny(['/', '?', '#'], start) is >= 0 and var path ? path : text.Length;
-        var host = start + text[start..end].LastIndexOf('@') + 1;
-        var credentials =
-            host > start ? text[start..(host - 1)].Replace("@", "%40", StringComparison.Ordinal) + "@" : "";
-        var lacksHost =
-            text.StartsWith("redis", StringComparison.Ordinal)
-            && start < text.Length
-            && (host == end || text[host] == ':');
-        return Uri.TryCreate(
-            text[..start] + credentials + (lacksHost ? "localhost" : "") + text[host..],
-            UriKind.Absolute,
-            out var url
-        )
-            ? url
-            : null;
+        var schemeLength = text.IndexOf(SchemeEnd, StringComparison.Ordinal);
+        var start = schemeLength + SchemeEnd.Length;
+        if (schemeLength < 0 || start == text.Length)
+        {
+            return text;
+        }
+
+        var pathStart = text.IndexOfAny(['/', '?', '#'], start);
+        var end = pathStart < 0 ? text.Length : pathStart;
+        var authority = text[start..end];
+
+        // Go ends the credentials at the last @, so a password may hold others.
+        var lastAt = authority.LastIndexOf('@');
+        var credentials = lastAt < 0 ? "" : authority[..lastAt].Replace("@", "%40", StringComparison.Ordinal) + "@";
+        var hostAndPort = authority[(lastAt + 1)..];
+
+        // go-redis takes a missing host for this machine.
+        if (text.StartsWith("redis", StringComparison.Ordinal) && hostAndPort is [] or [':', ..])
+        {
+            hostAndPort = "localhost" + hostAndPort;
+        }
+
+        return text[..start] + credentials + hostAndPort + text[end..];
     }
 
     private static Uri? Read(Section section, string key, string? text, string[] schemes)
     {
-        if (text is null or Section.Unset)
+        if (text is null or Variables.Unset)
         {
             return null;
         }

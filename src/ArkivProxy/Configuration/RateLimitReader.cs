@@ -1,0 +1,164 @@
+using System.Net;
+using System.Text.RegularExpressions;
+using ArkivProxy.Primitives;
+
+namespace ArkivProxy.Configuration;
+
+/// <summary>Reads <c>[rate_limit]</c>: how often a client may call, and who is exempt.</summary>
+internal static partial class RateLimitReader
+{
+    private const long ShortFormatCallsPerSecond = 100;
+
+    /// <summary>By default a fifth of a client's calls may be sends, and a tenth log queries.</summary>
+    private const int CallsPerWrite = 5;
+    private const int CallsPerLogQuery = 10;
+
+    public static RateLimitConfig Read(Section limits, bool isShort, AccessConfig access, bool hasRedis)
+    {
+        var aliases = access.Keys.Select(key => key.Alias).ToHashSet();
+        var byAlias = PlansByAlias(limits.Table("keys"), aliases);
+        var byMethod = MethodOverrides(limits.Table("method_overrides"));
+        var exemptions = Exemptions(limits, aliases);
+
+        var isTurnedOff = limits.Flag("enabled") == false;
+        long? defaultRate = isShort && limits.IsTrue("enabled") ? ShortFormatCallsPerSecond : null;
+        var plan = ReadPlan(limits, defaultRate);
+        return new RateLimitConfig
+        {
+            UseRedis = UseRedis(limits, isShort, hasRedis),
+            ErrorMessage = limits.Text("error_message"),
+            Default = isTurnedOff ? new RateLimitPlan(null, null, null) : plan,
+            ByAlias = isTurnedOff ? [] : byAlias,
+            ByMethod = isTurnedOff ? [] : byMethod,
+            ExemptOrigins = Patterns(limits, "exempt_origins", plan),
+            ExemptUserAgents = Patterns(limits, "exempt_user_agents", plan),
+            ExemptNetworks = [.. exemptions.Select(Networks.Parse).OfType<IPNetwork>()],
+            ExemptAliases = exemptions.Where(aliases.Contains).ToHashSet(),
+            ExemptAccounts = exemptions.Where(IsAccount).Select(text => text.ToLowerInvariant()).ToHashSet(),
+        };
+    }
+
+    /// <summary>The interval of a limit: a second by default, and at least a millisecond.</summary>
+    public static TimeSpan Interval(Section section, string key) =>
+        Clock.Max(section.Duration(key) ?? TimeSpan.FromSeconds(1), TimeSpan.FromMilliseconds(1));
+
+    private static bool UseRedis(Section limits, bool isShort, bool hasRedis)
+    {
+        var written = limits.Flag("use_redis");
+        if (written == true && !hasRedis)
+        {
+            limits.Error("use_redis", "needs redis.url");
+        }
+
+        // proxyd shares its limits only when told to, so only the keys that it lacks turn that on by themselves.
+        var hasShortFormatLimits = isShort || limits.Has("max_requests_per_second");
+        return written ?? (hasRedis && hasShortFormatLimits);
+    }
+
+    private static Dictionary<string, RateLimitPlan> PlansByAlias(Section keys, HashSet<string> aliases)
+    {
+        var plans = new Dictionary<string, RateLimitPlan>();
+        foreach (var (alias, table) in keys.NamedTables())
+        {
+            plans[alias] = ReadPlan(table, defaultRate: null);
+            if (!aliases.Contains(alias))
+            {
+                keys.Report.Warn(table.Line, "rate_limit.keys: no key in [authentication] has this alias");
+            }
+        }
+
+        return plans;
+    }
+
+    private static Dictionary<string, (Rate Rate, bool Global)> MethodOverrides(Section overrides)
+    {
+        var limits = new Dictionary<string, (Rate Rate, bool Global)>();
+        foreach (var (method, table) in overrides.NamedTables())
+        {
+            var rate = new Rate(table.Integer("limit") ?? 0, Interval(table, "interval"));
+            limits.Add(method, (rate, table.IsTrue("global")));
+        }
+
+        return limits;
+    }
+
+    private static List<string> Exemptions(Section limits, HashSet<string> aliases)
+    {
+        var exemptions = limits.Texts("exemptions") ?? [];
+        foreach (var (index, text) in exemptions.Index())
+        {
+            if (Networks.Parse(text) is null && !aliases.Contains(text) && !IsAccount(text))
+            {
+                limits.Warn(
+                    "exemptions",
+                    $"entry {index + 1} is not an IP address, a CIDR range, a key's alias or an account address, and is ignored"
+                );
+            }
+        }
+
+        return exemptions;
+    }
+
+    private static RateLimitPlan ReadPlan(Section table, long? defaultRate)
+    {
+        var baseRate = table.Positive("base_rate");
+        var baseInterval = Interval(table, "base_interval");
+        var perSecond = table.Positive("max_requests_per_second");
+        if (baseRate is null)
+        {
+            perSecond ??= defaultRate;
+        }
+
+        var calls = PerSecond(perSecond);
+        if (baseRate is not null)
+        {
+            calls ??= new Rate(baseRate.Value, baseInterval);
+        }
+
+        var writes = PerSecond(table.Positive("max_writes_per_second") ?? perSecond / CallsPerWrite);
+        var logs = PerSecond(table.Positive("max_log_requests_per_second") ?? perSecond / CallsPerLogQuery);
+        return new RateLimitPlan(calls, writes, logs);
+    }
+
+    private static Rate? PerSecond(long? limit) =>
+        limit is null ? null : new Rate(Math.Max(limit.Value, 1), TimeSpan.FromSeconds(1));
+
+    private static List<Regex> Patterns(Section limits, string key, RateLimitPlan plan)
+    {
+        var texts = limits.Texts(key) ?? [];
+
+        // As in proxyd, the patterns count only beside a base limit.
+        if (plan.Calls is null)
+        {
+            return [];
+        }
+
+        var patterns = new List<Regex>();
+        foreach (var text in texts)
+        {
+            try
+            {
+                patterns.Add(GoRegex.Compile(text));
+            }
+            catch (Exception error) when (IsValidInGo(error))
+            {
+                limits.Warn(key, $"exempts nobody: {error.Message}");
+            }
+            catch (ArgumentException error)
+            {
+                limits.Error(key, error.Message);
+            }
+        }
+
+        return patterns;
+    }
+
+    /// <summary>Go takes larger patterns, and the names of scripts, so proxyd starts on these.</summary>
+    private static bool IsValidInGo(Exception error) =>
+        error is NotSupportedException or RegexParseException { Error: RegexParseError.UnrecognizedUnicodeProperty };
+
+    private static bool IsAccount(string text) => Account().IsMatch(text);
+
+    [GeneratedRegex(@"^0[xX][0-9a-fA-F]{40}\z")]
+    private static partial Regex Account();
+}
