@@ -7,11 +7,8 @@ internal static class CacheReader
 
     public static CacheConfig? Read(Section cache)
     {
-        var config = new CacheConfig
-        {
-            Ttl = cache.Duration("ttl") ?? TimeSpan.FromHours(1),
-            MaxBytes = cache.Positive("max_bytes") ?? DefaultMaxBytes,
-        };
-        return cache.IsTrue("enabled") ? config : null;
+        var ttl = cache.Duration("ttl") ?? TimeSpan.FromHours(1);
+        var maxBytes = cache.Positive("max_bytes") ?? DefaultMaxBytes;
+        return cache.IsTrue("enabled") ? new CacheConfig(ttl, maxBytes) : null;
     }
 }
