@@ -5,11 +5,11 @@ using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Hosting;
 
+/// <summary>The commands of the executable. Each gives the exit code.</summary>
 internal static class CommandLine
 {
-    public static readonly string Version = typeof(CommandLine)
-        .Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!
-        .InformationalVersion.Split('+')[0];
+    private const int Success = 0;
+    private const int Failure = 1;
 
     private const string Usage = """
         A JSON-RPC proxy that makes a fleet of op-geth or Arkiv nodes behave as one node.
@@ -22,37 +22,60 @@ internal static class CommandLine
           arkiv-proxy --help
         """;
 
+    public static readonly string Version = ReadVersion();
+
     public static async Task<int> RunAsync(string[] args)
     {
         switch (args)
         {
             case ["--help" or "-h" or "help"]:
                 Console.WriteLine(Usage);
-                return 0;
+                return Success;
             case ["--version" or "-v"]:
                 Console.WriteLine($"arkiv-proxy {Version}");
-                return 0;
+                return Success;
             case ["check", var file] when !MayBeUrl(file):
                 return Check(file);
-            case [_, ..]
-                when Array.TrueForAll(args, arg =>
-                    arg.StartsWith("http://", StringComparison.OrdinalIgnoreCase)
-                    || arg.StartsWith("https://", StringComparison.OrdinalIgnoreCase)
-                ):
-                return await ServeAsync(file: null, args);
-            case [not ("check" or ['-', ..]) and var file] when !MayBeUrl(file):
-                return await ServeAsync(file, []);
+            case [_, ..] when Array.TrueForAll(args, IsHttpUrl):
+                return await ServeAsync(path: null, args);
+            case [var file] when MayBeConfigFile(file):
+                return await ServeAsync(file, urls: []);
+            case []:
+                await Console.Error.WriteLineAsync(Usage);
+                return Failure;
             default:
                 await Console.Error.WriteLineAsync(
-                    $"{(args.Length == 0 ? "" : "Expected one config file, or URLs that start with http:// or https://.\n\n")}{Usage}"
+                    $"Expected one config file, or URLs that start with http:// or https://.\n\n{Usage}"
                 );
-                return 1;
+                return Failure;
         }
     }
 
-    /// <summary>A file's name is repeated in errors, which a mistyped URL must not be.</summary>
-    private static bool MayBeUrl(string argument) =>
-        argument.Contains("://", StringComparison.Ordinal) || (argument.Contains('@') && !File.Exists(argument));
+    private static string ReadVersion()
+    {
+        var attribute = typeof(CommandLine).Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!;
+
+        // The build appends the commit after a plus sign.
+        return attribute.InformationalVersion.Split('+')[0];
+    }
+
+    private static bool IsHttpUrl(string argument) =>
+        argument.StartsWith("http://", StringComparison.OrdinalIgnoreCase)
+        || argument.StartsWith("https://", StringComparison.OrdinalIgnoreCase);
+
+    private static bool MayBeConfigFile(string argument) =>
+        argument != "check" && !argument.StartsWith('-') && !MayBeUrl(argument);
+
+    /// <summary>Errors repeat a file's name, so a mistyped URL, which may hold a secret, must not be taken for one.</summary>
+    private static bool MayBeUrl(string argument)
+    {
+        if (argument.Contains("://", StringComparison.Ordinal))
+        {
+            return true;
+        }
+
+        return argument.Contains('@') && !File.Exists(argument);
+    }
 
     private static int Check(string file)
     {
@@ -63,38 +86,51 @@ internal static class CommandLine
             Console.Error.WriteLine(finding);
         }
 
-        foreach (var line in config is null ? [] : ConfigSummary.Lines(config))
+        if (config is null)
+        {
+            return Failure;
+        }
+
+        foreach (var line in ConfigSummary.Lines(config))
         {
             Console.WriteLine(line);
         }
 
-        return config is null ? 1 : 0;
+        return Success;
     }
 
-    private static async Task<int> ServeAsync(string? file, string[] urls)
+    /// <param name="path">The config file, or null to serve <paramref name="urls"/>.</param>
+    private static async Task<int> ServeAsync(string? path, string[] urls)
     {
         using var logging = LogFormatter.CreateFactory();
         var log = logging.CreateLogger("arkiv-proxy");
-        var source = file is null ? null : new ConfigFile(file, log);
-        var stop = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        using var onTerm = OnSignal(PosixSignal.SIGTERM, () => stop.TrySetResult());
-        using var onInterrupt = OnSignal(PosixSignal.SIGINT, () => stop.TrySetResult());
-        using var onHangUp = OnSignal(PosixSignal.SIGHUP, () => source?.RequestReload());
+        var file = path is null ? null : new ConfigFile(path, log);
 
-        var config = source is null
-            ? ConfigFile.Load("arguments", log, report => ConfigLoader.ForNodes(urls, report))
-            : source.Load();
-        await using var host = config is null ? null : await ProxyHost.StartAsync(config, TimeProvider.System, logging);
-        if (host is null)
+        var stopRequested = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        using var onTerminate = OnSignal(PosixSignal.SIGTERM, () => stopRequested.TrySetResult());
+        using var onInterrupt = OnSignal(PosixSignal.SIGINT, () => stopRequested.TrySetResult());
+        using var onHangUp = OnSignal(PosixSignal.SIGHUP, () => file?.RequestReload());
+
+        var config = file is null ? LoadForNodes(urls, log) : file.Load();
+        if (config is null)
         {
-            return 1;
+            return Failure;
         }
 
-        source?.Watch(host);
-        await stop.Task;
+        await using var host = await ProxyHost.StartAsync(config, TimeProvider.System, logging);
+        if (host is null)
+        {
+            return Failure;
+        }
+
+        file?.Watch(host);
+        await stopRequested.Task;
         await host.DrainAsync();
-        return 0;
+        return Success;
     }
+
+    private static ProxyConfig? LoadForNodes(string[] urls, ILogger log) =>
+        ConfigFile.Load("arguments", log, report => ConfigLoader.ForNodes(urls, report));
 
     private static PosixSignalRegistration OnSignal(PosixSignal signal, Action action) =>
         PosixSignalRegistration.Create(signal, context =>

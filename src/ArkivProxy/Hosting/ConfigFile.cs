@@ -10,65 +10,81 @@ namespace ArkivProxy.Hosting;
 /// </summary>
 internal sealed class ConfigFile(string path, ILogger log)
 {
-    private static readonly TimeSpan Period = TimeSpan.FromMilliseconds(500);
+    private static readonly TimeSpan CheckPeriod = TimeSpan.FromMilliseconds(500);
 
-    private readonly Signal _requested = new();
-    private int _isRequested;
-    private byte[] _loaded = [];
+    private readonly Signal _reloadRequested = new();
+    private bool _isReloadRequested;
+    private byte[] _loadedContent = [];
+
+    /// <summary>A pipe, as in <c>arkiv-proxy &lt;(envsubst &lt; file)</c>, can be read only once.</summary>
+    private bool IsPipe =>
+        path == "/dev/stdin"
+        || path.StartsWith("/dev/fd/", StringComparison.Ordinal)
+        || path.StartsWith("/proc/", StringComparison.Ordinal);
 
     /// <summary>Loads a config, and logs all that is wrong with it.</summary>
     public static ProxyConfig? Load(string name, ILogger log, Func<ConfigReport, ProxyConfig?> load)
     {
         var report = new ConfigReport(name, Environment.GetEnvironmentVariable, checkOnly: false);
         var config = load(report);
-        foreach (var (isError, text) in report.Findings.Select(finding => (finding.IsError, finding.ToString())))
+        foreach (var finding in report.Findings)
         {
-            log.ConfigFinding(isError ? LogLevel.Error : LogLevel.Warning, text);
+            var level = finding.IsError ? LogLevel.Error : LogLevel.Warning;
+            var text = finding.ToString();
+            log.ConfigFinding(level, text);
         }
 
         return config;
     }
 
-    public ProxyConfig? Load() =>
-        Load(path, log, report =>
-            (_loaded = ConfigLoader.ReadFile(path, report) ?? []) is var bytes && !report.HasErrors
-                ? ConfigLoader.Load(bytes, report)
-                : null
-        );
+    public ProxyConfig? Load() => Load(path, log, ReadAndParse);
 
     public void RequestReload()
     {
-        _isRequested = 1;
-        _requested.Raise();
+        Volatile.Write(ref _isReloadRequested, true);
+        _reloadRequested.Raise();
     }
 
-    public void Watch(ProxyHost host) =>
-        host.Services.Run(
-            "reload",
-            async stop =>
+    /// <summary>Reloads the host whenever the file changes or a reload is requested, until the host stops.</summary>
+    public void Watch(ProxyHost host)
+    {
+        if (!IsPipe)
+        {
+            host.Services.Run("reload", stop => WatchAsync(host, stop), host.Stopping);
+        }
+    }
+
+    private ProxyConfig? ReadAndParse(ConfigReport report)
+    {
+        _loadedContent = ConfigLoader.ReadFile(path, report) ?? [];
+        return report.HasErrors ? null : ConfigLoader.Load(_loadedContent, report);
+    }
+
+    private async Task WatchAsync(ProxyHost host, CancellationToken stop)
+    {
+        var previousContent = _loadedContent;
+        while (!stop.IsCancellationRequested)
+        {
+            var nextRequest = _reloadRequested.Next;
+            var content = ReadQuietly();
+
+            // Half a file may be valid too, so a change counts once it has stood for a period.
+            var hasChanged = content.SequenceEqual(previousContent) && !content.SequenceEqual(_loadedContent);
+            var wasRequested = Interlocked.Exchange(ref _isReloadRequested, false);
+            if (wasRequested || hasChanged)
             {
-                // A pipe, as in `arkiv-proxy <(envsubst < file)`, can be read only once.
-                var isRereadable =
-                    path != "/dev/stdin"
-                    && !path.StartsWith("/dev/fd/", StringComparison.Ordinal)
-                    && !path.StartsWith("/proc/", StringComparison.Ordinal);
-                for (var seen = _loaded; isRereadable && !stop.IsCancellationRequested; )
-                {
-                    var (requested, before) = (_requested.Next, seen);
-                    seen = ConfigLoader.ReadFile(path, new(path, _ => null, checkOnly: true)) ?? [];
+                await host.ReloadAsync(Load());
+            }
 
-                    // Half a file may be valid too, so a change counts once it has stood for a period.
-                    if (
-                        Interlocked.Exchange(ref _isRequested, 0) == 1
-                        || (seen.SequenceEqual(before) && !seen.SequenceEqual(_loaded))
-                    )
-                    {
-                        await host.ReloadAsync(Load());
-                    }
+            previousContent = content;
+            await host.Services.Clock.WaitAsync(nextRequest, CheckPeriod, stop);
+        }
+    }
 
-                    await host.Services.Clock.WaitAsync(requested, Period, stop);
-                }
-            },
-            host.Stopping
-        );
+    /// <summary>Empty if the file cannot be read. The reload that follows says why.</summary>
+    private byte[] ReadQuietly()
+    {
+        var ignoredFindings = new ConfigReport(path, _ => null, checkOnly: true);
+        return ConfigLoader.ReadFile(path, ignoredFindings) ?? [];
+    }
 }

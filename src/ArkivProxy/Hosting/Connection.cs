@@ -1,12 +1,15 @@
 using System.IO.Pipelines;
 using System.Net;
+using System.Text;
 using ArkivProxy.Clients;
 using Microsoft.AspNetCore.Hosting.Server.Abstractions;
 using Microsoft.AspNetCore.Http.Features;
 
 namespace ArkivProxy.Hosting;
 
-/// <summary>One client connection. Kestrel keeps the same feature objects for all of its requests, so they are looked up once.</summary>
+/// <summary>
+/// One client connection. Kestrel keeps the same feature objects for all of its requests, so they are looked up once.
+/// </summary>
 internal sealed class Connection(IFeatureCollection features)
 {
     private readonly IHttpResponseBodyFeature _responseBody = features.GetRequiredFeature<IHttpResponseBodyFeature>();
@@ -34,7 +37,7 @@ internal sealed class Connection(IFeatureCollection features)
         if (container.HostContext is null)
         {
             features.Get<FirstRequest>()?.Timer.Dispose();
-            container.HostContext = new(features);
+            container.HostContext = new Connection(features);
         }
 
         return container.HostContext;
@@ -44,16 +47,16 @@ internal sealed class Connection(IFeatureCollection features)
 
     public async Task WriteAsync(int status, string contentType, ReadOnlyMemory<byte> body)
     {
-        (Response.StatusCode, Response.Headers.ContentType, Response.Headers.ContentLength) = (
-            status,
-            contentType,
-            body.Length
-        );
+        Response.StatusCode = status;
+        Response.Headers.ContentType = contentType;
+        Response.Headers.ContentLength = body.Length;
         await Writer.WriteAsync(body);
     }
 
+    public Task WriteJsonAsync(int status, ReadOnlyMemory<byte> json) => WriteAsync(status, ContentTypes.Json, json);
+
     public Task WriteTextAsync(int status, string text) =>
-        WriteAsync(status, "text/plain; charset=utf-8", System.Text.Encoding.UTF8.GetBytes(text));
+        WriteAsync(status, ContentTypes.Text, Encoding.UTF8.GetBytes(text));
 
     public Task WriteStatusAsync(int status)
     {

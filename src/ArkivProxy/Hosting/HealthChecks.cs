@@ -1,49 +1,68 @@
+using System.Text.Json;
 using ArkivProxy.Fleet;
-using ArkivProxy.JsonRpc;
+using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting;
 
 /// <summary><c>/healthz</c> (the process is up), <c>/readyz</c> (it can serve) and <c>/health</c> (how well).</summary>
 internal static class HealthChecks
 {
-    public static string StatusOf(Group group) =>
-        group.View switch
-        {
-            { } view
-                when !(
-                    group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Statuses, status => status.InPool)
-                ) => "unhealthy",
-            { IsSplit: true } => "degraded",
-            _ => "healthy",
-        };
+    private const string Healthy = "healthy";
+    private const string Degraded = "degraded";
+    private const string Unhealthy = "unhealthy";
 
-    public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
+    public static string StatusOf(Group group)
     {
-        var group = Array.Find(groups, group => StatusOf(group) != "unhealthy") ?? groups[0];
-        var (view, status) = (group.View, isDraining ? "unhealthy" : StatusOf(group));
-        var code = isDraining || (status == "unhealthy" && check != "healthz") ? 503 : 200;
-        if (check != "health")
+        var view = group.View;
+        if (!CanServe(group, view))
         {
-            return connection.WriteTextAsync(
-                code,
-                isDraining ? "Server is draining"
-                    : code == 200 ? "OK"
-                    : "no backend can serve"
-            );
+            return Unhealthy;
         }
 
-        var head = view.Chain?.Head;
-        var lag = view.Statuses.Where(status => status.IsVoter).Max(status => status.Report?.Tip.Ref.Number) - head;
-        var peers = view.Statuses.Where(status => status.InPool).Min(status => status.Report?.Peers);
-        var syncing = !view.ServesHead && Array.Exists(view.Statuses, status => status.Report?.Syncing == true);
-        return connection.WriteAsync(
-            code,
-            "application/json",
-            Json.From(
-                $$"""{"status":"{{status}}","block":{{Number(head)}},"lag":{{Number(lag < 0 ? 0 : lag)}},"peers":{{Number(peers)}},"syncing":{{(syncing ? "true" : "false")}}}"""
-            ).Bytes
-        );
+        return view.IsSplit ? Degraded : Healthy;
+    }
 
-        static string Number(long? value) => value is null ? "null" : $"{value}";
+    /// <param name="check">The path without its slash.</param>
+    /// <param name="groups">The groups that serve the head, in order. The first that can serve speaks for all.</param>
+    public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
+    {
+        var group = Array.Find(groups, group => StatusOf(group) != Unhealthy) ?? groups[0];
+        var status = isDraining ? Unhealthy : StatusOf(group);
+        if (check == "health")
+        {
+            var code = status == Unhealthy ? StatusCodes.Status503ServiceUnavailable : StatusCodes.Status200OK;
+            var body = JsonSerializer.SerializeToUtf8Bytes(Report(group.View, status), HealthJson.Default.HealthReport);
+            return connection.WriteJsonAsync(code, body);
+        }
+
+        if (isDraining)
+        {
+            return connection.WriteTextAsync(StatusCodes.Status503ServiceUnavailable, "Server is draining");
+        }
+
+        if (check == "readyz" && status == Unhealthy)
+        {
+            return connection.WriteTextAsync(StatusCodes.Status503ServiceUnavailable, "no backend can serve");
+        }
+
+        return connection.WriteTextAsync(StatusCodes.Status200OK, "OK");
+    }
+
+    private static bool CanServe(Group group, GroupView view) =>
+        group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Statuses, member => member.InPool);
+
+    private static HealthReport Report(GroupView view, string status)
+    {
+        var head = view.Chain?.Head;
+        var highestVoter = view.Statuses.Where(member => member.IsVoter).Max(member => member.Report?.Tip.Ref.Number);
+        var lag = highestVoter - head;
+        if (lag < 0)
+        {
+            lag = 0;
+        }
+
+        var peers = view.Statuses.Where(member => member.InPool).Min(member => member.Report?.Peers);
+        var isSyncing = !view.ServesHead && Array.Exists(view.Statuses, member => member.Report?.Syncing == true);
+        return new HealthReport(status, head, lag, peers, isSyncing);
     }
 }

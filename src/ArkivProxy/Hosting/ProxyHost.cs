@@ -11,23 +11,38 @@ namespace ArkivProxy.Hosting;
 /// <summary>One running proxy: its state and its listeners.</summary>
 internal sealed class ProxyHost : IAsyncDisposable
 {
-    private readonly ProxyConfig _first;
+    /// <summary>How much longer than a request's own time a shutdown waits for the last answers to be written.</summary>
+    private static readonly TimeSpan ShutdownMargin = TimeSpan.FromSeconds(5);
+
+    /// <summary>The settings that a reload cannot change.</summary>
+    private static readonly FixedSetting[] FixedSettings =
+    [
+        new FixedSetting("server.rpc_host or rpc_port", config => config.Server.Rpc),
+        new FixedSetting("server.ws_host or ws_port", config => config.Server.Ws),
+        new FixedSetting("server.max_connections", config => config.Server.MaxConnections),
+        new FixedSetting("[metrics]", config => config.Metrics),
+        new FixedSetting("[tracing]", config => config.Tracing),
+    ];
+
+    private readonly ProxyConfig _startConfig;
     private readonly ILoggerFactory _logging;
     private readonly JobScope _jobs = new();
     private readonly List<KestrelListener> _listeners = [];
 
     private ProxyHost(ProxyConfig config, TimeProvider time, ILoggerFactory logging)
     {
-        (_first, _logging) = (config, logging);
-        Services = new(time, logging.CreateLogger("arkiv-proxy"), config.Tracing);
-        State = new(Services);
+        _startConfig = config;
+        _logging = logging;
+        Services = new ProcessServices(time, logging.CreateLogger("arkiv-proxy"), config.Tracing);
+        State = new ProxyState(Services);
+        Sockets = new SocketEndpoint(this);
     }
 
     public ProcessServices Services { get; }
 
     public ProxyState State { get; }
 
-    public SocketEndpoint Sockets => field ??= new(this);
+    public SocketEndpoint Sockets { get; }
 
     public bool IsDraining { get; private set; }
 
@@ -50,28 +65,25 @@ internal sealed class ProxyHost : IAsyncDisposable
     /// <param name="config">Null if the file was bad.</param>
     public async Task ReloadAsync(ProxyConfig? config)
     {
-        Services.Metrics.ReloadOk.Set(config is null ? 0 : 1);
-        Services.Metrics.Reloads.WithLabels(config is null ? "failure" : "success").Inc();
         if (config is null)
         {
+            Services.Metrics.ReloadOk.Set(0);
+            Services.Metrics.Reloads.WithLabels("failure").Inc();
             Services.Log.ReloadFailed();
             return;
         }
 
-        (string Keys, Func<ProxyConfig, object?> Read)[] fixedAtStart =
-        [
-            ("server.rpc_host or rpc_port", c => c.Server.Rpc),
-            ("server.ws_host or ws_port", c => c.Server.Ws),
-            ("server.max_connections", c => c.Server.MaxConnections),
-            ("[metrics]", c => c.Metrics),
-            ("[tracing]", c => c.Tracing),
-        ];
-        foreach (var (keys, _) in fixedAtStart.Where(setting => !Equals(setting.Read(config), setting.Read(_first))))
+        Services.Metrics.ReloadOk.Set(1);
+        Services.Metrics.Reloads.WithLabels("success").Inc();
+        foreach (var setting in FixedSettings)
         {
-            Services.Log.NeedsRestart(keys);
+            if (!Equals(setting.Read(config), setting.Read(_startConfig)))
+            {
+                Services.Log.NeedsRestart(setting.Keys);
+            }
         }
 
-        await State.ApplyAsync(config with { Tracing = _first.Tracing });
+        await State.ApplyAsync(config with { Tracing = _startConfig.Tracing });
         Services.Log.Reloaded();
     }
 
@@ -82,23 +94,27 @@ internal sealed class ProxyHost : IAsyncDisposable
         IsDraining = true;
         Services.Log.Draining(server.GracefulShutdown.TotalSeconds);
         await Services.Clock.SleepAsync(server.GracefulShutdown);
+
         _jobs.Dispose();
-        using var patience = Services.Clock.Timeout(server.Timeout + TimeSpan.FromSeconds(5));
-        await Task.WhenAll(_listeners.Select(listener => listener.StopAsync(patience.Token)));
+        using var cutOff = Services.Clock.Timeout(server.Timeout + ShutdownMargin);
+        await StopListenersAsync(cutOff.Token);
     }
 
     public async ValueTask DisposeAsync()
     {
         _jobs.Dispose();
-        await Task.WhenAll(_listeners.Select(listener => listener.StopAsync(new CancellationToken(canceled: true))));
+        await StopListenersAsync(new CancellationToken(canceled: true));
         _listeners.ForEach(listener => listener.Dispose());
         State.Dispose();
         Services.Dispose();
     }
 
+    private Task StopListenersAsync(CancellationToken cutOff) =>
+        Task.WhenAll(_listeners.Select(listener => listener.StopAsync(cutOff)));
+
     private async Task<bool> StartAsync()
     {
-        await State.ApplyAsync(_first);
+        await State.ApplyAsync(_startConfig);
         Services.Metrics.ReloadOk.Set(1);
         if (State.Redis?.Link is { IsUp: false, Config.FallbackToMemory: false })
         {
@@ -107,14 +123,14 @@ internal sealed class ProxyHost : IAsyncDisposable
         }
 
         // As in proxyd, a metrics port that is taken does not stop the proxy.
-        if (_first.Metrics is not null)
+        if (_startConfig.Metrics is not null)
         {
-            await ListenAsync("metrics and /status", _first.Metrics, new StatusApplication(this));
+            await ListenAsync("metrics and /status", _startConfig.Metrics, new StatusApplication(this));
         }
 
-        _ = Sockets;
-        return await ListenAsync("WebSocket", _first.Server.Ws, new RpcApplication(this, socketsOnly: true))
-            && await ListenAsync("RPC", _first.Server.Rpc, new RpcApplication(this, socketsOnly: false));
+        var server = _startConfig.Server;
+        return await ListenAsync("WebSocket", server.Ws, new RpcApplication(this, socketsOnly: true))
+            && await ListenAsync("RPC", server.Rpc, new RpcApplication(this, socketsOnly: false));
     }
 
     private async Task<bool> ListenAsync<TContext>(
@@ -132,9 +148,8 @@ internal sealed class ProxyHost : IAsyncDisposable
         var address = listener.ToString();
         try
         {
-            _listeners.Add(
-                await KestrelListener.StartAsync(listener, _first.Server.MaxConnections, application, _logging)
-            );
+            var maxConnections = _startConfig.Server.MaxConnections;
+            _listeners.Add(await KestrelListener.StartAsync(listener, maxConnections, application, _logging));
             Services.Log.Listening(what, address);
             return true;
         }
@@ -144,4 +159,7 @@ internal sealed class ProxyHost : IAsyncDisposable
             return false;
         }
     }
+
+    /// <param name="Keys">As the warning names them.</param>
+    private sealed record FixedSetting(string Keys, Func<ProxyConfig, object?> Read);
 }

@@ -1,25 +1,36 @@
 using System.Globalization;
 using ArkivProxy.Calls;
+using ArkivProxy.Clients;
 using ArkivProxy.JsonRpc;
 using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting;
 
+/// <summary>The headers that the proxy adds to its answers.</summary>
 internal static class ResponseHeaders
 {
+    private const string ReadableByBrowsers =
+        "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After, "
+        + "X-Proxyd-Cache-Status, X-Served-By, ETag, Content-Range";
+
+    private const string SendableByBrowsers =
+        "accept, content-type, content-encoding, x-requested-with, authorization, x-api-key, "
+        + "traceparent, range, if-none-match";
+
+    /// <summary>Two hours, which is the most that Chromium honours.</summary>
+    private const string PreflightSeconds = "7200";
+
     public static void AddCors(IHeaderDictionary headers)
     {
         headers.AccessControlAllowOrigin = "*";
-        headers.AccessControlExposeHeaders =
-            "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After, X-Proxyd-Cache-Status, X-Served-By, ETag, Content-Range";
+        headers.AccessControlExposeHeaders = ReadableByBrowsers;
     }
 
     public static void AddPreflight(IHeaderDictionary headers)
     {
         headers.AccessControlAllowMethods = "GET, POST, HEAD";
-        headers.AccessControlAllowHeaders =
-            "accept, content-type, content-encoding, x-requested-with, authorization, x-api-key, traceparent, range, if-none-match";
-        headers.AccessControlMaxAge = "7200";
+        headers.AccessControlAllowHeaders = SendableByBrowsers;
+        headers.AccessControlMaxAge = PreflightSeconds;
     }
 
     public static void AddLimits(IHeaderDictionary headers, Exchange exchange)
@@ -31,34 +42,40 @@ internal static class ResponseHeaders
 
         headers["X-RateLimit-Limit"] = Text(allowance.Limit);
         headers["X-RateLimit-Remaining"] = Text(allowance.Remaining);
-        headers["X-RateLimit-Reset"] = Text((allowance.Reset.ToUnixTimeMilliseconds() + 999) / 1000);
+        headers["X-RateLimit-Reset"] = Text(UnixSecondsRoundedUp(allowance.Reset));
         if (!allowance.IsGranted)
         {
-            headers.RetryAfter = Text(
-                allowance.IsUnknown
-                    ? 1
-                    : Math.Max(1, (long)Math.Ceiling((allowance.Reset - exchange.Services.Clock.UtcNow).TotalSeconds))
-            );
+            headers.RetryAfter = Text(SecondsUntilRetry(allowance, exchange.Services.Clock.UtcNow));
         }
     }
 
-    /// <summary>Says who answered.</summary>
-    public static void AddOrigins(IHeaderDictionary headers, Exchange exchange)
+    /// <summary>Says who answered: the cache, and which nodes.</summary>
+    public static void AddSources(IHeaderDictionary headers, Exchange exchange)
     {
-        var hit = false;
+        var isHit = false;
         foreach (var call in exchange.Calls)
         {
-            hit |= call.Reply!.ReplySource == ReplySource.Cache;
+            isHit |= call.Reply!.ReplySource == ReplySource.Cache;
         }
 
-        headers["X-Proxyd-Cache-Status"] = hit ? "HIT" : "MISS";
+        headers["X-Proxyd-Cache-Status"] = isHit ? "HIT" : "MISS";
         if (exchange.Services.Server.ServedByHeader)
         {
-            headers["X-Served-By"] = string.Join(
-                ", ",
-                exchange.Calls.Select(call => call.Reply!.ReplySource.ServedBy).OfType<string>().Distinct()
-            );
+            var nodes = exchange.Calls.Select(call => call.Reply!.ReplySource.ServedBy).OfType<string>().Distinct();
+            headers["X-Served-By"] = string.Join(", ", nodes);
         }
+    }
+
+    private static long UnixSecondsRoundedUp(DateTimeOffset moment) => (moment.ToUnixTimeMilliseconds() + 999) / 1000;
+
+    private static long SecondsUntilRetry(Allowance allowance, DateTimeOffset now)
+    {
+        if (allowance.IsUnknown)
+        {
+            return 1;
+        }
+
+        return Math.Max(1, (long)Math.Ceiling((allowance.Reset - now).TotalSeconds));
     }
 
     private static string Text(long number) => number.ToString(CultureInfo.InvariantCulture);

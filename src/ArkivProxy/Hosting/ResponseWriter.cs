@@ -1,5 +1,6 @@
 using ArkivProxy.Calls;
 using ArkivProxy.JsonRpc;
+using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting;
 
@@ -9,18 +10,26 @@ internal static class ResponseWriter
     private static readonly byte[] ResultOpening = """{"jsonrpc":"2.0","result":"""u8.ToArray();
     private static readonly byte[] ErrorOpening = """{"jsonrpc":"2.0","error":"""u8.ToArray();
     private static readonly byte[] IdOpening = ""","id":"""u8.ToArray();
-    private static readonly byte[] BatchOpening = "["u8.ToArray(),
-        Between = "},"u8.ToArray(),
-        BatchClosing = "}]\n"u8.ToArray(),
-        Closing = "}\n"u8.ToArray();
+    private static readonly byte[] BatchOpening = "["u8.ToArray();
+    private static readonly byte[] ItemClosing = "},"u8.ToArray();
+    private static readonly byte[] BatchClosing = "}]\n"u8.ToArray();
+    private static readonly byte[] Closing = "}\n"u8.ToArray();
 
+    /// <summary>Takes the parts of an answer in order. The sinks are structs, so that writing allocates nothing.</summary>
     private interface ISink
     {
         void Add(ReadOnlyMemory<byte> part);
     }
 
-    public static int StatusOf(Exchange exchange) =>
-        exchange.Refusal?.HttpStatus ?? (exchange.IsBatch ? 200 : exchange.Calls[0].Reply!.HttpStatus);
+    public static int StatusOf(Exchange exchange)
+    {
+        if (exchange.Refusal is { } refusal)
+        {
+            return refusal.HttpStatus;
+        }
+
+        return exchange.IsBatch ? StatusCodes.Status200OK : exchange.Calls[0].Reply!.HttpStatus;
+    }
 
     public static long LengthOf(Exchange exchange)
     {
@@ -46,21 +55,24 @@ internal static class ResponseWriter
     private static void Write<TSink>(Exchange exchange, ref TSink sink)
         where TSink : ISink, allows ref struct
     {
-        if (exchange.Refusal is not null || !exchange.IsBatch)
+        if (exchange.Refusal is { } refusal)
         {
-            WriteOne(
-                exchange.Refusal ?? exchange.Calls[0].Reply!,
-                exchange.Refusal is null ? exchange.Calls[0].Id : default,
-                Closing,
-                ref sink
-            );
+            WriteOne(refusal, Json.Null, Closing, ref sink);
+            return;
+        }
+
+        var calls = exchange.Calls;
+        if (!exchange.IsBatch)
+        {
+            WriteOne(calls[0].Reply!, calls[0].Id, Closing, ref sink);
             return;
         }
 
         sink.Add(BatchOpening);
-        foreach (var call in exchange.Calls)
+        foreach (var call in calls)
         {
-            WriteOne(call.Reply!, call.Id, call == exchange.Calls[^1] ? BatchClosing : Between, ref sink);
+            var closing = call == calls[^1] ? BatchClosing : ItemClosing;
+            WriteOne(call.Reply!, call.Id, closing, ref sink);
         }
     }
 
@@ -70,7 +82,7 @@ internal static class ResponseWriter
         sink.Add(reply.IsError ? ErrorOpening : ResultOpening);
         sink.Add(reply.Value.Bytes);
         sink.Add(IdOpening);
-        sink.Add((id.IsAbsent ? Json.Null : id).Bytes);
+        sink.Add(id.IsAbsent ? Json.Null.Bytes : id.Bytes);
         sink.Add(closing);
     }
 

@@ -1,7 +1,5 @@
-using ArkivProxy.Calls;
 using ArkivProxy.Composition;
-using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
+using ArkivProxy.Hosting.Entities;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -11,13 +9,16 @@ namespace ArkivProxy.Hosting;
 /// <summary>The routes of the RPC port, or of the port that serves only WebSockets.</summary>
 internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpApplication<Connection>
 {
+    private readonly GatewayEndpoint _gateway = new(host.State.PendingCalls);
+
     public Connection CreateContext(IFeatureCollection contextFeatures) => Connection.Of(contextFeatures);
 
     public void DisposeContext(Connection context, Exception? exception) { }
 
     public Task ProcessRequestAsync(Connection context)
     {
-        var (request, proxy) = (context.Request, host.State.Current);
+        var request = context.Request;
+        var proxy = host.State.Current;
         if (request.Headers.Origin.Count > 0)
         {
             ResponseHeaders.AddCors(context.Response.Headers);
@@ -28,114 +29,83 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
             context.Response.Headers.Connection = "close";
         }
 
-        var isPost = HttpMethods.IsPost(request.Method) && !socketsOnly;
-        return isPost && request.Path == "/"
-            ? HttpEndpoint.ServeAsync(context, proxy, proxy.Chain, pathKey: null)
-            : RouteAsync(context, proxy, isPost);
+        // Most requests are this one, which needs no splitting of its path.
+        if (IsRpcPost(request) && request.Path == "/")
+        {
+            return HttpEndpoint.ServeAsync(context, proxy, proxy.Chain, pathKey: null);
+        }
+
+        if (IsPreflight(request))
+        {
+            ResponseHeaders.AddPreflight(context.Response.Headers);
+            return context.WriteStatusAsync(StatusCodes.Status204NoContent);
+        }
+
+        var segments = request.Path.Split('/', StringSplitOptions.RemoveEmptyEntries);
+        return RouteAsync(context, proxy, proxy.Chain, segments);
     }
 
-    private static Task PreflightAsync(Connection connection)
-    {
-        ResponseHeaders.AddPreflight(connection.Response.Headers);
-        return connection.WriteStatusAsync(StatusCodes.Status204NoContent);
-    }
+    private static bool IsPreflight(IHttpRequestFeature request) =>
+        HttpMethods.IsOptions(request.Method) && request.Headers.AccessControlRequestMethod.Count > 0;
 
-    private async Task ServeEntityAsync(
+    private static bool IsSocketHandshake(IHttpRequestFeature request) =>
+        HttpMethods.IsGet(request.Method)
+        && string.Equals(request.Headers.Upgrade, "websocket", StringComparison.OrdinalIgnoreCase);
+
+    private static ReadOnlySpan<string> WithoutPrefix(ReadOnlySpan<string> segments, string prefix) =>
+        segments.StartsWith(prefix) ? segments[1..] : segments;
+
+    private bool IsRpcPost(IHttpRequestFeature request) => !socketsOnly && HttpMethods.IsPost(request.Method);
+
+    private bool IsPlainRead(IHttpRequestFeature request) =>
+        !socketsOnly && (HttpMethods.IsGet(request.Method) || HttpMethods.IsHead(request.Method));
+
+    private Task RouteAsync(
         Connection connection,
         ProxySnapshot proxy,
-        string? pathKey,
-        string key,
-        bool wantsPayload
+        ChainSnapshot chain,
+        ReadOnlySpan<string> segments
     )
     {
-        if (proxy.Authenticator.Admit(connection.Request.Headers, pathKey, connection.RemoteAddress) is not { } client)
+        var request = connection.Request;
+        var opensSocket = proxy.Config.WebSocket.Enabled && IsSocketHandshake(request);
+        if (!opensSocket && IsPlainRead(request))
         {
-            connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
-            return;
-        }
-
-        using var exchange = new Exchange(proxy.Chain.Services, client, Label.Http);
-        var stripe = host.State.PendingCalls.TryTake(1, proxy.Config.Server.MaxPendingCalls);
-        try
-        {
-            if (
-                (
-                    stripe < 0
-                        ? RpcErrors.Overloaded
-                        : await new Gateway(proxy.Chain, proxy.Limits, proxy.Config.Access.Keys.Count > 0).ServeAsync(
-                            new DefaultHttpContext(connection.Features),
-                            exchange,
-                            key,
-                            wantsPayload
-                        )
-                ) is
-                { } error
-            )
+            if (segments is ["health" or "healthz" or "readyz"])
             {
-                ResponseHeaders.AddLimits(connection.Response.Headers, exchange);
-                connection.Response.Headers.CacheControl = "no-store";
-                await connection.WriteAsync(
-                    error.HttpStatus,
-                    "application/json",
-                    Json.From($"{{\"error\":{error.Value}}}").Bytes
-                );
+                return HealthChecks.ServeAsync(connection, segments[0], chain.Router.HeadGroups, host.IsDraining);
             }
 
-            proxy.Chain.Services.Metrics.ResponseCodes.Add(new(Label.Status(connection.Response.StatusCode)));
-        }
-        finally
-        {
-            if (stripe >= 0)
+            if (chain.Config.Gateway is not null && EntityPath.Parse(segments) is { } entityPath)
             {
-                host.State.PendingCalls.Return(stripe, 1);
+                return _gateway.ServeAsync(connection, proxy, chain, entityPath);
             }
         }
-    }
 
-    private Task RouteAsync(Connection connection, ProxySnapshot proxy, bool isPost)
-    {
-        var (method, path) = (
-            connection.Request.Method,
-            connection.Request.Path.Split('/', StringSplitOptions.RemoveEmptyEntries)
-        );
-        if (HttpMethods.IsOptions(method) && connection.Request.Headers.AccessControlRequestMethod.Count > 0)
+        // What is left of the path after /rpc and /ws is the client's key, if anything.
+        segments = WithoutPrefix(segments, "rpc");
+        if (opensSocket)
         {
-            return PreflightAsync(connection);
+            segments = WithoutPrefix(segments, "ws");
         }
 
-        var isUpgrade =
-            HttpMethods.IsGet(method)
-            && proxy.Config.WebSocket.Enabled
-            && string.Equals(connection.Request.Headers.Upgrade, "websocket", StringComparison.OrdinalIgnoreCase);
-        var isRead = (HttpMethods.IsGet(method) || HttpMethods.IsHead(method)) && !socketsOnly && !isUpgrade;
-        if (isRead && path is ["health" or "healthz" or "readyz"])
+        if (segments.Length > 1)
         {
-            return HealthChecks.ServeAsync(connection, path[0], proxy.Chain.Router.HeadGroups, host.IsDraining);
+            return connection.WriteStatusAsync(StatusCodes.Status404NotFound);
         }
 
-        if (
-            isRead
-            && proxy.Chain.Config.Gateway is not null
-            && Array.IndexOf(path, "entity") is (0 or 1) and var at
-            && path[(at + 1)..] is ([_] or [_, "payload"]) and var entity
-        )
+        var pathKey = segments.IsEmpty ? null : segments[0];
+        if (opensSocket)
         {
-            return ServeEntityAsync(
-                connection,
-                proxy,
-                at == 0 ? null : path[0],
-                entity[0],
-                wantsPayload: entity.Length == 2
-            );
+            return host.Sockets.ServeAsync(connection, proxy, chain, pathKey);
         }
 
-        path = path is ["rpc", .. var afterRpc] ? afterRpc : path;
-        path = isUpgrade && path is ["ws", .. var afterWs] ? afterWs : path;
-        return path.Length > 1 ? connection.WriteStatusAsync(StatusCodes.Status404NotFound)
-            : isUpgrade ? host.Sockets.ServeAsync(connection, proxy, proxy.Chain, path.FirstOrDefault())
-            : isPost ? HttpEndpoint.ServeAsync(connection, proxy, proxy.Chain, path.FirstOrDefault())
-            : connection.WriteStatusAsync(
-                socketsOnly ? StatusCodes.Status400BadRequest : StatusCodes.Status405MethodNotAllowed
-            );
+        if (IsRpcPost(request))
+        {
+            return HttpEndpoint.ServeAsync(connection, proxy, chain, pathKey);
+        }
+
+        var status = socketsOnly ? StatusCodes.Status400BadRequest : StatusCodes.Status405MethodNotAllowed;
+        return connection.WriteStatusAsync(status);
     }
 }

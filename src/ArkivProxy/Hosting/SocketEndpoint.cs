@@ -1,4 +1,3 @@
-using System.Net.WebSockets;
 using ArkivProxy.Composition;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
@@ -11,7 +10,7 @@ namespace ArkivProxy.Hosting;
 /// <summary>The WebSocket handshake: keys, origin, and the bound on open sockets.</summary>
 internal sealed class SocketEndpoint(ProxyHost host)
 {
-    private static readonly IOptions<WebSocketOptions> Pings = Options.Create(
+    private static readonly IOptions<WebSocketOptions> KeepAlive = Options.Create(
         new WebSocketOptions
         {
             KeepAliveInterval = TimeSpan.FromSeconds(30),
@@ -25,53 +24,73 @@ internal sealed class SocketEndpoint(ProxyHost host)
 
     public async Task ServeAsync(Connection connection, ProxySnapshot proxy, ChainSnapshot chain, string? pathKey)
     {
-        var (headers, config) = (connection.Request.Headers, proxy.Config.WebSocket);
-        var isOwnOrigin =
-            headers.Origin.Count == 0
-            || (
-                Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin)
-                && origin.Authority.Equals(headers.Host, StringComparison.OrdinalIgnoreCase)
-            );
-        var client = proxy.Authenticator.Admit(headers, pathKey, connection.RemoteAddress);
+        var open = Interlocked.Increment(ref _open);
         try
         {
-            if (Interlocked.Increment(ref _open) > config.MaxSockets)
+            if (open > proxy.Config.WebSocket.MaxSockets)
             {
                 await connection.WriteTextAsync(StatusCodes.Status429TooManyRequests, "too many open sockets");
+                return;
             }
-            else if (client is null || !(config.AnyOrigin || isOwnOrigin))
-            {
-                connection.Response.StatusCode = client is null
-                    ? StatusCodes.Status401Unauthorized
-                    : StatusCodes.Status403Forbidden;
-            }
-            else
-            {
-                // The keys are checked again after a reload, so that a revoked one ends its sockets.
-                var handshake = new HeaderDictionary(headers.ToDictionary(StringComparer.OrdinalIgnoreCase));
-                await new WebSocketMiddleware(AcceptAsync, Pings, NullLoggerFactory.Instance).Invoke(
-                    new DefaultHttpContext(connection.Features)
-                );
 
-                async Task AcceptAsync(HttpContext http)
-                {
-                    if (!http.WebSockets.IsWebSocketRequest)
-                    {
-                        await connection.WriteTextAsync(StatusCodes.Status400BadRequest, "not a WebSocket handshake");
-                        return;
-                    }
-
-                    using WebSocket socket = await http.WebSockets.AcceptWebSocketAsync();
-                    using var session = new SocketSession(socket, host, chain.State, (proxy, client), next =>
-                        next.Authenticator.Admit(handshake, pathKey, connection.RemoteAddress)
-                    );
-                    await session.RunAsync();
-                }
-            }
+            await AdmitAsync(connection, proxy, chain, pathKey);
         }
         finally
         {
             Interlocked.Decrement(ref _open);
         }
+    }
+
+    /// <summary>Only browsers send an origin, and a page may always open a socket to its own host.</summary>
+    private static bool IsSameOrigin(IHeaderDictionary headers)
+    {
+        if (headers.Origin.Count == 0)
+        {
+            return true;
+        }
+
+        return Uri.TryCreate(headers.Origin, UriKind.Absolute, out var origin)
+            && origin.Authority.Equals(headers.Host, StringComparison.OrdinalIgnoreCase);
+    }
+
+    private Task AdmitAsync(Connection connection, ProxySnapshot proxy, ChainSnapshot chain, string? pathKey)
+    {
+        var headers = connection.Request.Headers;
+        var client = proxy.Authenticator.Admit(headers, pathKey, connection.RemoteAddress);
+        if (client is null)
+        {
+            return connection.WriteStatusAsync(StatusCodes.Status401Unauthorized);
+        }
+
+        if (!proxy.Config.WebSocket.AnyOrigin && !IsSameOrigin(headers))
+        {
+            return connection.WriteStatusAsync(StatusCodes.Status403Forbidden);
+        }
+
+        var admission = new SocketAdmission(connection, pathKey, proxy, client);
+        var handshake = new WebSocketMiddleware(
+            http => RunSessionAsync(connection, http.WebSockets, chain.State, admission),
+            KeepAlive,
+            NullLoggerFactory.Instance
+        );
+        return handshake.Invoke(new DefaultHttpContext(connection.Features));
+    }
+
+    private async Task RunSessionAsync(
+        Connection connection,
+        WebSocketManager sockets,
+        ChainState chain,
+        SocketAdmission admission
+    )
+    {
+        if (!sockets.IsWebSocketRequest)
+        {
+            await connection.WriteTextAsync(StatusCodes.Status400BadRequest, "not a WebSocket handshake");
+            return;
+        }
+
+        using var socket = await sockets.AcceptWebSocketAsync();
+        using var session = new SocketSession(socket, host, chain, admission);
+        await session.RunAsync();
     }
 }

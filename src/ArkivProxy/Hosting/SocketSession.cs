@@ -12,54 +12,57 @@ namespace ArkivProxy.Hosting;
 /// <summary>One client's WebSocket. Each message runs through the same pipeline as an HTTP request, beside the others.</summary>
 internal sealed class SocketSession : IDisposable
 {
-    private static readonly Label Source = Label.Of("client");
+    private const string KeyRevoked = "the key is no longer valid";
+    private const long NoMessageBegun = long.MaxValue;
+    private const int DiscardBytes = 16 << 10;
+
+    private static readonly Label FromClient = Label.Of("client");
     private static readonly TimeSpan CheckPeriod = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan CloseFrameWait = TimeSpan.FromSeconds(1);
 
     private readonly WebSocket _socket;
     private readonly ProxyHost _host;
     private readonly ChainState _chain;
-    private readonly Func<ProxySnapshot, Client?> _readmit;
+    private readonly SocketAdmission _admission;
     private readonly Outbox _outbox;
     private readonly Subscriber _subscriber;
     private readonly JobScope _jobs = new();
-    private (ProxySnapshot Proxy, Client Client) _admitted;
     private int _inFlight;
-    private TimeSpan _heardAt;
-    private long _unfinishedSince = long.MaxValue;
+    private TimeSpan _lastMessageAt;
 
-    /// <param name="admitted">With the config that let it in, which a reload during the handshake may have replaced.</param>
-    public SocketSession(
-        WebSocket socket,
-        ProxyHost host,
-        ChainState chain,
-        (ProxySnapshot Proxy, Client Client) admitted,
-        Func<ProxySnapshot, Client?> readmit
-    )
+    /// <summary>When the message that is being read began to arrive, in ticks.</summary>
+    private long _messageBegunAt = NoMessageBegun;
+
+    public SocketSession(WebSocket socket, ProxyHost host, ChainState chain, SocketAdmission admission)
     {
-        (_socket, _host, _readmit, _admitted, _heardAt) = (socket, host, readmit, admitted, host.Services.Clock.Now);
-        _outbox = new(socket, admitted.Client.Auth, host.Services);
+        _socket = socket;
+        _host = host;
         _chain = chain;
-        _subscriber = new(_outbox, chain.Feeds, host.State.Subscriptions);
+        _admission = admission;
+        _outbox = new Outbox(socket, admission.Client.Auth, host.Services);
+        _subscriber = new Subscriber(_outbox, chain.Feeds, host.State.Subscriptions);
+        _lastMessageAt = Clock.Now;
     }
 
     private Clock Clock => _host.Services.Clock;
 
     public async Task RunAsync()
     {
-        var open = _host.Services.Metrics.ClientSockets.WithLabels(_admitted.Client.Auth.Text);
-        open.Inc();
+        var openSockets = _host.Services.Metrics.ClientSockets.WithLabels(_admission.Client.Auth.Text);
+        openSockets.Inc();
         await using var onStop = _host.Stopping.Register(CloseIfDrained);
-        var (reading, watching) = (ReadAsync(), WatchAsync());
+        var reading = ReadAsync();
+        var watching = WatchAsync();
         await _outbox.RunAsync();
         _jobs.Dispose();
 
         // The client's own close frame, which ends the read, is worth a short wait.
-        if (!await Clock.WaitAsync(reading, TimeSpan.FromSeconds(1)))
+        if (!await Clock.WaitAsync(reading, CloseFrameWait))
         {
             _socket.Abort();
         }
 
-        open.Dec();
+        openSockets.Dec();
         await Task.WhenAll(reading, watching);
     }
 
@@ -81,104 +84,136 @@ internal sealed class SocketSession : IDisposable
     {
         while (await Clock.SleepAsync(CheckPeriod, _jobs.Token))
         {
-            var (proxy, now) = (_host.State.Current, Clock.Now);
-            var cause =
-                now.Ticks - Volatile.Read(ref _unfinishedSince) > KestrelListener.SendTime.Ticks
-                    ? "a message was not sent in time"
-                : now - _heardAt > proxy.Config.WebSocket.IdleTimeout && !_subscriber.HasAny && _inFlight == 0 ? "idle"
-                : proxy != _admitted.Proxy && _readmit(proxy) is null ? "the key is no longer valid"
-                : null;
-            if (cause is not null)
+            if (ReasonToClose() is { } reason)
             {
-                _outbox.Close(WebSocketCloseStatus.PolicyViolation, cause);
+                _outbox.Close(WebSocketCloseStatus.PolicyViolation, reason);
             }
         }
     }
 
+    private string? ReasonToClose()
+    {
+        var proxy = _host.State.Current;
+        var now = Clock.Now;
+        if (now.Ticks - Volatile.Read(ref _messageBegunAt) > KestrelListener.SendTime.Ticks)
+        {
+            return "a message was not sent in time";
+        }
+
+        var isInUse = _subscriber.HasAny || _inFlight > 0;
+        if (!isInUse && now - _lastMessageAt > proxy.Config.WebSocket.IdleTimeout)
+        {
+            return "idle";
+        }
+
+        return _admission.Check(proxy) is null ? KeyRevoked : null;
+    }
+
     private async Task ReadAsync()
     {
-        var begin = BeginMessage;
+        var beginMessage = BeginMessage;
         try
         {
             while (true)
             {
-                var (message, error) = await SocketMessage.ReadAsync(_socket, begin, CancellationToken.None);
-                (_heardAt, _unfinishedSince) = (Clock.Now, long.MaxValue);
-                var proxy = _host.State.Current;
-                var client = proxy == _admitted.Proxy ? _admitted.Client : _readmit(proxy);
-                if (error is not null || message.Type == WebSocketMessageType.Close || client is null)
+                var (message, error) = await SocketMessage.ReadAsync(_socket, beginMessage, CancellationToken.None);
+                _lastMessageAt = Clock.Now;
+                _messageBegunAt = NoMessageBegun;
+                if (!TryStart(message, error))
                 {
                     message.Buffer.Large?.Release();
-                    _outbox.Close(
-                        client is null ? WebSocketCloseStatus.PolicyViolation
-                            : error is null ? WebSocketCloseStatus.NormalClosure
-                            : WebSocketCloseStatus.MessageTooBig,
-                        client is null ? "the key is no longer valid" : error?.ErrorMessage
-                    );
                     await DiscardAsync();
                     return;
                 }
-
-                _admitted = (proxy, client);
-                _ = AnswerAsync(proxy, client, message);
             }
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            _outbox.Close(WebSocketCloseStatus.InternalServerError, null);
+            _outbox.Close(WebSocketCloseStatus.InternalServerError, reason: null);
         }
     }
 
     private BodyBuffer BeginMessage()
     {
-        Volatile.Write(ref _unfinishedSince, Clock.Now.Ticks);
-        return new(_host.Services.Buffers, _host.State.Current.Config.Server.MaxBodyBytes, RpcErrors.BodyTooLarge);
+        Volatile.Write(ref _messageBegunAt, Clock.Now.Ticks);
+        var limit = _host.State.Current.Config.Server.MaxBodyBytes;
+        return new BodyBuffer(_host.Services.Buffers, limit, RpcErrors.BodyTooLarge);
+    }
+
+    /// <summary>Starts to answer a message, or closes the socket and gives false.</summary>
+    /// <param name="error">Why the message could not be read.</param>
+    private bool TryStart(SocketMessage message, Reply? error)
+    {
+        var proxy = _host.State.Current;
+        if (_admission.Check(proxy) is not { } client)
+        {
+            _outbox.Close(WebSocketCloseStatus.PolicyViolation, KeyRevoked);
+            return false;
+        }
+
+        if (error is not null)
+        {
+            _outbox.Close(WebSocketCloseStatus.MessageTooBig, error.ErrorMessage);
+            return false;
+        }
+
+        if (message.Type == WebSocketMessageType.Close)
+        {
+            _outbox.Close(WebSocketCloseStatus.NormalClosure, reason: null);
+            return false;
+        }
+
+        _ = AnswerAsync(proxy, client, message);
+        return true;
     }
 
     /// <summary>Closing on unread bytes resets the connection, and the client would never see the close frame.</summary>
     private async Task DiscardAsync()
     {
-        byte[]? waste = null;
+        byte[]? scratch = null;
         while (_socket.State is WebSocketState.Open or WebSocketState.CloseSent)
         {
-            await _socket.ReceiveAsync((waste ??= new byte[16 << 10]).AsMemory(), CancellationToken.None);
+            scratch ??= new byte[DiscardBytes];
+            await _socket.ReceiveAsync(scratch.AsMemory(), CancellationToken.None);
         }
     }
 
     private async Task AnswerAsync(ProxySnapshot proxy, Client client, SocketMessage message)
     {
         var chain = _chain.Current;
-        var exchange = new Exchange(chain.Services, client, Label.Ws);
-        var services = _host.Services;
-        using (exchange)
+        var inFlight = Interlocked.Increment(ref _inFlight);
+        using (var exchange = new Exchange(chain.Services, client, Label.Ws))
         {
             exchange.Adopt(message.Buffer.Large);
             exchange.IsShed =
-                Interlocked.Increment(ref _inFlight) > proxy.Config.WebSocket.MaxConcurrentCalls
-                || _host.Stopping.IsCancellationRequested;
-            services.Metrics.SocketMessages.Add(new(exchange.Client.Auth, ReplySource.Proxy.Label, Source));
+                inFlight > proxy.Config.WebSocket.MaxConcurrentCalls || _host.Stopping.IsCancellationRequested;
+            _host.Services.Metrics.SocketMessages.Add(new(client.Auth, ReplySource.Proxy.Label, FromClient));
             await chain.Pipeline.RunAsync(exchange, message.Buffer.Body, _subscriber);
 
-            var answer = new BodyBuffer(
-                services.Buffers,
-                _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold,
-                RpcErrors.Overloaded
-            );
-            if (answer.Reserve(ResponseWriter.LengthOf(exchange)) is { } noRoom)
-            {
-                Array.ForEach(exchange.Calls, call =>
-                    call.Reply = call.Kind == MethodKind.Subscription ? call.Reply : noRoom
-                );
-            }
-
-            var length = (int)ResponseWriter.LengthOf(exchange);
-            var bytes = answer.Free.IsEmpty ? new byte[length] : answer.Free[..length];
-            ResponseWriter.CopyTo(exchange, bytes.Span);
-            _outbox.AddAnswer(bytes, message.Type, answer.Large);
+            AddAnswer(exchange, message.Type);
             _subscriber.Answered(exchange);
         }
 
         Interlocked.Decrement(ref _inFlight);
         CloseIfDrained();
+    }
+
+    private void AddAnswer(Exchange exchange, WebSocketMessageType type)
+    {
+        var limit = _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold;
+        var answer = new BodyBuffer(_host.Services.Buffers, limit, RpcErrors.Overloaded);
+        if (answer.Reserve(ResponseWriter.LengthOf(exchange)) is { } noRoom)
+        {
+            // A subscription has begun or ended by now, so its reply must stay.
+            foreach (var call in exchange.Calls.Where(call => call.Kind != MethodKind.Subscription))
+            {
+                call.Reply = noRoom;
+            }
+        }
+
+        var length = (int)ResponseWriter.LengthOf(exchange);
+        var bytes = answer.Free.IsEmpty ? new byte[length] : answer.Free[..length];
+        ResponseWriter.CopyTo(exchange, bytes.Span);
+        _outbox.AddAnswer(bytes, type, answer.Large);
     }
 }

@@ -1,0 +1,121 @@
+using System.Text;
+using System.Text.Json;
+using ArkivProxy.Arkiv;
+using ArkivProxy.Calls;
+using ArkivProxy.Clients;
+using ArkivProxy.Composition;
+using ArkivProxy.Configuration;
+using ArkivProxy.Ethereum;
+using ArkivProxy.JsonRpc;
+using Microsoft.AspNetCore.Http;
+
+namespace ArkivProxy.Hosting.Entities;
+
+/// <summary>Serves one chain's entities over plain HTTP, under one config.</summary>
+internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
+{
+    private static readonly Reply MalformedKey = RpcErrors.InvalidParams("an entity key is 0x and 64 hex digits");
+
+    private static readonly Reply NotFound = Reply.Error(
+        RpcErrors.ServerErrorCode,
+        "no such entity, or it has expired",
+        StatusCodes.Status404NotFound
+    );
+
+    private static readonly Reply TypeNotServed = Reply.Error(
+        RpcErrors.ServerErrorCode,
+        "this content type is not served",
+        StatusCodes.Status415UnsupportedMediaType
+    );
+
+    private readonly GatewayConfig _config = chain.Config.Gateway!;
+    private readonly Limits _limits = proxy.Limits;
+    private readonly EntityFinder _finder = new(chain);
+
+    /// <summary>A shared cache must not hand out what takes a key to get.</summary>
+    private readonly string _cacheScope = proxy.Config.Access.Keys.Count > 0 ? "private" : "public";
+
+    /// <summary>Writes the answer, or gives the error for the caller to write.</summary>
+    public async Task<Reply?> ServeAsync(HttpContext http, Exchange exchange, EntityPath path)
+    {
+        if (await _limits.TakeAsync(exchange, MethodTable.ByName["arkiv_query"]) is { } overLimit)
+        {
+            return overLimit;
+        }
+
+        if (Hash32.Parse(Encoding.UTF8.GetBytes(path.EntityKey)) is not { } key)
+        {
+            return MalformedKey;
+        }
+
+        var lookup = await _finder.FindAsync(key, exchange);
+        if (lookup.Error is { } error)
+        {
+            return AsHttpError(error);
+        }
+
+        if (lookup.Entity is not { } entity || lookup.HasExpired)
+        {
+            return NotFound;
+        }
+
+        var contentType = PayloadTypes.Sanitize(entity.ContentType);
+        if (path.WantsPayload && RefusePayload(entity, contentType) is { } refusal)
+        {
+            return refusal;
+        }
+
+        ResponseHeaders.AddLimits(http.Response.Headers, exchange);
+        var maxAge = (long)Math.Min(lookup.SecondsUntilExpiry, _config.MaxAge.TotalSeconds);
+        http.Response.Headers.CacheControl = $"{_cacheScope}, max-age={maxAge}";
+        if (path.WantsPayload)
+        {
+            await ContentWriter.WriteAsync(http, entity.Payload, contentType);
+        }
+        else
+        {
+            await ContentWriter.WriteAsync(http, Summarize(key, entity, contentType), ContentTypes.Json);
+        }
+
+        return null;
+    }
+
+    /// <summary>The proxy's own refusals have an HTTP status already. A node's error is a bad gateway.</summary>
+    private static Reply AsHttpError(Reply error)
+    {
+        if (error.ReplySource == ReplySource.Proxy && error.HttpStatus != StatusCodes.Status200OK)
+        {
+            return error;
+        }
+
+        return Reply.Error(error.ErrorCode, "the node could not read the entity", StatusCodes.Status502BadGateway);
+    }
+
+    private static byte[] Summarize(Hash32 key, Entity entity, string contentType)
+    {
+        var summary = new EntitySummary(
+            key.ToString(),
+            entity.Owner,
+            contentType,
+            entity.ExpiresAt,
+            entity.Payload.Length
+        );
+        return JsonSerializer.SerializeToUtf8Bytes(summary, GatewayJson.Readable.EntitySummary);
+    }
+
+    private Reply? RefusePayload(Entity entity, string contentType)
+    {
+        if (!PayloadTypes.IsAllowed(contentType, _config.AllowedContentTypes))
+        {
+            return TypeNotServed;
+        }
+
+        if (entity.Payload.Length > _config.MaxPayloadBytes)
+        {
+            var message = $"the payload is larger than {_config.MaxPayloadBytes} bytes";
+            return Reply.Error(RpcErrors.ServerErrorCode, message, StatusCodes.Status413PayloadTooLarge);
+        }
+
+        return null;
+    }
+}

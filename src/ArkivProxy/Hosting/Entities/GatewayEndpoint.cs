@@ -1,0 +1,69 @@
+using System.Runtime.CompilerServices;
+using System.Text.Json;
+using ArkivProxy.Calls;
+using ArkivProxy.Composition;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+using Microsoft.AspNetCore.Http;
+
+namespace ArkivProxy.Hosting.Entities;
+
+/// <summary>Admits a request for an entity as a call is admitted, and hands it to its chain's <see cref="Gateway"/>.</summary>
+internal sealed class GatewayEndpoint(StripedLimit pendingCalls)
+{
+    private readonly ConditionalWeakTable<ChainSnapshot, Gateway> _gateways = [];
+
+    public async Task ServeAsync(Connection connection, ProxySnapshot proxy, ChainSnapshot chain, EntityPath path)
+    {
+        var client = proxy.Authenticator.Admit(connection.Request.Headers, path.PathKey, connection.RemoteAddress);
+        if (client is null)
+        {
+            connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
+            return;
+        }
+
+        using var exchange = new Exchange(chain.Services, client, Label.Http);
+        var error = await ServeWithinLimitAsync(connection, proxy, chain, exchange, path);
+        if (error is not null)
+        {
+            await WriteErrorAsync(connection, exchange, error);
+        }
+
+        chain.Services.Metrics.ResponseCodes.Add(new(Label.Status(connection.Response.StatusCode)));
+    }
+
+    private static Task WriteErrorAsync(Connection connection, Exchange exchange, Reply error)
+    {
+        ResponseHeaders.AddLimits(connection.Response.Headers, exchange);
+        connection.Response.Headers.CacheControl = "no-store";
+
+        var body = new GatewayFailure(new GatewayError(error.ErrorCode, error.ErrorMessage));
+        var json = JsonSerializer.SerializeToUtf8Bytes(body, GatewayJson.Readable.GatewayFailure);
+        return connection.WriteJsonAsync(error.HttpStatus, json);
+    }
+
+    private async Task<Reply?> ServeWithinLimitAsync(
+        Connection connection,
+        ProxySnapshot proxy,
+        ChainSnapshot chain,
+        Exchange exchange,
+        EntityPath path
+    )
+    {
+        var stripe = pendingCalls.TryTake(1, proxy.Config.Server.MaxPendingCalls);
+        if (stripe < 0)
+        {
+            return RpcErrors.Overloaded;
+        }
+
+        try
+        {
+            var gateway = _gateways.GetOrAdd(chain, static (chain, proxy) => new Gateway(proxy, chain), proxy);
+            return await gateway.ServeAsync(new DefaultHttpContext(connection.Features), exchange, path);
+        }
+        finally
+        {
+            pendingCalls.Return(stripe, 1);
+        }
+    }
+}
