@@ -3,158 +3,218 @@ using static ArkivProxy.Devnet.Wire;
 
 namespace ArkivProxy.Harness;
 
-/// <summary>The clients of one proxy during a <see cref="History"/>. Every answer is checked against the promises; an error is a violation too.</summary>
+/// <summary>
+/// The clients of one proxy during a <see cref="History"/>. Every answer is checked against the proxy's promises, and
+/// an error is a violation too.
+/// </summary>
 public sealed class Auditor(RpcClient http, History history)
 {
-    private static readonly object Popular = RpcClient.FreshCall();
+    private const int BatchSize = 12;
+    private const int LogRangeBlocks = 4;
+
+    /// <summary>A question that all clients ask, so that it is cached and coalesced.</summary>
+    private static readonly object PopularQuestion = RpcClient.FreshCall();
 
     private readonly Lock _lock = new();
-    private (long Number, int Branch) _shown = (SimulatedFleet.FirstHeight, 0);
+    private (long Number, int Branch) _shown = (history.Fleet.Tip.Number, history.Fleet.Tip.Branch);
     private long _answers;
+
+    private delegate Task<JsonNode?> Transport(string method, params object?[] parameters);
+
+    /// <summary>The nodes are Arkiv's reth, which no client can ask for older state or a block's receipts.</summary>
+    public bool IsHeadOnly { get; init; }
 
     public ConcurrentQueue<string> Violations { get; } = new();
 
-    public long Answers => _answers;
+    public long Answers => Interlocked.Read(ref _answers);
 
     /// <summary>Makes random calls until it is stopped, over the socket if given one.</summary>
     public async Task RunClientAsync(int seed, SocketClient? socket, CancellationToken stop)
     {
         var random = new Random(seed);
+        Transport call = socket is null ? http.CallAsync : socket.CallAsync;
+        var checks = Checks();
         while (!stop.IsCancellationRequested)
         {
+            var check = checks[random.Next(checks.Count)];
             try
             {
-                await CheckOneAsync(random, socket is null ? http.CallAsync : socket.CallAsync);
+                await check(new Turn(call, random, Shown()));
                 Interlocked.Increment(ref _answers);
             }
-            catch (Exception error)
-                when (error is WrongAnswerException or HttpRequestException or TimeoutException or TaskCanceledException
-                )
+            catch (Exception error) when (IsViolation(error))
             {
-                Violations.Enqueue(error.Message);
+                Violations.Enqueue($"{check.Method.Name}: {error.Message}");
             }
 
             await Task.Delay(1, CancellationToken.None);
         }
     }
 
-    private static void Require(bool holds, string promise)
+    /// <summary>Whether an exception is the proxy's failing, and no fault of the test.</summary>
+    public static bool IsViolation(Exception error) =>
+        error is WrongAnswerException or HttpRequestException or TimeoutException or TaskCanceledException;
+
+    private static void Require(bool holds, string violation)
     {
         if (!holds)
         {
-            throw new WrongAnswerException(promise);
+            throw new WrongAnswerException(violation);
         }
     }
 
-    private async Task CheckOneAsync(Random random, Func<string, object?[], Task<JsonNode?>> call)
+    private static async Task RequireHeadAtLeastAsync(Turn turn, long number, string what)
     {
-        (long Number, int Branch) floor;
-        lock (_lock)
+        var head = Number(await turn.Call("eth_blockNumber"));
+        Require(head >= number, $"{what} at {number} was ahead of the head, {head}");
+    }
+
+    private static async Task CheckEstimateAsync(Turn turn) =>
+        Require(await turn.Call("eth_estimateGas", turn.Question()) is not null, "an estimate was null");
+
+    private static (long Number, int Branch) StateIn(JsonNode? answer) =>
+        Block.ReadState((string?)answer ?? throw new WrongAnswerException("state was null"));
+
+    private List<Func<Turn, Task>> Checks()
+    {
+        List<Func<Turn, Task>> checks =
+        [
+            CheckLatestStateAsync,
+            CheckLatestStateAsync,
+            CheckEstimateAsync,
+            CheckBatchAsync,
+            CheckBlockAsync,
+            CheckRecentLogsAsync,
+            CheckOldLogsAsync,
+            CheckReceiptAsync,
+        ];
+        if (!IsHeadOnly)
         {
-            floor = _shown;
+            checks.Add(CheckStateByNumberAsync);
+            checks.Add(CheckBlockReceiptsAsync);
         }
 
-        var (number, question) = (
-            floor.Number - random.Next(random.Next(4) == 0 ? 60 : 3),
-            random.Next(2) == 0 ? Popular : RpcClient.FreshCall()
-        );
-        bool IsTrue(Func<Block, bool> holdsFor) => history.TrueTipsSince(floor.Branch).Any(holdsFor);
-        switch (random.Next(8))
-        {
-            case 0 or 1:
-                var latest = Block.ReadState((string)(await call("eth_call", [question, "latest"]))!);
-                Require(
-                    IsTrue(tip => tip.At(latest.Number)?.Branch == latest.Branch),
-                    $"latest was {latest}, off the chain after {floor}"
-                );
-                Require(latest.Number >= floor.Number, $"latest went back from {floor} to {latest}");
-                Require(
-                    Number(await call("eth_blockNumber", [])) >= latest.Number,
-                    $"state at {latest} was ahead of the head"
-                );
-                lock (_lock)
-                {
-                    _shown = (Math.Max(_shown.Number, latest.Number), Math.Max(_shown.Branch, latest.Branch));
-                }
+        return checks;
+    }
 
-                break;
-            case 2:
-                var state = Block.ReadState((string)(await call("eth_call", [question, Hex(number)]))!);
-                Require(
-                    state.Number == number && IsTrue(tip => tip.At(number)?.Branch == state.Branch),
-                    $"state at {number} was {state}, after {floor}"
-                );
-                break;
-            case 3:
-                var hash = (string?)(await call("eth_getBlockByNumber", [Hex(number), random.Next(2) == 0]))?["hash"];
-                Require(
-                    hash is not null && IsTrue(tip => tip.At(number)?.Hash == hash),
-                    $"block {number} was {hash ?? "null"}, after {floor}"
-                );
-                Require(
-                    (string?)(await call("eth_getBlockByHash", [hash, false]))?["hash"] == hash,
-                    $"block {number} was shown, and then not found by its hash"
-                );
-                break;
-            case 4:
-                var logs = (
-                    await call(
-                        "eth_getLogs",
-                        [
-                            new
-                            {
-                                address = Block.Token,
-                                fromBlock = Hex(number - 3),
-                                toBlock = Hex(number),
-                            },
-                        ]
-                    )
-                )!.AsArray().Select(log => (string?)log!["blockHash"]).ToList();
-                Require(
-                    IsTrue(tip =>
-                        tip.At(number)?.Since(number - 3).Select(block => block.Hash).SequenceEqual(logs) == true
-                    ),
-                    $"the logs up to {number} were partial or mixed, after {floor}"
-                );
-                break;
-            case 5:
-                var holder = history.Fleet[random.Next(history.Fleet.Nodes.Count)].Head;
-                var receipt = await call("eth_getTransactionReceipt", [holder.Transactions[0].Hash]);
-                Require(
-                    receipt is null || IsTrue(tip => tip.At(holder.Number) == holder),
-                    $"a receipt of a fork was shown at {holder.Number}"
-                );
-                Require(
-                    receipt is null || Number(await call("eth_blockNumber", [])) >= holder.Number,
-                    $"a receipt at {holder.Number} was ahead of the head"
-                );
-                break;
-            case 6:
-                var answers = (
-                    await http.PostAsync(
-                        RpcClient.Batch(
-                            Enumerable
-                                .Range(0, 12)
-                                .Select(_ => RpcClient.Envelope("eth_call", RpcClient.FreshCall(), "latest"))
-                        )
-                    )
-                ).Json.AsArray();
-                var heads = answers
-                    .Select(answer => Block.ReadState((string)RpcClient.ResultOf(answer)!))
-                    .Distinct()
-                    .ToList();
-                Require(
-                    heads.Count == 1 || heads.DistinctBy(head => head.Branch).Count() > 1,
-                    $"one batch saw {string.Join(' ', heads)} without a reorg"
-                );
-                break;
-            default:
-                var receipts = await call("eth_getBlockReceipts", [Hex(number)]);
-                Require(
-                    receipts is not null && IsTrue(tip => tip.At(number)?.Hash == (string?)receipts[0]!["blockHash"]),
-                    $"the receipts of {number} were missing or of a fork, after {floor}"
-                );
-                break;
+    private (long Number, int Branch) Shown()
+    {
+        lock (_lock)
+        {
+            return _shown;
+        }
+    }
+
+    /// <summary>Whether a fact holds for some chain that has been the true one since the turn began.</summary>
+    private bool IsTrue(Turn turn, Func<Block, bool> holdsForTip) =>
+        history.TrueTipsSince(turn.Floor.Branch).Any(holdsForTip);
+
+    private async Task CheckLatestStateAsync(Turn turn)
+    {
+        var latest = StateIn(await turn.Call("eth_call", turn.Question(), "latest"));
+        var isOnChain = IsTrue(turn, tip => tip.At(latest.Number)?.Branch == latest.Branch);
+        Require(isOnChain, $"latest was {latest}, off the chain after {turn.Floor}");
+        Require(latest.Number >= turn.Floor.Number, $"latest went back from {turn.Floor} to {latest}");
+        await RequireHeadAtLeastAsync(turn, latest.Number, "state");
+        lock (_lock)
+        {
+            _shown = (Math.Max(_shown.Number, latest.Number), Math.Max(_shown.Branch, latest.Branch));
+        }
+    }
+
+    private async Task CheckStateByNumberAsync(Turn turn)
+    {
+        var number = turn.RecentBlock();
+        var state = StateIn(await turn.Call("eth_call", turn.Question(), Hex(number)));
+        var isOnChain = IsTrue(turn, tip => tip.At(number)?.Branch == state.Branch);
+        Require(state.Number == number && isOnChain, $"state at {number} was {state}, after {turn.Floor}");
+    }
+
+    private async Task CheckBlockAsync(Turn turn)
+    {
+        var number = turn.RecentBlock();
+        var isFull = turn.Random.Next(2) == 0;
+        var hash = (string?)(await turn.Call("eth_getBlockByNumber", Hex(number), isFull))?["hash"];
+        var isOnChain = hash is not null && IsTrue(turn, tip => tip.At(number)?.Hash == hash);
+        Require(isOnChain, $"block {number} was {hash ?? "null"}, after {turn.Floor}");
+
+        var byHash = await turn.Call("eth_getBlockByHash", hash, false);
+        Require((string?)byHash?["hash"] == hash, $"block {number} was shown, and then not found by its hash");
+    }
+
+    private Task CheckRecentLogsAsync(Turn turn) => CheckLogsAsync(turn, turn.RecentBlock());
+
+    private Task CheckOldLogsAsync(Turn turn) =>
+        CheckLogsAsync(turn, turn.Random.NextInt64(LogRangeBlocks, turn.Floor.Number));
+
+    private async Task CheckLogsAsync(Turn turn, long to)
+    {
+        var from = to - LogRangeBlocks + 1;
+        var address = Block.Emitter(turn.Random.Next(2));
+        var logs = await turn.Call(
+            "eth_getLogs",
+            new
+            {
+                address,
+                fromBlock = Hex(from),
+                toBlock = Hex(to),
+            }
+        );
+        var hashes = (logs as JsonArray ?? []).Select(log => (string?)log!["blockHash"]).ToList();
+        Require(
+            IsTrue(turn, HasExactlyTheseBlocks),
+            $"the {hashes.Count} logs of {from} to {to} were partial or mixed, after {turn.Floor}"
+        );
+
+        bool HasExactlyTheseBlocks(Block tip) =>
+            tip.At(to) is { } last && last.Since(from).Select(block => block.Hash).SequenceEqual(hashes);
+    }
+
+    /// <summary>Asks for a receipt of some node's own tip, which may be ahead of the head or on a fork.</summary>
+    private async Task CheckReceiptAsync(Turn turn)
+    {
+        var block = history.Fleet[turn.Random.Next(history.Fleet.Nodes.Count)].Head;
+        if (await turn.Call("eth_getTransactionReceipt", block.Transactions[0].Hash) is null)
+        {
+            return;
+        }
+
+        Require(IsTrue(turn, tip => tip.At(block.Number) == block), $"a receipt of a fork was shown at {block.Number}");
+        await RequireHeadAtLeastAsync(turn, block.Number, "a receipt");
+    }
+
+    private async Task CheckBatchAsync(Turn turn)
+    {
+        var calls = Enumerable
+            .Range(1, BatchSize)
+            .Select(id => RpcClient.Envelope(id, "eth_call", RpcClient.FreshCall(), "latest"));
+        var reply = await http.PostAsync(RpcClient.Batch(calls));
+        var answers = reply.Json as JsonArray ?? throw new WrongAnswerException(reply.Text);
+        var heads = answers.Select(answer => StateIn(RpcClient.ResultOf(answer))).Distinct().ToList();
+        var spansReorg = heads.DistinctBy(head => head.Branch).Count() > 1;
+        Require(heads.Count == 1 || spansReorg, $"one batch saw {string.Join(' ', heads)}, after {turn.Floor}");
+    }
+
+    private async Task CheckBlockReceiptsAsync(Turn turn)
+    {
+        var number = turn.RecentBlock();
+        var receipts = await turn.Call("eth_getBlockReceipts", Hex(number)) as JsonArray;
+        var hash = (string?)receipts?.FirstOrDefault()?["blockHash"];
+        var isOnChain = hash is not null && IsTrue(turn, tip => tip.At(number)?.Hash == hash);
+        Require(isOnChain, $"the receipts of {number} were missing or of a fork, after {turn.Floor}");
+    }
+
+    /// <summary>One check by one client.</summary>
+    /// <param name="Floor">The highest block that any client had been shown when the check began.</param>
+    private sealed record Turn(Transport Call, Random Random, (long Number, int Branch) Floor)
+    {
+        public object Question() => Random.Next(2) == 0 ? PopularQuestion : RpcClient.FreshCall();
+
+        /// <summary>Mostly one of the last three blocks, and sometimes one far enough back to be finalized.</summary>
+        public long RecentBlock()
+        {
+            var span = Random.Next(4) == 0 ? 60 : 3;
+            return Floor.Number - Random.Next(span);
         }
     }
 }

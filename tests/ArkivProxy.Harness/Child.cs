@@ -1,6 +1,6 @@
 using System.Collections.Concurrent;
 using System.Diagnostics;
-using System.Globalization;
+using System.Net;
 using System.Net.Sockets;
 
 namespace ArkivProxy.Harness;
@@ -9,6 +9,7 @@ namespace ArkivProxy.Harness;
 public sealed class Child : IAsyncDisposable
 {
     private const int KeptLines = 5000;
+    private const double BytesPerMegabyte = 1 << 20;
 
     private readonly Process _process;
     private readonly ConcurrentQueue<string> _lines = new();
@@ -32,13 +33,18 @@ public sealed class Child : IAsyncDisposable
         _process.BeginErrorReadLine();
     }
 
+    public int Id => _process.Id;
+
+    public bool HasExited => _process.HasExited;
+
+    /// <summary>The last lines of its standard output and error.</summary>
     public string Output => string.Join('\n', _lines);
 
     public TimeSpan CpuTime => Refreshed.TotalProcessorTime;
 
-    public double PeakMegabytes => Refreshed.PeakWorkingSet64 / 1048576.0;
+    public double PeakMegabytes => Refreshed.PeakWorkingSet64 / BytesPerMegabyte;
 
-    public double Megabytes => Refreshed.WorkingSet64 / 1048576.0;
+    public double Megabytes => Refreshed.WorkingSet64 / BytesPerMegabyte;
 
     /// <summary>What each open file descriptor is.</summary>
     public string[] Descriptors =>
@@ -57,23 +63,34 @@ public sealed class Child : IAsyncDisposable
     public static async Task<(int ExitCode, string Output)> RunAsync(params string[] command)
     {
         await using var child = new Child(command);
-        return (await child.ExitAsync(), child.Output);
+        var exitCode = await child.ExitAsync();
+        return (exitCode, child.Output);
     }
 
+    /// <summary>Waits until it takes connections on a loopback port.</summary>
+    /// <exception cref="InvalidOperationException">It exited instead.</exception>
     public async Task<Child> ListeningAsync(int port)
     {
-        await Wait.ForAsync(async () =>
+        await Wait.ForAsync(ConnectUnlessExitedAsync);
+        if (HasExited)
         {
-            using var probe = new TcpClient();
-            await (_process.HasExited ? Task.CompletedTask : probe.ConnectAsync("127.0.0.1", port));
-        });
-        return _process.HasExited
-            ? throw new InvalidOperationException($"{_process.StartInfo.FileName} exited: {Output}")
-            : this;
+            await ExitAsync();
+            throw new InvalidOperationException($"{_process.StartInfo.FileName} exited: {Output}");
+        }
+
+        return this;
+
+        async Task ConnectUnlessExitedAsync()
+        {
+            if (!HasExited)
+            {
+                using var probe = new TcpClient();
+                await probe.ConnectAsync(IPAddress.Loopback, port);
+            }
+        }
     }
 
-    public Task SignalAsync(string name) =>
-        RunAsync("sh", "-c", $"kill -{name} {_process.Id.ToString(CultureInfo.InvariantCulture)}");
+    public Task SignalAsync(string name) => RunAsync("sh", "-c", $"kill -{name} {Id}");
 
     public async Task<int> ExitAsync()
     {
@@ -89,10 +106,15 @@ public sealed class Child : IAsyncDisposable
 
     private void Keep(object sender, DataReceivedEventArgs line)
     {
-        if (line.Data is not null)
+        if (line.Data is null)
         {
-            _lines.Enqueue(line.Data);
-            _ = _lines.Count > KeptLines && _lines.TryDequeue(out _);
+            return;
+        }
+
+        _lines.Enqueue(line.Data);
+        if (_lines.Count > KeptLines)
+        {
+            _lines.TryDequeue(out _);
         }
     }
 }

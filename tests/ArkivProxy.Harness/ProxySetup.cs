@@ -3,8 +3,11 @@ namespace ArkivProxy.Harness;
 /// <summary>A proxy's ports, and its config as lines of dotted keys.</summary>
 public sealed class ProxySetup
 {
+    private static readonly string[] MappedNamespaces = ["eth", "net", "web3", "debug"];
+
     public int RpcPort { get; } = Loopback.FreePort();
 
+    /// <summary>The port of the metrics and the status page.</summary>
     public int AdminPort { get; } = Loopback.FreePort();
 
     public int WsPort { get; } = Loopback.FreePort();
@@ -27,14 +30,11 @@ public sealed class ProxySetup
         ];
 
     /// <summary>Of lines with one key the last counts, and a key without a value removes it.</summary>
-    public static string Merge(IEnumerable<string> lines) =>
-        string.Join(
-            '\n',
-            lines
-                .GroupBy(line => line.Split('=')[0].Trim())
-                .Select(versions => versions.Last())
-                .Where(line => line.Contains('='))
-        ) + "\n";
+    public static string Merge(IEnumerable<string> lines)
+    {
+        var lastOfEachKey = lines.GroupBy(line => line.Split('=')[0].Trim()).Select(versions => versions.Last());
+        return string.Join('\n', lastOfEachKey.Where(line => line.Contains('='))) + "\n";
+    }
 
     /// <summary>proxyd's format: one consensus group <c>main</c> of these nodes, which serves all public methods.</summary>
     public string Toml(IEnumerable<(string Name, string Url)> nodes, params IEnumerable<string> changes) =>
@@ -47,7 +47,7 @@ public sealed class ProxySetup
             $"backend_groups.main.backends = [{string.Join(", ", nodes.Select(node => $"'{node.Name}'"))}]",
             "backend_groups.main.routing_strategy = 'consensus_aware'",
             "backend_groups.main.consensus_poller_interval = '100ms'",
-            .. "eth net web3 debug".Split(' ').Select(space => $"rpc_method_mappings.'{space}_*' = 'main'"),
+            .. MappedNamespaces.Select(space => $"rpc_method_mappings.'{space}_*' = 'main'"),
             .. changes,
         ]);
 

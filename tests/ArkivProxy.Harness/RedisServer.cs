@@ -1,3 +1,7 @@
+using System.Net;
+using System.Net.Sockets;
+using System.Text;
+
 namespace ArkivProxy.Harness;
 
 /// <summary>A real redis-server on loopback.</summary>
@@ -15,33 +19,48 @@ public sealed class RedisServer : IAsyncDisposable
     public static async Task<RedisServer> StartAsync(Func<int, string>? settings = null, bool isSentinel = false)
     {
         var server = new RedisServer();
-        var file = server._scratch.Write(
-            "redis.conf",
-            $"bind 127.0.0.1\nport {server.Port}\ndir {server._scratch.Folder}\n{(isSentinel ? "" : "save \"\"\n")}{settings?.Invoke(server.Port)}\n"
-        );
-        server._command = ["redis-server", file, .. isSentinel ? ["--sentinel"] : Array.Empty<string>()];
+        List<string> lines = ["bind 127.0.0.1", $"port {server.Port}", $"dir {server._scratch.Folder}"];
+        if (!isSentinel)
+        {
+            lines.Add("save \"\"");
+        }
+
+        lines.Add(settings?.Invoke(server.Port) ?? "");
+        var file = server._scratch.Write("redis.conf", string.Join('\n', lines) + "\n");
+        server._command = isSentinel ? ["redis-server", file, "--sentinel"] : ["redis-server", file];
         await server.RestartAsync();
         return server;
     }
 
+    /// <summary>Starts it again on the same port, empty.</summary>
     public async Task RestartAsync()
     {
         await StopAsync();
         _child = await new Child(_command).ListeningAsync(Port);
     }
 
-    public async Task StopAsync() => await (Interlocked.Exchange(ref _child, null)?.DisposeAsync() ?? default);
+    public async Task StopAsync()
+    {
+        var child = Interlocked.Exchange(ref _child, null);
+        if (child is not null)
+        {
+            await child.DisposeAsync();
+        }
+    }
 
     public Task SignalAsync(string name) => _child!.SignalAsync(name);
 
     /// <summary>Gives the first piece of the raw reply.</summary>
     public async Task<string> CommandAsync(string inline)
     {
-        using var client = new System.Net.Sockets.TcpClient();
-        await client.ConnectAsync("127.0.0.1", Port);
-        await client.GetStream().WriteAsync(System.Text.Encoding.UTF8.GetBytes(inline + "\r\n"));
-        var reply = new byte[1 << 16];
-        return System.Text.Encoding.UTF8.GetString(reply, 0, await client.GetStream().ReadAsync(reply));
+        using var client = new TcpClient();
+        await client.ConnectAsync(IPAddress.Loopback, Port);
+        var stream = client.GetStream();
+        await stream.WriteAsync(Encoding.UTF8.GetBytes(inline + "\r\n"));
+
+        var reply = new byte[64 << 10];
+        var length = await stream.ReadAsync(reply);
+        return Encoding.UTF8.GetString(reply, 0, length);
     }
 
     public async ValueTask DisposeAsync()

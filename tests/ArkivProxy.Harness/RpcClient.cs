@@ -3,19 +3,6 @@ using System.Text.Json;
 
 namespace ArkivProxy.Harness;
 
-public sealed record HttpReply(int Status, IReadOnlyDictionary<string, string> Headers, byte[] Bytes)
-{
-    public string Text => System.Text.Encoding.UTF8.GetString(Bytes);
-
-    public JsonNode Json => JsonNode.Parse(Bytes)!;
-
-    public (int? Code, int Status) Error => ((int?)Json["error"]?["code"], Status);
-
-    public string? Message => (string?)Json["error"]?["message"];
-}
-
-public sealed class WrongAnswerException(string message) : Exception(message);
-
 /// <summary>A plain HTTP client that hides nothing of the wire.</summary>
 public class RpcClient(string url)
 {
@@ -46,10 +33,16 @@ public class RpcClient(string url)
 
     public static string Batch(IEnumerable<string> calls) => $"[{string.Join(',', calls)}]";
 
-    public static JsonNode? ResultOf(JsonNode? answer) =>
-        answer is JsonObject json && json.ContainsKey("result")
-            ? json["result"]
-            : throw new WrongAnswerException(answer?.ToJsonString() ?? "no answer");
+    /// <exception cref="WrongAnswerException">The answer has no result.</exception>
+    public static JsonNode? ResultOf(JsonNode? answer)
+    {
+        if (answer is not JsonObject json || !json.ContainsKey("result"))
+        {
+            throw new WrongAnswerException(answer?.ToJsonString() ?? "no answer");
+        }
+
+        return json["result"];
+    }
 
     /// <param name="headers">Each as <c>Name: value</c>.</param>
     public static async Task<HttpReply> RequestAsync(
@@ -62,16 +55,18 @@ public class RpcClient(string url)
         using var request = new HttpRequestMessage(method, address) { Content = body };
         foreach (var header in headers.Select(header => header.Split(": ", 2)))
         {
-            _ =
-                request.Headers.TryAddWithoutValidation(header[0], header[1])
-                || body!.Headers.TryAddWithoutValidation(header[0], header[1]);
+            var isRequestHeader = request.Headers.TryAddWithoutValidation(header[0], header[1]);
+            if (!isRequestHeader)
+            {
+                body!.Headers.TryAddWithoutValidation(header[0], header[1]);
+            }
         }
 
         using var response = await Http.SendAsync(request);
-        var all = response
+        var responseHeaders = response
             .Headers.NonValidated.Concat(response.Content.Headers.NonValidated)
             .ToDictionary(header => header.Key, header => header.Value.ToString(), StringComparer.OrdinalIgnoreCase);
-        return new((int)response.StatusCode, all, await response.Content.ReadAsByteArrayAsync());
+        return new HttpReply((int)response.StatusCode, responseHeaders, await response.Content.ReadAsByteArrayAsync());
     }
 
     public Task<HttpReply> GetAsync(string path, params string[] headers) =>
@@ -97,6 +92,7 @@ public class RpcClient(string url)
     public async Task<(long Number, int Branch)> StateAsync(object? block = null) =>
         Block.ReadState((string)(await CallAsync("eth_call", FreshCall(), block ?? "latest"))!);
 
+    /// <summary>Waits until this block is the latest.</summary>
     public Task ReachesAsync(Block block) =>
         Wait.UntilAsync(async () =>
             (string?)(await CallAsync("eth_getBlockByNumber", "latest", false))?["hash"] == block.Hash

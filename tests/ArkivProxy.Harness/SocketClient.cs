@@ -7,6 +7,8 @@ namespace ArkivProxy.Harness;
 /// <summary>A WebSocket client that matches answers to calls, and events to subscriptions.</summary>
 public sealed class SocketClient : IDisposable
 {
+    private static readonly TimeSpan AnswerTimeout = TimeSpan.FromSeconds(60);
+
     private readonly ClientWebSocket _socket = new();
     private readonly ConcurrentDictionary<long, TaskCompletionSource<JsonNode>> _asked = new();
     private readonly ConcurrentDictionary<string, ConcurrentQueue<JsonNode>> _events = new();
@@ -19,6 +21,7 @@ public sealed class SocketClient : IDisposable
     /// <summary>Nothing is read while this has not ended.</summary>
     public Task Paused { get; set; } = Task.CompletedTask;
 
+    /// <param name="headers">Each as <c>Name: value</c>.</param>
     public static async Task<SocketClient> OpenAsync(string url, params string[] headers)
     {
         var client = new SocketClient();
@@ -27,25 +30,29 @@ public sealed class SocketClient : IDisposable
             client._socket.Options.SetRequestHeader(header[0], header[1]);
         }
 
-        await client._socket.ConnectAsync(new(url), CancellationToken.None);
+        await client._socket.ConnectAsync(new Uri(url), CancellationToken.None);
         client.Closed = client.ReadAsync();
         return client;
     }
 
-    /// <summary>Sends any text, and waits for the answer that has this id, or whose first element has; 0 stands for a null id.</summary>
+    /// <summary>Sends any text, and waits for its answer.</summary>
+    /// <param name="id">The answer's id, or its first element's in a batch. 0 stands for a null id.</param>
     public async Task<JsonNode> ExchangeAsync(long id, string text)
     {
-        var answer = _asked[id] = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        var answer = new TaskCompletionSource<JsonNode>(TaskCreationOptions.RunContinuationsAsynchronously);
+        _asked[id] = answer;
         lock (_socket)
         {
             _sending = SendAfterAsync(_sending, text);
         }
 
-        return
-            await Task.WhenAny(answer.Task, Closed).WaitAsync(TimeSpan.FromSeconds(60)) == answer.Task
-            || answer.Task.IsCompleted
-            ? await answer.Task
-            : throw new WrongAnswerException("the socket closed");
+        await Task.WhenAny(answer.Task, Closed).WaitAsync(AnswerTimeout);
+        if (!answer.Task.IsCompleted)
+        {
+            throw new WrongAnswerException("the socket closed");
+        }
+
+        return await answer.Task;
     }
 
     public Task<JsonNode> SendAsync(string method, params object?[] parameters)
@@ -60,7 +67,7 @@ public sealed class SocketClient : IDisposable
     public async Task<(string Id, ConcurrentQueue<JsonNode> Events)> SubscribeAsync(params object?[] parameters)
     {
         var id = (string)(await CallAsync("eth_subscribe", parameters))!;
-        return (id, _events.GetOrAdd(id, _ => new()));
+        return (id, EventsOf(id));
     }
 
     public void Dispose() => _socket.Dispose();
@@ -78,14 +85,18 @@ public sealed class SocketClient : IDisposable
 
     private async Task<WebSocketCloseStatus?> ReadAsync()
     {
-        var (piece, message) = (new byte[16 << 10], new MemoryStream());
+        var piece = new byte[16 << 10];
+        using var message = new MemoryStream();
         try
         {
-            while (
-                await _socket.ReceiveAsync(piece.AsMemory(), CancellationToken.None)
-                    is { MessageType: not WebSocketMessageType.Close } part
-            )
+            while (true)
             {
+                var part = await _socket.ReceiveAsync(piece.AsMemory(), CancellationToken.None);
+                if (part.MessageType == WebSocketMessageType.Close)
+                {
+                    return _socket.CloseStatus;
+                }
+
                 message.Write(piece, 0, part.Count);
                 if (part.EndOfMessage)
                 {
@@ -95,8 +106,6 @@ public sealed class SocketClient : IDisposable
 
                 await Paused;
             }
-
-            return _socket.CloseStatus;
         }
         catch (Exception error)
             when (error is WebSocketException or OperationCanceledException or ObjectDisposedException)
@@ -105,13 +114,19 @@ public sealed class SocketClient : IDisposable
         }
     }
 
+    private ConcurrentQueue<JsonNode> EventsOf(string subscription) =>
+        _events.GetOrAdd(subscription, _ => new ConcurrentQueue<JsonNode>());
+
     private void Deliver(JsonNode message)
     {
-        if (message is JsonObject && message["params"] is { } notice)
+        if (message is JsonObject && message["params"] is { } notification)
         {
-            _events.GetOrAdd((string)notice["subscription"]!, _ => new()).Enqueue(notice["result"]!);
+            EventsOf((string)notification["subscription"]!).Enqueue(notification["result"]!);
+            return;
         }
-        else if (_asked.TryRemove((long?)(message is JsonArray batch ? batch[0]! : message)["id"] ?? 0, out var asked))
+
+        var first = message is JsonArray batch ? batch[0]! : message;
+        if (_asked.TryRemove((long?)first["id"] ?? 0, out var asked))
         {
             asked.SetResult(message);
         }

@@ -2,30 +2,36 @@ using System.Collections.Concurrent;
 
 namespace ArkivProxy.Harness;
 
-/// <summary>Holds both subscriptions and both filters, and checks that applying each one's events in order gives exactly the head's chain.</summary>
+/// <summary>
+/// Holds both subscriptions and both filters, and checks that applying each one's events in order gives exactly the
+/// head's chain.
+/// </summary>
 public sealed class StreamAuditor : IDisposable
 {
     private readonly SocketClient _socket;
     private readonly SimulatedFleet _fleet;
-    private readonly List<(
-        string Name,
-        List<Block> Chain,
-        Func<RpcClient, Task<IEnumerable<JsonNode?>>> Next
-    )> _streams = [];
+    private readonly List<EventStream> _streams = [];
 
-    private StreamAuditor(SocketClient socket, SimulatedFleet fleet) => (_socket, _fleet) = (socket, fleet);
+    private StreamAuditor(SocketClient socket, SimulatedFleet fleet)
+    {
+        _socket = socket;
+        _fleet = fleet;
+    }
 
     public long Events { get; private set; }
 
     /// <summary>The proxy must be showing the fleet's tip.</summary>
     public static async Task<StreamAuditor> StartAsync(RpcClient http, string wsUrl, SimulatedFleet fleet)
     {
-        var auditor = new StreamAuditor(await SocketClient.OpenAsync(wsUrl), fleet);
-        var criteria = new { address = Block.Token };
-        auditor.Add("newHeads", (await auditor._socket.SubscribeAsync("newHeads")).Events);
-        auditor.Add("logs", (await auditor._socket.SubscribeAsync("logs", criteria)).Events);
-        auditor.Add("block filter", await http.CallAsync("eth_newBlockFilter"));
-        auditor.Add("log filter", await http.CallAsync("eth_newFilter", criteria));
+        var socket = await SocketClient.OpenAsync(wsUrl);
+        var auditor = new StreamAuditor(socket, fleet);
+
+        // Each block has one log of this address: its last, which a node with short logs leaves out.
+        var criteria = new { address = Block.Other };
+        auditor.AddSubscription("newHeads", (await socket.SubscribeAsync("newHeads")).Events);
+        auditor.AddSubscription("logs", (await socket.SubscribeAsync("logs", criteria)).Events);
+        auditor.AddFilter("block filter", await http.CallAsync("eth_newBlockFilter"));
+        auditor.AddFilter("log filter", await http.CallAsync("eth_newFilter", criteria));
         return auditor;
     }
 
@@ -33,59 +39,106 @@ public sealed class StreamAuditor : IDisposable
     /// <exception cref="WrongAnswerException">An event does not follow from those before it.</exception>
     public async Task<bool> CatchUpAsync(RpcClient http)
     {
-        foreach (var (name, chain, next) in _streams)
+        foreach (var stream in _streams)
         {
-            foreach (var item in await next(http))
+            foreach (var item in await stream.TakeEventsAsync(http))
             {
-                Apply(name, chain, item!);
+                Apply(stream, item!);
                 Events++;
             }
         }
 
-        return _socket.Closed.IsCompleted
-            ? throw new WrongAnswerException("the socket was closed")
-            : _streams.TrueForAll(stream => stream.Chain[^1] == _fleet.Tip);
+        if (_socket.Closed.IsCompleted)
+        {
+            throw new WrongAnswerException("the socket was closed");
+        }
+
+        return _streams.TrueForAll(stream => stream.Tip == _fleet.Tip);
     }
 
     public void Dispose() => _socket.Dispose();
 
-    private void Add(string name, ConcurrentQueue<JsonNode> events) =>
-        _streams.Add(
-            (name, [.. _fleet.Tip.Since(0)], _ =>
-                Task.FromResult<IEnumerable<JsonNode?>>([
-                    .. Enumerable.Range(0, events.Count).Select(_ => events.TryDequeue(out var item) ? item : null),
-                ])
-            )
-        );
-
-    private void Add(string name, JsonNode? filter) =>
-        _streams.Add(
-            (name, [.. _fleet.Tip.Since(0)], async http =>
-                (await http.CallAsync("eth_getFilterChanges", filter))!.AsArray()
-            )
-        );
-
-    private void Apply(string name, List<Block> chain, JsonNode item)
+    private static IEnumerable<JsonNode?> Drain(ConcurrentQueue<JsonNode> events)
     {
-        var isLog = item is JsonObject && item["logIndex"] is not null;
-        var hash = (string)(item is JsonObject ? item[isLog ? "blockHash" : "hash"] : item)!;
-        var block = _fleet.Nodes.Select(node => node.Known.GetValueOrDefault(hash)).First(known => known is not null)!;
-        var (number, isRemoved) = ((int)block.Number, isLog && (bool)item["removed"]!);
-
-        // Removed logs come oldest first, so after the first of a run its block's descendants are already gone.
-        var follows = isRemoved
-            ? number >= chain.Count || chain[number] == block
-            : number <= chain.Count
-                && chain[number - 1] == block.Parent
-                && (isLog ? number == chain.Count : chain.ElementAtOrDefault(number) != block);
-        if (!follows)
+        while (events.TryDequeue(out var item))
         {
-            throw new WrongAnswerException(
-                $"{name}: {(isRemoved ? "the removal of " : "")}block {number}/{block.Branch} came after {chain[^1].Number}/{chain[^1].Branch}"
-            );
+            yield return item;
+        }
+    }
+
+    private void AddSubscription(string name, ConcurrentQueue<JsonNode> events) =>
+        _streams.Add(new EventStream(name, _fleet.Tip, _ => Task.FromResult(Drain(events))));
+
+    private void AddFilter(string name, JsonNode? id)
+    {
+        _streams.Add(new EventStream(name, _fleet.Tip, PollAsync));
+
+        async Task<IEnumerable<JsonNode?>> PollAsync(RpcClient http) =>
+            (await http.CallAsync("eth_getFilterChanges", id))!.AsArray();
+    }
+
+    private void Apply(EventStream stream, JsonNode item)
+    {
+        if (item is not JsonObject)
+        {
+            stream.AddHead(Find(item));
+        }
+        else if (item["logIndex"] is null)
+        {
+            stream.AddHead(Find(item["hash"]));
+        }
+        else if ((bool)item["removed"]!)
+        {
+            stream.RemoveLog(Find(item["blockHash"]));
+        }
+        else
+        {
+            stream.AddLog(Find(item["blockHash"]));
+        }
+    }
+
+    private Block Find(JsonNode? hash) =>
+        _fleet.Nodes.Select(node => node.Known.GetValueOrDefault((string)hash!)).First(block => block is not null)!;
+
+    /// <summary>One subscription or filter, and the tip of the chain that its events have built so far.</summary>
+    private sealed class EventStream(string name, Block start, Func<RpcClient, Task<IEnumerable<JsonNode?>>> takeEvents)
+    {
+        public Block Tip { get; private set; } = start;
+
+        public Task<IEnumerable<JsonNode?>> TakeEventsAsync(RpcClient http) => takeEvents(http);
+
+        /// <summary>A head may replace blocks, as no event removes them.</summary>
+        public void AddHead(Block block)
+        {
+            var isNew = Tip.At(block.Number) != block;
+            Require(isNew && Tip.At(block.Number - 1) == block.Parent, "block", block);
+            Tip = block;
         }
 
-        chain.RemoveRange(Math.Min(number, chain.Count), Math.Max(0, chain.Count - number));
-        chain.AddRange(isRemoved ? [] : [block]);
+        public void AddLog(Block block)
+        {
+            Require(Tip == block.Parent, "block", block);
+            Tip = block;
+        }
+
+        /// <summary>Removed logs come oldest first, so the first of a run takes its block's descendants with it.</summary>
+        public void RemoveLog(Block block)
+        {
+            if (block.Number <= Tip.Number)
+            {
+                Require(Tip.At(block.Number) == block, "the removal of block", block);
+                Tip = block.Parent!;
+            }
+        }
+
+        private void Require(bool follows, string what, Block block)
+        {
+            if (!follows)
+            {
+                throw new WrongAnswerException(
+                    $"{name}: {what} {block.Number}/{block.Branch} came after {Tip.Number}/{Tip.Branch}"
+                );
+            }
+        }
     }
 }

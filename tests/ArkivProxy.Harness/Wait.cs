@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 
 namespace ArkivProxy.Harness;
 
@@ -6,11 +7,13 @@ namespace ArkivProxy.Harness;
 public static class Wait
 {
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(40);
+    private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(15);
 
     /// <summary>Repeats a check until it stops throwing.</summary>
     public static async Task ForAsync(Func<Task> check)
     {
-        for (var watch = Stopwatch.StartNew(); ; await Task.Delay(15))
+        var watch = Stopwatch.StartNew();
+        while (true)
         {
             try
             {
@@ -19,18 +22,30 @@ public static class Wait
             }
             catch (Exception) when (watch.Elapsed < Limit)
             {
-                // Not yet.
+                await Task.Delay(Pause);
+            }
+        }
+    }
+
+    /// <summary>Repeats a condition until it is true. One that throws counts as false.</summary>
+    public static Task UntilAsync(
+        Func<Task<bool>> condition,
+        [CallerArgumentExpression(nameof(condition))] string what = ""
+    )
+    {
+        return ForAsync(RequireAsync);
+
+        async Task RequireAsync()
+        {
+            if (!await condition())
+            {
+                throw new TimeoutException($"never true: {what}");
             }
         }
     }
 
     public static Task UntilAsync(
-        Func<Task<bool>> condition,
-        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
-    ) => ForAsync(async () => _ = await condition() ? true : throw new TimeoutException($"never true: {what}"));
-
-    public static Task UntilAsync(
         Func<bool> condition,
-        [System.Runtime.CompilerServices.CallerArgumentExpression(nameof(condition))] string what = ""
+        [CallerArgumentExpression(nameof(condition))] string what = ""
     ) => UntilAsync(() => Task.FromResult(condition()), what);
 }
