@@ -33,28 +33,32 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
             return null;
         }
 
+        var doubled = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
+        if (doubled < LargeBuffer.Threshold)
+        {
+            MoveTo(GC.AllocateUninitializedArray<byte>(doubled), large: null);
+            return null;
+        }
+
         // The old array is held until it has been copied, so where doubling does not fit the budget a smaller step may.
-        var size = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
-        var large =
-            size < LargeBuffer.Threshold
-                ? null
-                : LargeBuffer.TryRent(budget, size)
-                    ?? LargeBuffer.TryRent(budget, (int)Math.Min(needed + Length / 8, size));
-        if (size >= LargeBuffer.Threshold && large is null)
+        var smallerStep = (int)Math.Min(needed + Length / 8, doubled);
+        var large = LargeBuffer.TryRent(budget, doubled) ?? LargeBuffer.TryRent(budget, smallerStep);
+        if (large is null)
         {
             return RpcErrors.Overloaded;
         }
 
-        var array = large?.Array ?? GC.AllocateUninitializedArray<byte>(size);
-        Body.CopyTo(array);
-        Large?.Release();
-        (_array, Large) = (array, large);
+        MoveTo(large.Array, large);
         return null;
     }
 
     /// <summary>Makes <see cref="Free"/> ready for a read, or leaves it empty if the body has just reached its limit.</summary>
     public Reply? ReserveMore() => Free.IsEmpty ? Reserve(Math.Min(FirstSize, limit - Length)) : null;
 
+    /// <summary>Where to read to. A body at its limit gets one spare byte, which shows whether more follows.</summary>
+    public readonly Memory<byte> NextReadTarget() => Free.IsEmpty ? new byte[1] : Free;
+
+    /// <summary>Takes in bytes that were written to <see cref="Free"/>; gives the error if they pass the limit.</summary>
     public Reply? Advance(int count)
     {
         Length += count;
@@ -79,7 +83,7 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
         CancellationToken cancel
     )
     {
-        var complete = false;
+        var isComplete = false;
         try
         {
             while (true)
@@ -89,7 +93,7 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
                     return (default, full);
                 }
 
-                var count = await stream.ReadAsync(buffer.Free.IsEmpty ? new byte[1] : buffer.Free, cancel);
+                var count = await stream.ReadAsync(buffer.NextReadTarget(), cancel);
                 if (buffer.Advance(count) is { } tooLarge)
                 {
                     return (default, tooLarge);
@@ -97,7 +101,7 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
 
                 if (count == 0)
                 {
-                    complete = true;
+                    isComplete = true;
                     return (buffer, null);
                 }
 
@@ -109,10 +113,18 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
         }
         finally
         {
-            if (!complete)
+            if (!isComplete)
             {
                 buffer.Large?.Release();
             }
         }
+    }
+
+    private void MoveTo(byte[] array, LargeBuffer? large)
+    {
+        Body.CopyTo(array);
+        Large?.Release();
+        _array = array;
+        Large = large;
     }
 }

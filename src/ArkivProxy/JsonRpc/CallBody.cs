@@ -1,3 +1,5 @@
+using System.Text;
+
 namespace ArkivProxy.JsonRpc;
 
 /// <summary>The bytes of a call as it goes to a node. They end in the id, so that another can be spliced in.</summary>
@@ -7,8 +9,9 @@ internal static class CallBody
 
     public static ReadOnlySpan<byte> Closing => ",\"id\":1}"u8;
 
+    /// <summary>The start of every call of a method, up to its parameters.</summary>
     public static byte[] Opening(string method) =>
-        System.Text.Encoding.UTF8.GetBytes($"{{\"jsonrpc\":\"2.0\",\"method\":{JsonBuilder.Quote(method)}");
+        Encoding.UTF8.GetBytes($"{{\"jsonrpc\":\"2.0\",\"method\":{JsonBuilder.Quote(method)}");
 
     public static byte[] Of(ReadOnlySpan<byte> opening, Json parameters)
     {
@@ -34,7 +37,7 @@ internal static class CallBody
         foreach (var parameter in parameters.Items)
         {
             body.Next();
-            if (at++ == index)
+            if (at == index)
             {
                 body.Raw(replacement);
             }
@@ -42,6 +45,8 @@ internal static class CallBody
             {
                 body.Compact(parameter.Value);
             }
+
+            at++;
         }
 
         if (at == index)
@@ -56,13 +61,23 @@ internal static class CallBody
     }
 
     /// <summary>Some nodes decode a client's own id, and spell it their way.</summary>
-    public static bool IsSameId(Json one, Json other) =>
-        one.Span.SequenceEqual(other.Span)
-        || (
-            one.IsString
-                ? one.Text == other.Text
-                : double.TryParse(one.Span, out var a) && double.TryParse(other.Span, out var b) && a == b
-        );
+    public static bool IsSameId(Json one, Json other)
+    {
+        if (one.Span.SequenceEqual(other.Span))
+        {
+            return true;
+        }
 
+        if (one.IsString)
+        {
+            return one.Text == other.Text;
+        }
+
+        return double.TryParse(one.Span, out var first)
+            && double.TryParse(other.Span, out var second)
+            && first == second;
+    }
+
+    /// <summary>A call without its id and its closing brace.</summary>
     public static ReadOnlySpan<byte> BeforeId(byte[] body) => body.AsSpan(..^(Id.Length + 1));
 }

@@ -24,7 +24,7 @@ internal struct Envelope
     /// <summary>What is wrong with this as a request, in proxyd's order.</summary>
     public readonly Reply? Refusal()
     {
-        if (!IsObject || !(Version.IsString || Version.IsNullOrAbsent) || !(Method.IsString || Method.IsNullOrAbsent))
+        if (!IsObject || !IsStringOrNothing(Version) || !IsStringOrNothing(Method))
         {
             return RpcErrors.Parse;
         }
@@ -39,7 +39,15 @@ internal struct Envelope
             return RpcErrors.NoMethod;
         }
 
-        return Id.Span is [] or [(byte)'{' or (byte)'[', ..] or [(byte)'"', (byte)'"'] ? RpcErrors.InvalidId : null;
+        return IsValidId(Id) ? null : RpcErrors.InvalidId;
+    }
+
+    private static bool IsStringOrNothing(Json value) => value.IsString || value.IsNullOrAbsent;
+
+    private static bool IsValidId(Json id)
+    {
+        var isEmptyString = id.Span is [(byte)'"', (byte)'"'];
+        return !(id.IsAbsent || id.IsObject || id.IsArray || isEmptyString);
     }
 
     private static bool TryRead(
@@ -54,27 +62,35 @@ internal struct Envelope
         var text = body.Span;
         var at = JsonScanner.SkipBlanks(text, 0);
         isBatch = JsonScanner.Peek(text, at) == '[';
-        if (!isBatch)
+        if (isBatch)
         {
-            return JsonScanner.SkipBlanks(text, ReadOne(body, at, depth, messages)) == text.Length;
+            return TryReadBatch(body, at, depth, max, messages);
         }
 
+        var end = ReadOne(body, at, depth, messages);
+        return JsonScanner.SkipBlanks(text, end) == text.Length;
+    }
+
+    private static bool TryReadBatch(ReadOnlyMemory<byte> body, int at, int depth, int max, List<Envelope> messages)
+    {
+        var text = body.Span;
         at = JsonScanner.SkipBlanks(text, at + 1);
-        for (var more = JsonScanner.Peek(text, at) != ']'; more; )
+        var hasMore = JsonScanner.Peek(text, at) != ']';
+        while (hasMore)
         {
-            at = JsonScanner.SkipBlanks(text, ReadOne(body, at, depth - 1, messages));
+            at = ReadOne(body, at, depth - 1, messages);
             if (at != JsonScanner.Invalid && messages.Count > max)
             {
                 return true;
             }
 
-            more = JsonScanner.Peek(text, at) == ',';
-            at = more ? JsonScanner.SkipBlanks(text, at + 1) : at;
+            hasMore = JsonScanner.TrySkipComma(text, ref at);
         }
 
         return JsonScanner.Peek(text, at) == ']' && JsonScanner.SkipBlanks(text, at + 1) == text.Length;
     }
 
+    /// <summary>Adds the message that starts at an index, and gives the index after it.</summary>
     private static int ReadOne(ReadOnlyMemory<byte> body, int at, int depth, List<Envelope> messages)
     {
         var text = body.Span;
@@ -86,20 +102,21 @@ internal struct Envelope
         }
 
         at = JsonScanner.SkipBlanks(text, at + 1);
-        for (var more = JsonScanner.Peek(text, at) != '}'; more; )
+        var hasMore = JsonScanner.Peek(text, at) != '}';
+        while (hasMore)
         {
             var nameEnd = JsonScanner.SkipString(text, at);
-            var start = JsonScanner.SkipColon(text, nameEnd);
-            var end = JsonScanner.Validate(text, start, depth - 1);
-            if (end == JsonScanner.Invalid)
+            var valueStart = JsonScanner.SkipColon(text, nameEnd);
+            var valueEnd = JsonScanner.Validate(text, valueStart, depth - 1);
+            if (valueEnd == JsonScanner.Invalid)
             {
-                return end;
+                return JsonScanner.Invalid;
             }
 
-            message.Take(text[(at + 1)..(nameEnd - 1)], new Json(body[start..end]));
-            at = JsonScanner.SkipBlanks(text, end);
-            more = JsonScanner.Peek(text, at) == ',';
-            at = more ? JsonScanner.SkipBlanks(text, at + 1) : at;
+            var unquotedName = text[(at + 1)..(nameEnd - 1)];
+            message.Take(unquotedName, new Json(body[valueStart..valueEnd]));
+            at = valueEnd;
+            hasMore = JsonScanner.TrySkipComma(text, ref at);
         }
 
         messages.Add(message);
@@ -138,11 +155,24 @@ internal struct Envelope
         }
     }
 
+    /// <summary>A request's members count in any letter case, as they do to go-ethereum.</summary>
     private void TakeOtherSpelling(ReadOnlySpan<byte> name, Json value)
     {
-        Id = Json.IsName(name, "id"u8) ? value : Id;
-        Version = Json.IsName(name, "jsonrpc"u8) ? value : Version;
-        Method = Json.IsName(name, "method"u8) ? value : Method;
-        Params = Json.IsName(name, "params"u8) ? value : Params;
+        if (Json.IsName(name, "id"u8))
+        {
+            Id = value;
+        }
+        else if (Json.IsName(name, "jsonrpc"u8))
+        {
+            Version = value;
+        }
+        else if (Json.IsName(name, "method"u8))
+        {
+            Method = value;
+        }
+        else if (Json.IsName(name, "params"u8))
+        {
+            Params = value;
+        }
     }
 }

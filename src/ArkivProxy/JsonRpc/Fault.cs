@@ -10,8 +10,10 @@ internal enum Fault
 
     /// <summary>The node may have run the call.</summary>
     Broken,
+
+    /// <summary>The node did not answer in time, and may still run the call.</summary>
     TimedOut,
 
-    /// <summary>It went up with other calls, and may have failed only for that.</summary>
+    /// <summary>The whole batch that it was sent in failed, so it may succeed alone.</summary>
     BatchFailed,
 }

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.InteropServices;
 
 namespace ArkivProxy.JsonRpc;
@@ -8,6 +9,9 @@ internal readonly record struct Hash32(ulong A, ulong B, ulong C, ulong D)
 {
     public const int Size = 32;
     public const int TextLength = 2 + 2 * Size;
+
+    [UnscopedRef]
+    private ReadOnlySpan<byte> Bytes => MemoryMarshal.AsBytes(new ReadOnlySpan<Hash32>(in this));
 
     public static Hash32 From(ReadOnlySpan<byte> bytes) => MemoryMarshal.Read<Hash32>(bytes);
 
@@ -22,11 +26,11 @@ internal readonly record struct Hash32(ulong A, ulong B, ulong C, ulong D)
     public void Format(Span<byte> text)
     {
         "0x"u8.CopyTo(text);
-        Convert.TryToHexStringLower(MemoryMarshal.AsBytes(new ReadOnlySpan<Hash32>(in this)), text[2..], out _);
+        Convert.TryToHexStringLower(Bytes, text[2..], out _);
     }
 
     // Seeded for each process, as clients choose the hashes that are looked up.
     public override int GetHashCode() => HashCode.Combine((uint)A, (uint)(A >> 32), B, C, (uint)D, (uint)(D >> 32));
 
-    public override string ToString() => Hex.Data(MemoryMarshal.AsBytes(new ReadOnlySpan<Hash32>(in this)));
+    public override string ToString() => Hex.Data(Bytes);
 }

@@ -7,6 +7,9 @@ namespace ArkivProxy.JsonRpc;
 /// <summary>Ethereum's two hex forms: quantities (no leading zeros) and data (whole bytes).</summary>
 internal static class Hex
 {
+    private const int PrefixLength = 2;
+    private const int MaxQuantityDigits = 16;
+
     private static readonly SearchValues<byte> Digits = SearchValues.Create("0123456789abcdefABCDEF"u8);
 
     public static bool IsDigits(ReadOnlySpan<byte> text) => !text.ContainsAnyExcept(Digits);
@@ -21,18 +24,28 @@ internal static class Hex
     public static string? ReadQuantity(ReadOnlySpan<byte> text, out long value)
     {
         value = 0;
-        var problem = text switch
+        if (!HasPrefix(text))
         {
-            [] => "empty hex string",
-            _ when !HasPrefix(text) => "hex string without 0x prefix",
-            [_, _] => "hex string \"0x\"",
-            [_, _, (byte)'0', _, ..] => "hex number with leading zero digits",
-            { Length: > 18 } => "hex number > 64 bits",
-            _ when !IsDigits(text[2..]) || !Utf8Parser.TryParse(text[2..], out value, out _, 'x') =>
-                "invalid hex string",
-            _ => null,
-        };
-        return problem ?? (value < 0 ? "block number larger than int64" : null);
+            return text.IsEmpty ? "empty hex string" : "hex string without 0x prefix";
+        }
+
+        var digits = text[PrefixLength..];
+        switch (digits)
+        {
+            case []:
+                return "hex string \"0x\"";
+            case [(byte)'0', _, ..]:
+                return "hex number with leading zero digits";
+            case { Length: > MaxQuantityDigits }:
+                return "hex number > 64 bits";
+        }
+
+        if (!IsDigits(digits) || !Utf8Parser.TryParse(digits, out value, out _, 'x'))
+        {
+            return "invalid hex string";
+        }
+
+        return value < 0 ? "block number larger than int64" : null;
     }
 
     /// <summary>Reads data; gives null, or what go-ethereum says is wrong with it.</summary>
@@ -49,13 +62,13 @@ internal static class Hex
             return "hex string of odd length";
         }
 
-        bytes = new byte[text.Length / 2 - 1];
+        bytes = new byte[(text.Length - PrefixLength) / 2];
         return TryDecode(text, bytes) ? null : "invalid hex string";
     }
 
     /// <summary>Reads data of exactly the length of <paramref name="bytes"/>.</summary>
     public static bool TryDecode(ReadOnlySpan<byte> text, Span<byte> bytes) =>
-        text.Length == 2 + 2 * bytes.Length
+        text.Length == PrefixLength + 2 * bytes.Length
         && HasPrefix(text)
-        && Convert.FromHexString(text[2..], bytes, out _, out _) == OperationStatus.Done;
+        && Convert.FromHexString(text[PrefixLength..], bytes, out _, out _) == OperationStatus.Done;
 }

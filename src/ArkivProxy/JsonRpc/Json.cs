@@ -1,5 +1,4 @@
 using System.Buffers.Text;
-using System.Globalization;
 using System.Text;
 
 namespace ArkivProxy.JsonRpc;
@@ -10,6 +9,9 @@ namespace ArkivProxy.JsonRpc;
 /// </summary>
 internal readonly struct Json(ReadOnlyMemory<byte> bytes)
 {
+    /// <summary>The length of <c>\uXXXX</c>, the longest way to write one letter.</summary>
+    private const int MaxBytesPerLetter = 6;
+
     public static readonly Json Null = From("null");
 
     public ReadOnlyMemory<byte> Bytes => bytes;
@@ -33,7 +35,7 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
     public bool IsEmptyArray => IsArray && this[0].IsAbsent;
 
     /// <summary>A string's content with its escapes resolved; empty for any other value.</summary>
-    public ReadOnlySpan<byte> Utf8 => IsString ? Unescape(Span[1..^1]) : default;
+    public ReadOnlySpan<byte> Utf8 => IsString ? JsonEscapes.Resolve(Span[1..^1]) : default;
 
     public string? Text => IsString ? Encoding.UTF8.GetString(Utf8) : null;
 
@@ -43,11 +45,29 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
     public long? Quantity => Hex.ReadQuantity(Utf8, out var value) is null ? value : null;
 
     /// <summary>A JSON number without a fraction.</summary>
-    public long? Integer =>
-        Utf8Parser.TryParse(Span, out long value, out var used) && used == bytes.Length ? value : null;
+    public long? Integer
+    {
+        get
+        {
+            var isNumber = Utf8Parser.TryParse(Span, out long value, out var used);
+            return isNumber && used == bytes.Length ? value : null;
+        }
+    }
 
-    /// <summary>A count or height in either spelling.</summary>
-    public long? Natural => Quantity ?? (Integer is >= 0 and var value ? value : null);
+    /// <summary>A count or height, as a hex quantity or as a number that is not negative.</summary>
+    public long? Natural
+    {
+        get
+        {
+            if (Quantity is { } quantity)
+            {
+                return quantity;
+            }
+
+            var integer = Integer;
+            return integer >= 0 ? integer : null;
+        }
+    }
 
     public Children Items => new(IsArray ? bytes : default);
 
@@ -59,12 +79,15 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
     {
         get
         {
+            var position = 0;
             foreach (var item in Items)
             {
-                if (index-- == 0)
+                if (position == index)
                 {
                     return item.Value;
                 }
+
+                position++;
             }
 
             return default;
@@ -97,7 +120,8 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
         var text = document.Span;
         var start = JsonScanner.SkipBlanks(text, 0);
         var end = JsonScanner.Validate(text, start, JsonScanner.MaxDepth);
-        return JsonScanner.SkipBlanks(text, end) == text.Length ? new(document[start..end]) : default;
+        var isWhole = JsonScanner.SkipBlanks(text, end) == text.Length;
+        return isWhole ? new Json(document[start..end]) : default;
     }
 
     /// <summary>Whether go-ethereum takes a member's name (without its quotes) for <paramref name="wanted"/>.</summary>
@@ -109,12 +133,19 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
             return Ascii.EqualsIgnoreCase(name, wanted);
         }
 
-        return name.Length <= 6 * wanted.Length
-            && (name.Contains((byte)'\\') || !Ascii.IsValid(name))
-            && Ascii.EqualsIgnoreCase(
-                wanted,
-                Encoding.UTF8.GetString(Unescape(name)).Replace('\u017f', 's').Replace('\u212a', 'k')
-            );
+        if (name.Length > MaxBytesPerLetter * wanted.Length)
+        {
+            return false;
+        }
+
+        var isPlainAscii = !name.Contains((byte)'\\') && Ascii.IsValid(name);
+        if (isPlainAscii)
+        {
+            return false;
+        }
+
+        var folded = Encoding.UTF8.GetString(JsonEscapes.Resolve(name)).Replace('\u017f', 's').Replace('\u212a', 'k');
+        return Ascii.EqualsIgnoreCase(wanted, folded);
     }
 
     /// <summary>A member as go-ethereum reads it: in any letter case, and the last of its name.</summary>
@@ -137,49 +168,17 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
 
     public override string ToString() => Encoding.UTF8.GetString(Span);
 
-    private static ReadOnlySpan<byte> Unescape(ReadOnlySpan<byte> content)
-    {
-        if (!content.Contains((byte)'\\'))
-        {
-            return content;
-        }
-
-        var text = new StringBuilder();
-        for (int at; (at = content.IndexOf((byte)'\\')) >= 0; )
-        {
-            var escape = (char)content[at + 1];
-            text.Append(Encoding.UTF8.GetString(content[..at]))
-                .Append(
-                    escape switch
-                    {
-                        'u' => (char)
-                            ushort.Parse(
-                                content.Slice(at + 2, 4),
-                                NumberStyles.HexNumber,
-                                CultureInfo.InvariantCulture
-                            ),
-                        'b' => '\b',
-                        'f' => '\f',
-                        'n' => '\n',
-                        'r' => '\r',
-                        't' => '\t',
-                        _ => escape,
-                    }
-                );
-            content = content[(at + (escape == 'u' ? 6 : 2))..];
-        }
-
-        return Encoding.UTF8.GetBytes(text.Append(Encoding.UTF8.GetString(content)).ToString());
-    }
-
+    /// <summary>An item of an array, or a member of an object.</summary>
     /// <param name="Name">Absent for an item of an array.</param>
     public readonly record struct Child(Json Name, Json Value)
     {
         public bool Is(ReadOnlySpan<byte> name) => IsName(Name.Span[1..^1], name);
     }
 
+    /// <summary>Walks an array or an object without allocating.</summary>
     public struct Children(ReadOnlyMemory<byte> container)
     {
+        /// <summary>Just after the opening bracket, or after the last comma.</summary>
         private int _at = 1;
 
         public Child Current { get; private set; }
@@ -201,16 +200,21 @@ internal readonly struct Json(ReadOnlyMemory<byte> bytes)
         {
             var text = container.Span;
             var nameStart = JsonScanner.SkipBlanks(text, _at);
-            var isMember = JsonScanner.Peek(text, 0) == '{';
-            var nameEnd = isMember ? JsonScanner.SkipString(text, nameStart) : nameStart;
-            var start = isMember ? JsonScanner.SkipColon(text, nameEnd) : nameStart;
+            var nameEnd = nameStart;
+            var start = nameStart;
+            if (JsonScanner.Peek(text, 0) == '{')
+            {
+                nameEnd = JsonScanner.SkipString(text, nameStart);
+                start = JsonScanner.SkipColon(text, nameEnd);
+            }
+
             var end = JsonScanner.Skip(text, start);
             if (end == JsonScanner.Invalid)
             {
                 return false;
             }
 
-            Current = new(new(container[nameStart..nameEnd]), new(container[start..end]));
+            Current = new Child(new Json(container[nameStart..nameEnd]), new Json(container[start..end]));
             _at = JsonScanner.SkipBlanks(text, end) + 1;
             return true;
         }

@@ -11,6 +11,9 @@ internal ref struct JsonBuilder(Span<byte> scratch)
 {
     public const int ScratchSize = 512;
 
+    /// <summary>The length of the longest <see cref="long"/>, with its sign.</summary>
+    private const int MaxNumberLength = 20;
+
     private static readonly SearchValues<byte> Blanks = SearchValues.Create(" \t\r\n"u8);
 
     private Span<byte> _buffer = scratch;
@@ -18,8 +21,13 @@ internal ref struct JsonBuilder(Span<byte> scratch)
 
     public readonly ReadOnlySpan<byte> Written => _buffer[.._length];
 
-    public static string Quote(string text) =>
-        $"\"{JsonEncodedText.Encode(Encoding.UTF8.GetBytes(text), JavaScriptEncoder.UnsafeRelaxedJsonEscaping)}\"";
+    /// <summary>Any text as a JSON string, with its quotes.</summary>
+    public static string Quote(string text)
+    {
+        // Going through UTF-8 replaces a lone surrogate, which the encoder would throw on.
+        var escaped = JsonEncodedText.Encode(Encoding.UTF8.GetBytes(text), JavaScriptEncoder.UnsafeRelaxedJsonEscaping);
+        return $"\"{escaped}\"";
+    }
 
     public readonly byte[] ToArray() => Written.ToArray();
 
@@ -32,7 +40,8 @@ internal ref struct JsonBuilder(Span<byte> scratch)
     /// <summary>Starts the next item or member: writes a comma unless it is the first.</summary>
     public void Next()
     {
-        if (_buffer[_length - 1] is not ((byte)'[' or (byte)'{'))
+        var isFirst = _buffer[_length - 1] is (byte)'[' or (byte)'{';
+        if (!isFirst)
         {
             Raw(',');
         }
@@ -62,8 +71,10 @@ internal ref struct JsonBuilder(Span<byte> scratch)
             return;
         }
 
-        for (var at = 0; at < text.Length; )
+        var at = 0;
+        while (at < text.Length)
         {
+            // A string is copied whole, as its blanks count. Anything else goes byte by byte.
             var end = Math.Max(at + 1, JsonScanner.SkipString(text, at));
             Raw(text[at..end]);
             at = JsonScanner.SkipBlanks(text, end);
@@ -84,29 +95,35 @@ internal ref struct JsonBuilder(Span<byte> scratch)
     public void Hash(in Hash32 hash)
     {
         var text = Take(Hash32.TextLength + 2);
-        text[0] = text[^1] = (byte)'"';
+        text[0] = (byte)'"';
         hash.Format(text[1..]);
+        text[^1] = (byte)'"';
     }
 
     private void Format(long value, ReadOnlySpan<char> format)
     {
-        const int Max = 20;
-        value.TryFormat(Take(Max), out var written, format, CultureInfo.InvariantCulture);
-        _length -= Max - written;
+        value.TryFormat(Take(MaxNumberLength), out var written, format, CultureInfo.InvariantCulture);
+        _length -= MaxNumberLength - written;
     }
 
+    /// <summary>Adds bytes to the text, for the caller to fill.</summary>
     private Span<byte> Take(int count)
     {
         if (count > _buffer.Length - _length)
         {
-            var larger = GC.AllocateUninitializedArray<byte>(
-                Math.Max(2 * _buffer.Length, _length + count + ScratchSize)
-            );
-            Written.CopyTo(larger);
-            _buffer = larger;
+            Grow(count);
         }
 
+        var taken = _buffer.Slice(_length, count);
         _length += count;
-        return _buffer.Slice(_length - count, count);
+        return taken;
+    }
+
+    private void Grow(int count)
+    {
+        var size = Math.Max(2 * _buffer.Length, _length + count + ScratchSize);
+        var larger = GC.AllocateUninitializedArray<byte>(size);
+        Written.CopyTo(larger);
+        _buffer = larger;
     }
 }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 
@@ -12,11 +13,7 @@ internal static class JsonScanner
 
     public static int SkipBlanks(ReadOnlySpan<byte> text, int at)
     {
-        while (
-            (uint)at < (uint)text.Length
-            && text[at] <= ' '
-            && text[at] is (byte)' ' or (byte)'\n' or (byte)'\r' or (byte)'\t'
-        )
+        while ((uint)at < (uint)text.Length && IsBlank(text[at]))
         {
             at++;
         }
@@ -25,43 +22,22 @@ internal static class JsonScanner
     }
 
     /// <summary>Checks the whole grammar. As in Go, the bytes of a string need not be valid UTF-8.</summary>
-    public static int Validate(ReadOnlySpan<byte> text, int at, int depthLeft)
-    {
-        switch (Peek(text, at))
+    [MethodImpl(MethodImplOptions.AggressiveInlining)] // So that nesting costs one stack frame for each level.
+    public static int Validate(ReadOnlySpan<byte> text, int at, int depthLeft) =>
+        Peek(text, at) switch
         {
-            case '"':
-                return SkipString(text, at);
-            case '{' or '[' when depthLeft > 0:
-                var isObject = text[at] == '{';
-                var closer = isObject ? '}' : ']';
-                at = SkipBlanks(text, at + 1);
-                if (Peek(text, at) == closer)
-                {
-                    return at + 1;
-                }
-
-                while (true)
-                {
-                    at = SkipBlanks(text, Validate(text, isObject ? SkipName(text, at) : at, depthLeft - 1));
-                    if (Peek(text, at) != ',')
-                    {
-                        return Peek(text, at) == closer ? at + 1 : Invalid;
-                    }
-
-                    at = SkipBlanks(text, at + 1);
-                }
-
-            default:
-                return SkipScalar(text, at);
-        }
-    }
+            '"' => SkipString(text, at),
+            '{' when depthLeft > 0 => ValidateObject(text, at, depthLeft),
+            '[' when depthLeft > 0 => ValidateArray(text, at, depthLeft),
+            _ => SkipScalar(text, at),
+        };
 
     /// <summary>Checks only that strings close and brackets balance, at any depth and many gigabytes a second.</summary>
     public static int Skip(ReadOnlySpan<byte> text, int at) =>
         Peek(text, at) switch
         {
             '"' => SkipString(text, at),
-            '{' or '[' => SkipContainer(text, at),
+            '{' or '[' => BracketMatcher.FindEnd(text, at),
             _ => SkipScalar(text, at),
         };
 
@@ -75,7 +51,8 @@ internal static class JsonScanner
             return Invalid;
         }
 
-        for (at++; ; at += text[at + 1] == 'u' ? 6 : 2)
+        at++;
+        while (true)
         {
             at = FindStringStop(text, at);
             if (Peek(text, at) == '"')
@@ -83,10 +60,12 @@ internal static class JsonScanner
                 return at + 1;
             }
 
-            if (Peek(text, at) != '\\' || !IsEscape(text[(at + 1)..]))
+            if (Peek(text, at) != '\\' || !JsonEscapes.StartsWithEscape(text[at..]))
             {
                 return Invalid;
             }
+
+            at += JsonEscapes.LengthOf(text[at..]);
         }
     }
 
@@ -97,16 +76,62 @@ internal static class JsonScanner
         return Peek(text, at) == ':' ? SkipBlanks(text, at + 1) : Invalid;
     }
 
-    private static int SkipName(ReadOnlySpan<byte> text, int at) => SkipColon(text, SkipString(text, at));
+    /// <summary>Moves past the blanks after a value. If a comma follows, moves on to what comes after it and gives true.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)] // So that the index stays in a register.
+    public static bool TrySkipComma(ReadOnlySpan<byte> text, ref int at)
+    {
+        at = SkipBlanks(text, at);
+        if (Peek(text, at) != ',')
+        {
+            return false;
+        }
 
+        at = SkipBlanks(text, at + 1);
+        return true;
+    }
+
+    // The first comparison settles nearly every byte.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool IsBlank(byte symbol) =>
+        symbol <= ' ' && symbol is (byte)' ' or (byte)'\n' or (byte)'\r' or (byte)'\t';
+
+    private static int ValidateObject(ReadOnlySpan<byte> text, int at, int depthLeft)
+    {
+        at = SkipBlanks(text, at + 1);
+        var hasMore = Peek(text, at) != '}';
+        while (hasMore)
+        {
+            var valueStart = SkipColon(text, SkipString(text, at));
+            at = Validate(text, valueStart, depthLeft - 1);
+            hasMore = TrySkipComma(text, ref at);
+        }
+
+        return Peek(text, at) == '}' ? at + 1 : Invalid;
+    }
+
+    private static int ValidateArray(ReadOnlySpan<byte> text, int at, int depthLeft)
+    {
+        at = SkipBlanks(text, at + 1);
+        var hasMore = Peek(text, at) != ']';
+        while (hasMore)
+        {
+            at = Validate(text, at, depthLeft - 1);
+            hasMore = TrySkipComma(text, ref at);
+        }
+
+        return Peek(text, at) == ']' ? at + 1 : Invalid;
+    }
+
+    /// <summary>The next quote, backslash or control character, else the end of the text.</summary>
     private static int FindStringStop(ReadOnlySpan<byte> text, int at)
     {
         for (; at + Vector256<byte>.Count <= text.Length; at += Vector256<byte>.Count)
         {
             var bytes = Vector256.LoadUnsafe(ref MemoryMarshal.GetReference(text), (nuint)at);
-            var stops = (
-                Is(bytes, '"') | Is(bytes, '\\') | Vector256.LessThan(bytes, Vector256.Create((byte)' '))
-            ).ExtractMostSignificantBits();
+            var quotes = Vector256.Equals(bytes, Vector256.Create((byte)'"'));
+            var backslashes = Vector256.Equals(bytes, Vector256.Create((byte)'\\'));
+            var controls = Vector256.LessThan(bytes, Vector256.Create((byte)' '));
+            var stops = (quotes | backslashes | controls).ExtractMostSignificantBits();
             if (stops != 0)
             {
                 return at + BitOperations.TrailingZeroCount(stops);
@@ -121,36 +146,41 @@ internal static class JsonScanner
         return at;
     }
 
-    private static bool IsEscape(ReadOnlySpan<byte> rest) =>
-        Peek(rest, 0) switch
+    private static int SkipScalar(ReadOnlySpan<byte> text, int at) =>
+        Peek(text, at) switch
         {
-            '"' or '\\' or '/' or 'b' or 'f' or 'n' or 'r' or 't' => true,
-            'u' => rest.Length > 4 && Hex.IsDigits(rest[1..5]),
-            _ => false,
+            't' => SkipWord(text, at, "true"u8),
+            'f' => SkipWord(text, at, "false"u8),
+            'n' => SkipWord(text, at, "null"u8),
+            '-' => SkipUnsignedNumber(text, at + 1),
+            _ => SkipUnsignedNumber(text, at),
         };
 
-    private static int SkipScalar(ReadOnlySpan<byte> text, int at)
-    {
-        switch (Peek(text, at))
-        {
-            case 't':
-                return text[at..].StartsWith("true"u8) ? at + 4 : Invalid;
-            case 'f':
-                return text[at..].StartsWith("false"u8) ? at + 5 : Invalid;
-            case 'n':
-                return text[at..].StartsWith("null"u8) ? at + 4 : Invalid;
-            case '-':
-                at++;
-                break;
-        }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)] // So that the word is compared as a constant.
+    private static int SkipWord(ReadOnlySpan<byte> text, int at, ReadOnlySpan<byte> word) =>
+        text[at..].StartsWith(word) ? at + word.Length : Invalid;
 
+    private static int SkipUnsignedNumber(ReadOnlySpan<byte> text, int at)
+    {
+        // No digit may follow a leading zero.
         at = Peek(text, at) == '0' ? at + 1 : SkipDigits(text, at);
         if (Peek(text, at) == '.')
         {
             at = SkipDigits(text, at + 1);
         }
 
-        return Peek(text, at) is 'e' or 'E' ? SkipDigits(text, at + (Peek(text, at + 1) is '+' or '-' ? 2 : 1)) : at;
+        if (Peek(text, at) is not ('e' or 'E'))
+        {
+            return at;
+        }
+
+        at++;
+        if (Peek(text, at) is '+' or '-')
+        {
+            at++;
+        }
+
+        return SkipDigits(text, at);
     }
 
     private static int SkipDigits(ReadOnlySpan<byte> text, int start)
@@ -162,87 +192,5 @@ internal static class JsonScanner
         }
 
         return at > start ? at : Invalid;
-    }
-
-    private static int SkipContainer(ReadOnlySpan<byte> text, int at)
-    {
-        const int Stride = 64;
-        var depth = 0;
-        var inString = false;
-        while (at < text.Length)
-        {
-            if (at + Stride <= text.Length)
-            {
-                var low = Vector256.LoadUnsafe(ref MemoryMarshal.GetReference(text), (nuint)at);
-                var high = Vector256.LoadUnsafe(ref MemoryMarshal.GetReference(text), (nuint)at + 32);
-                if ((Is(low, '\\') | Is(high, '\\')) == Vector256<byte>.Zero)
-                {
-                    var quoted = PrefixXor(Positions(low, high, '"')) ^ (inString ? ulong.MaxValue : 0);
-                    inString = (long)quoted < 0;
-
-                    // Square and curly brackets differ in one bit.
-                    var fold = Vector256.Create((byte)0x20);
-                    var opens = Positions(low | fold, high | fold, '{') & ~quoted;
-                    var closes = Positions(low | fold, high | fold, '}') & ~quoted;
-                    if (BitOperations.PopCount(closes) < depth)
-                    {
-                        depth += BitOperations.PopCount(opens) - BitOperations.PopCount(closes);
-                    }
-                    else
-                    {
-                        for (var brackets = opens | closes; brackets != 0; brackets &= brackets - 1)
-                        {
-                            var bit = BitOperations.TrailingZeroCount(brackets);
-                            depth += (opens >> bit & 1) != 0 ? 1 : -1;
-                            if (depth == 0)
-                            {
-                                return at + bit + 1;
-                            }
-                        }
-                    }
-
-                    at += Stride;
-                    continue;
-                }
-            }
-
-            // Escapes are rare in nodes' answers, so a stride that has one goes byte by byte, as does the tail.
-            for (var end = Math.Min(at + Stride, text.Length); at < end; at++)
-            {
-                switch ((char)text[at])
-                {
-                    case '\\':
-                        at++;
-                        break;
-                    case '"':
-                        inString = !inString;
-                        break;
-                    case '{' or '[' when !inString:
-                        depth++;
-                        break;
-                    case '}' or ']' when !inString && --depth == 0:
-                        return at + 1;
-                }
-            }
-        }
-
-        return Invalid;
-    }
-
-    private static Vector256<byte> Is(Vector256<byte> bytes, char wanted) =>
-        Vector256.Equals(bytes, Vector256.Create((byte)wanted));
-
-    private static ulong Positions(Vector256<byte> low, Vector256<byte> high, char wanted) =>
-        Is(low, wanted).ExtractMostSignificantBits() | (ulong)Is(high, wanted).ExtractMostSignificantBits() << 32;
-
-    /// <summary>Turns the bits of quotes into the bits that lie between a pair of them.</summary>
-    private static ulong PrefixXor(ulong bits)
-    {
-        bits ^= bits << 1;
-        bits ^= bits << 2;
-        bits ^= bits << 4;
-        bits ^= bits << 8;
-        bits ^= bits << 16;
-        return bits ^ bits << 32;
     }
 }

@@ -26,14 +26,23 @@ internal sealed record Reply(Json Value, bool IsError = false, int HttpStatus = 
     /// <summary>The result; absent for an error.</summary>
     public Json Success => IsError ? default : Value;
 
+    /// <summary>0 for a result, and -1 for an error without a code.</summary>
     public int ErrorCode => IsError ? (int)(Value["code"u8].Integer ?? -1) : 0;
 
-    public string ErrorMessage => IsError ? Value["message"u8].Text ?? "" : "";
+    public string ErrorMessage => (IsError ? Value["message"u8].Text : null) ?? "";
 
     public static Reply Result(string json) => new(Json.From(json));
 
     public static Reply Quantity(long value) => Result($"\"{Hex.Quantity(value)}\"");
 
-    public static Reply Error(int code, string message, int httpStatus = 200) =>
-        new(Json.From($$"""{"code":{{code}},"message":{{JsonBuilder.Quote(message)}}}"""), IsError: true, httpStatus);
+    public static Reply Error(int code, string message, int httpStatus = 200)
+    {
+        var error = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
+        error.Raw("{\"code\":"u8);
+        error.Integer(code);
+        error.Name("\"message\""u8);
+        error.String(message);
+        error.Raw('}');
+        return new Reply(error.ToJson(), IsError: true, httpStatus);
+    }
 }

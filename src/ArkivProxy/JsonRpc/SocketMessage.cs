@@ -2,6 +2,7 @@ using System.Net.WebSockets;
 
 namespace ArkivProxy.JsonRpc;
 
+/// <summary>One whole message from a WebSocket, a client's or a node's.</summary>
 internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessageType Type)
 {
     /// <summary>Reads one whole message. An idle socket holds no buffer; after an error or an exception nothing stays held.</summary>
@@ -13,7 +14,8 @@ internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessag
     )
     {
         var part = await socket.ReceiveAsync(Memory<byte>.Empty, cancel);
-        var (buffer, complete) = (begin(), false);
+        var buffer = begin();
+        var isComplete = false;
         try
         {
             while (!part.EndOfMessage)
@@ -23,19 +25,19 @@ internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessag
                     return (default, full);
                 }
 
-                part = await socket.ReceiveAsync(buffer.Free.IsEmpty ? new byte[1] : buffer.Free, cancel);
+                part = await socket.ReceiveAsync(buffer.NextReadTarget(), cancel);
                 if (buffer.Advance(part.Count) is { } tooLarge)
                 {
                     return (default, tooLarge);
                 }
             }
 
-            complete = true;
-            return (new(buffer, part.MessageType), null);
+            isComplete = true;
+            return (new SocketMessage(buffer, part.MessageType), null);
         }
         finally
         {
-            if (!complete)
+            if (!isComplete)
             {
                 buffer.Large?.Release();
             }

@@ -3,7 +3,7 @@ namespace ArkivProxy.Primitives;
 /// <summary>The process's one source of time. Moments are spans since start-up, and never go back.</summary>
 internal sealed class Clock(TimeProvider provider)
 {
-    /// <summary>Timers take no more.</summary>
+    /// <summary>The longest delay that timers accept.</summary>
     private static readonly TimeSpan MaxWait = TimeSpan.FromDays(24);
 
     private readonly long _start = provider.GetTimestamp();
@@ -16,10 +16,12 @@ internal sealed class Clock(TimeProvider provider)
 
     public static TimeSpan Max(TimeSpan a, TimeSpan b) => a > b ? a : b;
 
+    /// <summary>A source that cancels itself after a time.</summary>
     public CancellationTokenSource Timeout(TimeSpan after) => new(Bounded(after), provider);
 
+    /// <summary>Runs an action once, unless the timer is disposed first.</summary>
     public ITimer After(TimeSpan delay, Action action) =>
-        provider.CreateTimer(_ => action(), null, Bounded(delay), System.Threading.Timeout.InfiniteTimeSpan);
+        provider.CreateTimer(_ => action(), state: null, Bounded(delay), System.Threading.Timeout.InfiniteTimeSpan);
 
     /// <summary>Gives false if it was stopped.</summary>
     public async Task<bool> SleepAsync(TimeSpan span, CancellationToken stop = default)

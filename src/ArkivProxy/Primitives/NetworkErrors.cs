@@ -25,10 +25,14 @@ internal static class NetworkErrors
             HttpRequestException { HttpRequestError: HttpRequestError.NameResolutionError } =>
                 "its host name does not resolve",
             InvalidDataException => "its gzip is corrupt",
-            _ when error.GetBaseException() is SocketException { SocketErrorCode: SocketError.ConnectionRefused } =>
-                "connection refused",
-            _ when error.GetBaseException() is SocketException socket =>
-                $"connection failed ({socket.SocketErrorCode})",
-            _ => "the connection broke",
+            _ => DescribeSocketError(error.GetBaseException() as SocketException),
+        };
+
+    private static string DescribeSocketError(SocketException? error) =>
+        error?.SocketErrorCode switch
+        {
+            null => "the connection broke",
+            SocketError.ConnectionRefused => "connection refused",
+            var code => $"connection failed ({code})",
         };
 }

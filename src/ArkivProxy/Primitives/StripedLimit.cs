@@ -3,6 +3,8 @@ namespace ArkivProxy.Primitives;
 /// <summary>A bound on things in progress. A core takes from its own share, and from the others' once that is spent.</summary>
 internal sealed class StripedLimit
 {
+    public const int Refused = -1;
+
     private readonly long[] _taken = new long[Stripes.Spacing * Stripes.Count];
 
     public long Taken
@@ -19,17 +21,18 @@ internal sealed class StripedLimit
         }
     }
 
-    /// <summary>Gives the stripe to return to, or -1. A take may overshoot a share that has any room, so a large batch can always run.</summary>
+    /// <summary>
+    /// Gives the stripe to return to, or <see cref="Refused"/>. A take may overshoot a share that has any room, so a
+    /// large batch can always run.
+    /// </summary>
     public int TryTake(int amount, int limit)
     {
         var first = Stripes.Current;
         for (var step = 0; step < Stripes.Count; step++)
         {
             var stripe = (first + step) & (Stripes.Count - 1);
-            if (
-                Interlocked.Add(ref _taken[stripe * Stripes.Spacing], amount) - amount
-                < (limit + (long)stripe) / Stripes.Count
-            )
+            var takenBefore = Interlocked.Add(ref _taken[stripe * Stripes.Spacing], amount) - amount;
+            if (takenBefore < ShareOf(stripe, limit))
             {
                 return stripe;
             }
@@ -37,8 +40,11 @@ internal sealed class StripedLimit
             Return(stripe, amount);
         }
 
-        return -1;
+        return Refused;
     }
 
     public void Return(int stripe, int amount) => Interlocked.Add(ref _taken[stripe * Stripes.Spacing], -amount);
+
+    /// <summary>The last stripes get the remainder of the division, so that the shares add up to the limit.</summary>
+    private static long ShareOf(int stripe, int limit) => (limit + (long)stripe) / Stripes.Count;
 }

@@ -11,25 +11,34 @@ internal static class TlsOptions
         var options = new SslClientAuthenticationOptions();
         if (tls?.Authorities is { } authorities)
         {
-            options.CertificateChainPolicy = new()
-            {
-                TrustMode = X509ChainTrustMode.CustomRootTrust,
-                RevocationMode = X509RevocationMode.NoCheck,
-            };
-            options.CertificateChainPolicy.CustomTrustStore.ImportFromPem(authorities);
+            options.CertificateChainPolicy = TrustingOnly(authorities);
         }
 
         if (tls?.ClientCertificate is { } certificate)
         {
-            var chain = new X509Certificate2Collection();
-            chain.ImportFromPem(certificate);
-            options.ClientCertificateContext = SslStreamCertificateContext.Create(
-                X509Certificate2.CreateFromPem(certificate, tls.ClientKey),
-                chain,
-                offline: true
-            );
+            options.ClientCertificateContext = LoadCertificate(certificate, tls.ClientKey);
         }
 
         return options;
+    }
+
+    /// <param name="chainPem">A certificate, followed by the intermediate ones that are sent with it.</param>
+    public static SslStreamCertificateContext LoadCertificate(string chainPem, string? keyPem)
+    {
+        var chain = new X509Certificate2Collection();
+        chain.ImportFromPem(chainPem);
+        var certificate = X509Certificate2.CreateFromPem(chainPem, keyPem);
+        return SslStreamCertificateContext.Create(certificate, chain, offline: true);
+    }
+
+    private static X509ChainPolicy TrustingOnly(string authoritiesPem)
+    {
+        var policy = new X509ChainPolicy
+        {
+            TrustMode = X509ChainTrustMode.CustomRootTrust,
+            RevocationMode = X509RevocationMode.NoCheck,
+        };
+        policy.CustomTrustStore.ImportFromPem(authoritiesPem);
+        return policy;
     }
 }
