@@ -4,7 +4,7 @@ namespace ArkivProxy.JsonRpc;
 
 /// <summary>Collects a body of unknown length, within a size limit and the budget for large bodies.</summary>
 /// <param name="tooLarge">The error for a body above <paramref name="limit"/>.</param>
-internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
+internal struct BodyBuffer(IBufferSource source, int limit, Reply tooLarge)
 {
     private const int FirstSize = 2048;
 
@@ -36,13 +36,19 @@ internal struct BodyBuffer(BufferBudget budget, int limit, Reply tooLarge)
         var doubled = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
         if (doubled < LargeBuffer.Threshold)
         {
+            if (!source.TryAllowSmall(doubled - _array.Length))
+            {
+                return RpcErrors.Overloaded;
+            }
+
             MoveTo(GC.AllocateUninitializedArray<byte>(doubled), large: null);
             return null;
         }
 
         // The old array is held until it has been copied, so where doubling does not fit the budget a smaller step may.
         var smallerStep = (int)Math.Min(needed + Length / 8, doubled);
-        var large = LargeBuffer.TryRent(budget, doubled) ?? LargeBuffer.TryRent(budget, smallerStep);
+        var replacing = Large?.Reserved ?? 0;
+        var large = source.TryRent(doubled, replacing) ?? source.TryRent(smallerStep, replacing);
         if (large is null)
         {
             return RpcErrors.Overloaded;

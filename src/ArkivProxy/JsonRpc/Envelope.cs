@@ -6,6 +6,7 @@ internal struct Envelope
     /// <summary>Call traces nest two levels for each of the EVM's 1024.</summary>
     private const int AnswerDepth = 2200;
 
+    /// <summary>Also true for <c>null</c>, which Go reads as an object without members.</summary>
     public bool IsObject;
     public Json Version;
     public Json Id;
@@ -94,8 +95,9 @@ internal struct Envelope
     private static int ReadOne(ReadOnlyMemory<byte> body, int at, int depth, List<Envelope> messages)
     {
         var text = body.Span;
-        var message = new Envelope { IsObject = JsonScanner.Peek(text, at) == '{' };
-        if (!message.IsObject)
+        var first = JsonScanner.Peek(text, at);
+        var message = new Envelope { IsObject = first is '{' or 'n' };
+        if (first != '{')
         {
             messages.Add(message);
             return JsonScanner.Validate(text, at, depth);

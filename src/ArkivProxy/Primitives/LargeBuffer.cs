@@ -2,7 +2,7 @@ using System.Buffers;
 
 namespace ArkivProxy.Primitives;
 
-/// <summary>A large body, counted against the budget and reused once its last holder lets go.</summary>
+/// <summary>A large body, counted against a client's account and reused once its last holder lets go.</summary>
 internal sealed class LargeBuffer
 {
     /// <summary>Smaller bodies are plain arrays, which the collector frees more cheaply than a pool could track them.</summary>
@@ -12,23 +12,22 @@ internal sealed class LargeBuffer
 
     private static readonly ArrayPool<byte> Pool = ArrayPool<byte>.Create(MaxPooledBytes, maxArraysPerBucket: 16);
 
-    private readonly BufferBudget _budget;
-    private readonly int _reserved;
+    private readonly BufferAccount _account;
     private int _holders = 1;
     private volatile bool _isReusable = true;
 
-    private LargeBuffer(BufferBudget budget, int size)
+    /// <param name="account">Has reserved <paramref name="size"/> for it.</param>
+    public LargeBuffer(BufferAccount account, int size)
     {
-        _budget = budget;
-        _reserved = size;
+        _account = account;
+        Reserved = size;
         Array = Pool.Rent(size);
     }
 
     public byte[] Array { get; }
 
-    /// <summary>Gives a buffer that the caller holds, or null if the budget is spent.</summary>
-    public static LargeBuffer? TryRent(BufferBudget budget, int size) =>
-        budget.TryReserve(size) ? new LargeBuffer(budget, size) : null;
+    /// <summary>The bytes that it counts for.</summary>
+    public int Reserved { get; }
 
     public void Hold() => Interlocked.Increment(ref _holders);
 
@@ -43,7 +42,7 @@ internal sealed class LargeBuffer
             return;
         }
 
-        _budget.Release(_reserved);
+        _account.Release(Reserved);
         if (_isReusable)
         {
             Pool.Return(Array);
