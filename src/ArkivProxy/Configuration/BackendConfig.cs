@@ -31,6 +31,9 @@ internal sealed record BackendConfig
 
     public required ProbeConfig? Probe { get; init; }
 
+    /// <summary>Its calls are paid for, so the proxy makes as few of its own as it can.</summary>
+    public required bool IsMetered { get; init; }
+
     public required bool SkipSyncingCheck { get; init; }
 
     public required bool SkipPeerCount { get; init; }

@@ -105,6 +105,7 @@ internal static class BackendReader
             MaxResponseBytes = defaults.MaxResponseBytes,
             AllowedStatusCodes = AllowedStatusCodes(backend),
             Probe = Probe(backend),
+            IsMetered = backend.IsTrue("metered"),
             SkipSyncingCheck = backend.IsTrue("skip_is_syncing_check"),
             SkipPeerCount = backend.IsTrue("consensus_skip_peer_count"),
             ForcedCandidate = backend.IsTrue("consensus_forced_candidate"),

@@ -23,6 +23,9 @@ internal sealed record GroupConfig
 
     public required bool MergeCalls { get; init; }
 
+    /// <summary>Clients are shown flashblocks: receipts and pending state from the block that is being built.</summary>
+    public required bool Preconfirmations { get; init; }
+
     public required long? ChainId { get; init; }
 
     public required TimeSpan PollInterval { get; init; }

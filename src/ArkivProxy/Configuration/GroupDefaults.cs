@@ -28,6 +28,7 @@ internal sealed class GroupDefaults
         HeadWait = consensus.Duration("head_wait") ?? TimeSpan.FromMilliseconds(500);
         HedgeAfter = consensus.Duration("hedge_after");
         MergeCalls = consensus.IsTrue("merge_calls");
+        Preconfirmations = consensus.IsTrue("preconfirmations");
         ChainId = consensus.Positive("chain_id");
         MaxBlockRange = consensus.Positive("max_block_range");
     }
@@ -57,6 +58,8 @@ internal sealed class GroupDefaults
     public TimeSpan? HedgeAfter { get; }
 
     public bool MergeCalls { get; }
+
+    public bool Preconfirmations { get; }
 
     public long? ChainId { get; }
 

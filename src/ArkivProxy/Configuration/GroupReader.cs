@@ -34,6 +34,7 @@ internal static class GroupReader
             HeadWait = group.Duration("head_wait") ?? defaults.HeadWait,
             HedgeAfter = group.Duration("hedge_after") ?? defaults.HedgeAfter,
             MergeCalls = group.Flag("merge_calls") ?? defaults.MergeCalls,
+            Preconfirmations = group.Flag("preconfirmations") ?? defaults.Preconfirmations,
             ChainId = group.Positive("chain_id") ?? defaults.ChainId,
             PollInterval = group.Duration("consensus_poller_interval") ?? defaults.PollInterval,
             BanPeriod = group.Duration("consensus_ban_period") ?? TimeSpan.FromMinutes(5),

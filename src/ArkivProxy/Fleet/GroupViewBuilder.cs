@@ -86,6 +86,7 @@ internal sealed class GroupViewBuilder
             IsBanned = hasFailed && !node.Member.Backend.Config.ForcedCandidate,
             IsDegraded = node.IsOverdue || node.Health.Latency >= Config.DegradedLatency,
             HasOddTags = node.HasOddTags,
+            HasFlashblocks = node.Report?.HasFlashblocks ?? false,
             Report = node.Report,
             ReportedAt = node.ReportedAt,
             Latency = node.Health.Latency,

@@ -30,6 +30,9 @@ internal sealed record MemberStatus(Member Member)
     /// <summary>Its safe or finalized block fell, or is out of order.</summary>
     public bool HasOddTags { get; init; }
 
+    /// <summary>It receives the sequencer's partial blocks. This is looked for only in a group with <c>preconfirmations</c>.</summary>
+    public bool HasFlashblocks { get; init; }
+
     public NodeReport? Report { get; init; }
 
     public TimeSpan? ReportedAt { get; init; }

@@ -9,4 +9,8 @@ internal sealed record NodeReport(
     long? Peers,
     long? ChainId,
     OpNodeStatus? OpNode = null
-);
+)
+{
+    /// <inheritdoc cref="MemberStatus.HasFlashblocks"/>
+    public bool HasFlashblocks { get; init; }
+}

@@ -8,6 +8,8 @@ namespace ArkivProxy.Fleet.Polling;
 /// <summary>Reads an execution client.</summary>
 internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
 {
+    private readonly FlashblockDetector _flashblocks = new(rpc);
+
     public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last)
     {
         var latestCall = GetBlockAsync("latest");
@@ -16,7 +18,8 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
         var chainIdCall = rpc.CallAsync("eth_chainId");
         var syncingCall = backend.SkipSyncingCheck ? PollReplies.Skipped : rpc.CallAsync("eth_syncing");
         var peersCall = backend.SkipPeerCount ? PollReplies.Skipped : rpc.CallAsync("net_peerCount");
-        await Task.WhenAll(latestCall, safeCall, finalizedCall, chainIdCall, syncingCall, peersCall);
+        var flashblocksCall = _flashblocks.DetectAsync(group);
+        await Task.WhenAll(flashblocksCall, latestCall, safeCall, finalizedCall, chainIdCall, syncingCall, peersCall);
 
         var tip = ReadTip(await latestCall);
         var isSyncing = ReadSyncing(await syncingCall, last);
@@ -25,7 +28,10 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
         var safe = ReadTag(await safeCall, knownSafe, tip);
         var peers = ReadPeers(await peersCall, last);
         var chainId = PollReplies.Optional(await chainIdCall).Natural ?? last?.ChainId;
-        return new NodeReport(tip, safe, finalized, isSyncing, peers, chainId);
+        return new NodeReport(tip, safe, finalized, isSyncing, peers, chainId)
+        {
+            HasFlashblocks = await flashblocksCall,
+        };
     }
 
     public async Task<NodeReport> PollTipAsync(NodeReport last, GroupConfig group)
@@ -82,7 +88,14 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
         }
 
         var progress = PollReplies.Optional(reply);
-        return !(progress.IsNullOrAbsent || progress.IsFalse || progress.Text == "false");
+        if (progress.IsNullOrAbsent || progress.IsFalse || progress.Text == "false")
+        {
+            return false;
+        }
+
+        // A node that builds an index reports progress too, as does a new chain at block 0. Neither is behind.
+        var hasEveryBlock = progress["currentBlock"u8].Natural >= progress["highestBlock"u8].Natural;
+        return !hasEveryBlock;
     }
 
     private static long? ReadPeers(Reply reply, NodeReport? last) =>
