@@ -5,7 +5,8 @@ namespace ArkivProxy.Telemetry;
 
 /// <summary>
 /// The faults that an operator must mend. Each is logged once, and is in the status while it lasts. Subjects come from
-/// the code and the config, never from a client or a node, so the board is bounded.
+/// the code and the config, never from a client or a node, so the board is bounded. Each chain has a board of its own,
+/// which the process's board includes.
 /// </summary>
 internal sealed class FaultBoard(Clock clock, ILogger log)
 {
@@ -14,8 +15,15 @@ internal sealed class FaultBoard(Clock clock, ILogger log)
 
     private readonly ConcurrentDictionary<string, OperatorFault> _current = new();
     private readonly ConcurrentDictionary<(string Subject, string Cause), TimeSpan> _loggedAt = new();
+    private readonly ConcurrentDictionary<FaultBoard, bool> _chainBoards = new();
 
-    public IEnumerable<OperatorFault> Current => _current.Values.OrderBy(fault => fault.Subject);
+    public IEnumerable<OperatorFault> Current =>
+        _current
+            .Values.Concat(_chainBoards.Keys.SelectMany(board => board.Current))
+            .OrderBy(fault => fault.Chain)
+            .ThenBy(fault => fault.Subject);
+
+    private string? Chain { get; init; }
 
     /// <param name="cause">In the proxy's own words: no URL, no secret, and nothing that changes with each try.</param>
     public void Raise(string subject, string cause)
@@ -25,7 +33,7 @@ internal sealed class FaultBoard(Clock clock, ILogger log)
             return;
         }
 
-        _current[subject] = new OperatorFault(subject, cause, clock.UtcNow);
+        _current[subject] = new OperatorFault(subject, cause, clock.UtcNow) { Chain = Chain };
         var now = clock.Now;
         var wasLoggedLately = _loggedAt.TryGetValue((subject, cause), out var loggedAt) && now - loggedAt < QuietTime;
         if (!wasLoggedLately)
@@ -43,4 +51,13 @@ internal sealed class FaultBoard(Clock clock, ILogger log)
             _current.TryRemove(subject, out _);
         }
     }
+
+    public FaultBoard AddChain(string? chain, ILogger chainLog)
+    {
+        var board = new FaultBoard(clock, chainLog) { Chain = chain };
+        _chainBoards[board] = true;
+        return board;
+    }
+
+    public void RemoveChain(FaultBoard board) => _chainBoards.TryRemove(board, out _);
 }

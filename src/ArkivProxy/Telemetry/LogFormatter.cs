@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Globalization;
 using System.Text;
+using System.Text.Encodings.Web;
 using System.Text.Json;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging.Abstractions;
@@ -13,7 +14,14 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
 {
     private const string FormatterName = "arkiv-proxy";
 
-    private static readonly string[] Levels = ["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "CRIT"];
+    /// <summary>The field in which a logged message carries its own template.</summary>
+    private const string TemplateField = "{OriginalFormat}";
+
+    private static readonly string[] LevelNames = ["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "CRIT"];
+    private static readonly JsonWriterOptions JsonOptions = new()
+    {
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     /// <summary>Logs to standard output from a thread of its own, dropping lines rather than holding up a call.</summary>
     public static ILoggerFactory CreateFactory() =>
@@ -21,8 +29,10 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
         {
             logging.SetMinimumLevel(LogLevel.Trace).AddFilter("Microsoft", LogLevel.Error);
             logging.AddConsole(console =>
-                (console.FormatterName, console.QueueFullMode) = (FormatterName, ConsoleLoggerQueueFullMode.DropWrite)
-            );
+            {
+                console.FormatterName = FormatterName;
+                console.QueueFullMode = ConsoleLoggerQueueFullMode.DropWrite;
+            });
             logging.Services.AddSingleton<ConsoleFormatter, LogFormatter>();
         });
 
@@ -32,46 +42,55 @@ internal sealed class LogFormatter() : ConsoleFormatter(FormatterName)
         TextWriter textWriter
     )
     {
-        var (level, message) = (Levels[(int)logEntry.LogLevel], logEntry.Formatter(logEntry.State, logEntry.Exception));
-        if (!Console.IsOutputRedirected)
+        var level = LevelNames[(int)logEntry.LogLevel];
+        var message = logEntry.Formatter(logEntry.State, logEntry.Exception);
+        if (Console.IsOutputRedirected)
         {
-            var printable = string.Concat(message.Select(letter => char.IsControl(letter) ? ' ' : letter));
-            textWriter.WriteLine($"{DateTime.Now:HH:mm:ss} {level, -5} {printable} {logEntry.Exception}".TrimEnd());
-            return;
+            var fields = logEntry.State as IEnumerable<KeyValuePair<string, object?>> ?? [];
+            textWriter.WriteLine(JsonLine(level, message, fields, logEntry.Exception));
         }
+        else
+        {
+            textWriter.WriteLine(PlainLine(level, message, logEntry.Exception));
+        }
+    }
 
+    private static string PlainLine(string level, string message, Exception? error)
+    {
+        // A message may hold a client's text, which must not steer the terminal.
+        var printable = string.Concat(message.Select(letter => char.IsControl(letter) ? ' ' : letter));
+        return $"{DateTime.Now:HH:mm:ss} {level, -5} {printable} {error}".TrimEnd();
+    }
+
+    private static string JsonLine(
+        string level,
+        string message,
+        IEnumerable<KeyValuePair<string, object?>> fields,
+        Exception? error
+    )
+    {
         var line = new ArrayBufferWriter<byte>();
-        using (
-            var json = new Utf8JsonWriter(
-                line,
-                new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
-            )
-        )
+        using var json = new Utf8JsonWriter(line, JsonOptions);
+        json.WriteStartObject();
+        json.WriteString("time", DateTime.UtcNow);
+        json.WriteString("level", level);
+        json.WriteString("msg", message);
+        foreach (var (name, value) in fields)
         {
-            json.WriteStartObject();
-            json.WriteString("time", DateTime.UtcNow);
-            json.WriteString("level", level);
-            json.WriteString("msg", message);
-            foreach (var (name, value) in logEntry.State as IEnumerable<KeyValuePair<string, object?>> ?? [])
+            var text = Convert.ToString(value, CultureInfo.InvariantCulture);
+            if (name != TemplateField && text is not null && text != message)
             {
-                if (
-                    name != "{OriginalFormat}"
-                    && Convert.ToString(value, CultureInfo.InvariantCulture) is { } text
-                    && text != message
-                )
-                {
-                    json.WriteString(JsonNamingPolicy.SnakeCaseLower.ConvertName(name), text);
-                }
+                json.WriteString(JsonNamingPolicy.SnakeCaseLower.ConvertName(name), text);
             }
-
-            if (logEntry.Exception is { } error)
-            {
-                json.WriteString("error", error.ToString());
-            }
-
-            json.WriteEndObject();
         }
 
-        textWriter.WriteLine(Encoding.UTF8.GetString(line.WrittenSpan));
+        if (error is not null)
+        {
+            json.WriteString("error", error.ToString());
+        }
+
+        json.WriteEndObject();
+        json.Flush();
+        return Encoding.UTF8.GetString(line.WrittenSpan);
     }
 }

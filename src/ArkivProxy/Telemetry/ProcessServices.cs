@@ -3,27 +3,70 @@ using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Telemetry;
 
-/// <summary>What every part of one proxy shares for as long as it runs.</summary>
+/// <summary>
+/// What every part of one proxy shares for as long as it runs: the clock, the log, the metrics and the jobs. The parts
+/// of a chain get them through <see cref="ForChain"/>, so that all they report names the chain.
+/// </summary>
 internal sealed class ProcessServices : IDisposable
 {
+    private static readonly TimeSpan RestartDelay = TimeSpan.FromSeconds(1);
+
+    /// <summary>Null in the process's own instance.</summary>
+    private readonly ProcessServices? _process;
+
     public ProcessServices(TimeProvider time, ILogger log, TracingConfig? tracing)
     {
-        Clock = new(time);
-        Log = new(log);
-        Metrics = new(Registry);
-        Events = new(Clock, Log, Metrics);
+        ReplicaId = Guid.NewGuid().ToString("N")[..12];
+        Clock = new Clock(time);
+        Buffers = new BufferBudget();
+        Log = new LevelledLogger(log);
+        Registry = new MetricRegistry();
+        Metrics = new ProxyMetrics(Registry);
+        Events = new EventLog(chain: null, Clock, Log, Metrics);
         Faults = new FaultBoard(Clock, Log);
-        Tracing = tracing is null ? null : new(tracing);
+        Tracing = tracing is null ? null : new Tracing(tracing, Faults);
     }
 
-    /// <summary>Its name among the replicas.</summary>
-    public string ReplicaId { get; } = Guid.NewGuid().ToString("N")[..12];
+    private ProcessServices(ProcessServices process, string? chain)
+    {
+        _process = process;
+        ChainName = chain;
+        ReplicaId = process.ReplicaId;
+        Clock = process.Clock;
+        Buffers = process.Buffers;
+        if (chain is null)
+        {
+            Log = process.Log;
+            Registry = process.Registry;
+            Metrics = process.Metrics;
+            Events = process.Events;
+            Tracing = process.Tracing;
+        }
+        else
+        {
+            Log = process.Log.ForChain(chain);
+            Registry = process.Registry.ForChain(chain);
+            Metrics = new ProxyMetrics(Registry);
+            Events = new EventLog(chain, Clock, Log, Metrics);
+            Tracing = process.Tracing?.ForChain(chain);
+        }
+
+        Faults = process.Faults.AddChain(chain, Log);
+    }
+
+    /// <summary>The name in <c>[chains.NAME]</c>. Null for the process, and for the chain of a file without that table.</summary>
+    public string? ChainName { get; }
+
+    /// <summary>The process's name among the replicas.</summary>
+    public string ReplicaId { get; }
 
     public Clock Clock { get; }
 
+    public BufferBudget Buffers { get; }
+
     public LevelledLogger Log { get; }
 
-    public MetricRegistry Registry { get; } = new();
+    public MetricRegistry Registry { get; }
 
     public ProxyMetrics Metrics { get; }
 
@@ -33,60 +76,41 @@ internal sealed class ProcessServices : IDisposable
 
     public Tracing? Tracing { get; }
 
-    public BufferBudget Buffers { get; } = new();
+    /// <summary>The services for one chain. Disposing of them removes the chain's series and faults.</summary>
+    public ProcessServices ForChain(string? name) => new ProcessServices(this, name);
 
     /// <summary>Runs a job on the thread pool until it is stopped. A bug in it is logged, and it starts again.</summary>
     public void Run(string job, Func<CancellationToken, Task> loop, CancellationToken stop)
     {
+        // A job that a request starts must not keep that request's context alive.
         using var detached = ExecutionContext.SuppressFlow();
-        _ = Task.Run(
-            async () =>
-            {
-                do
-                {
-                    try
-                    {
-                        await loop(stop);
-                        return;
-                    }
-                    catch (Exception error)
-                    {
-                        if (!stop.IsCancellationRequested)
-                        {
-                            Log.Bug(error, job);
-                        }
-                    }
-                } while (await Clock.SleepAsync(TimeSpan.FromSeconds(1), stop));
-            },
-            stop
-        );
+        _ = Task.Run(() => RunWithRestartsAsync(job, loop, stop), stop);
     }
 
     /// <summary>Runs a step now, and again each period after it ends.</summary>
-    public void Every(TimeSpan period, string job, Func<Task> step, CancellationToken stop) =>
-        Run(
-            job,
-            async _ =>
-            {
-                do
-                {
-                    await step();
-                } while (await Clock.SleepAsync(period, stop));
-            },
-            stop
-        );
+    public void Every(TimeSpan period, string job, Func<Task> step, CancellationToken stop)
+    {
+        Run(job, RepeatAsync, stop);
 
-    public void Every(TimeSpan period, string job, Action step, CancellationToken stop) =>
-        Every(
-            period,
-            job,
-            () =>
+        async Task RepeatAsync(CancellationToken _)
+        {
+            do
             {
-                step();
-                return Task.CompletedTask;
-            },
-            stop
-        );
+                await step();
+            } while (await Clock.SleepAsync(period, stop));
+        }
+    }
+
+    public void Every(TimeSpan period, string job, Action step, CancellationToken stop)
+    {
+        Every(period, job, StepAsync, stop);
+
+        Task StepAsync()
+        {
+            step();
+            return Task.CompletedTask;
+        }
+    }
 
     /// <summary>Disposes of these after a delay, or at once when stopped.</summary>
     public async Task DisposeLaterAsync(IDisposable[] parts, TimeSpan delay, CancellationToken stop)
@@ -100,7 +124,35 @@ internal sealed class ProcessServices : IDisposable
 
     public void Dispose()
     {
-        Tracing?.Dispose();
-        Registry.Dispose();
+        if (_process is null)
+        {
+            Tracing?.Dispose();
+            return;
+        }
+
+        _process.Faults.RemoveChain(Faults);
+        if (Registry != _process.Registry)
+        {
+            Registry.Dispose();
+        }
+    }
+
+    private async Task RunWithRestartsAsync(string job, Func<CancellationToken, Task> loop, CancellationToken stop)
+    {
+        do
+        {
+            try
+            {
+                await loop(stop);
+                return;
+            }
+            catch (Exception error)
+            {
+                if (!stop.IsCancellationRequested)
+                {
+                    Log.Bug(error, job);
+                }
+            }
+        } while (await Clock.SleepAsync(RestartDelay, stop));
     }
 }

@@ -2,10 +2,16 @@ using Prometheus;
 
 namespace ArkivProxy.Telemetry;
 
-/// <summary>A histogram of whole numbers. Each bucket keeps a count and a sum, so that handing over its mean is exact.</summary>
-internal sealed class SizeHistogram(Histogram histogram, double[] bounds) : StripedMetric(2 * (bounds.Length + 1))
+/// <summary>
+/// A histogram of whole numbers. Each bucket keeps a count and a sum, so prometheus-net can be given the bucket's mean
+/// as many times as it was hit, with the same result as if it had seen each value.
+/// </summary>
+internal sealed class SizeHistogram(Histogram histogram, double[] bounds)
+    : StripedMetric(CellsPerBucket * (bounds.Length + 1))
 {
-    private readonly Dictionary<(LabelSet, int), (long Count, long Sum)> _exported = [];
+    private const int CellsPerBucket = 2;
+
+    private readonly Dictionary<(LabelSet Labels, int Bucket), (long Count, long Sum)> _exported = [];
 
     public void Observe(in LabelSet labels, long value)
     {
@@ -16,33 +22,40 @@ internal sealed class SizeHistogram(Histogram histogram, double[] bounds) : Stri
         }
 
         var cells = Cells(labels);
-        cells.Add(2 * bucket);
-        cells.Add(2 * bucket + 1, value);
+        cells.Add(CountCell(bucket));
+        cells.Add(SumCell(bucket), value);
     }
 
-    public override void Export(TextWriter extra, TimeSpan now)
+    /// <summary>Hands over what is new since the last scrape. Called by one scrape at a time.</summary>
+    public void Export()
     {
         foreach (var (labels, cells) in Series)
         {
             for (var bucket = 0; bucket <= bounds.Length; bucket++)
             {
-                var (before, count, sum) = (
-                    _exported.GetValueOrDefault((labels, bucket)),
-                    cells[2 * bucket],
-                    cells[2 * bucket + 1]
-                );
-                if (count > before.Count)
-                {
-                    // An observation between the two reads could push the mean out of its bucket.
-                    var mean = Math.Clamp(
-                        (double)(sum - before.Sum) / (count - before.Count),
-                        bucket == 0 ? 0 : bounds[bucket - 1] + 1,
-                        bucket < bounds.Length ? bounds[bucket] : double.MaxValue
-                    );
-                    histogram.WithLabels(labels.Texts).Observe(mean, count - before.Count);
-                    _exported[(labels, bucket)] = (count, sum);
-                }
+                Export(labels, bucket, cells[CountCell(bucket)], cells[SumCell(bucket)]);
             }
         }
+    }
+
+    private static int CountCell(int bucket) => CellsPerBucket * bucket;
+
+    private static int SumCell(int bucket) => CellsPerBucket * bucket + 1;
+
+    private void Export(LabelSet labels, int bucket, long count, long sum)
+    {
+        var before = _exported.GetValueOrDefault((labels, bucket));
+        var added = count - before.Count;
+        if (added <= 0)
+        {
+            return;
+        }
+
+        // An observation between the reads of the count and the sum could push the mean out of its bucket.
+        var lowest = bucket == 0 ? 0 : bounds[bucket - 1] + 1;
+        var highest = bucket < bounds.Length ? bounds[bucket] : double.MaxValue;
+        var mean = Math.Clamp((double)(sum - before.Sum) / added, lowest, highest);
+        histogram.WithLabels(labels.Texts).Observe(mean, added);
+        _exported[(labels, bucket)] = (count, sum);
     }
 }

@@ -1,16 +1,30 @@
 namespace ArkivProxy.Hosting.Status;
 
-/// <param name="History">Its height less the head at each sample; null where it was not on the head's chain.</param>
-internal sealed record BackendStatus(
-    string Name,
-    long? Block,
-    bool Serving,
-    string? Reason,
-    bool Voter,
-    double LatencyMs,
-    double ErrorRate,
-    double Share,
-    long? Peers,
-    string? Dialect,
-    IEnumerable<long?> History
-);
+/// <summary>A backend in one group, in <c>/status.json</c>.</summary>
+internal sealed record BackendStatus
+{
+    public required string Name { get; init; }
+
+    public required long? Block { get; init; }
+
+    public required bool Serving { get; init; }
+
+    /// <summary>Why it is out, wholly or for some calls.</summary>
+    public required string? Reason { get; init; }
+
+    public required bool Voter { get; init; }
+
+    public required double LatencyMs { get; init; }
+
+    public required double ErrorRate { get; init; }
+
+    /// <summary>Its part of the group's attempts in the last minute.</summary>
+    public required double Share { get; init; }
+
+    public required long? Peers { get; init; }
+
+    public required string? Dialect { get; init; }
+
+    /// <summary>Its height less the head at each sample; null where it was not on the head's chain.</summary>
+    public required IEnumerable<long?> History { get; init; }
+}

@@ -1,3 +1,4 @@
 namespace ArkivProxy.Hosting.Status;
 
+/// <summary>One of the most called methods in <c>/status.json</c>.</summary>
 internal sealed record MethodStatus(string Method, double CallsPerSecond);

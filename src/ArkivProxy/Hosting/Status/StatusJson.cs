@@ -2,6 +2,7 @@ using System.Text.Json.Serialization;
 
 namespace ArkivProxy.Hosting.Status;
 
+/// <summary>The generated serializer of <c>/status.json</c>.</summary>
 [JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase)]
-[JsonSerializable(typeof(Status))]
+[JsonSerializable(typeof(ProxyStatus))]
 internal sealed partial class StatusJson : JsonSerializerContext;
