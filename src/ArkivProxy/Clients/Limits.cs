@@ -31,7 +31,10 @@ internal sealed class Limits
         _store = store;
         _overLimit = RpcErrors.OverLimit(config.ErrorMessage);
         _default = new PlanRules(config.Default);
-        _byAlias = config.ByAlias.ToFrozenDictionary(entry => Label.Of(entry.Key), entry => new PlanRules(entry.Value));
+        _byAlias = config.ByAlias.ToFrozenDictionary(
+            entry => Label.Of(entry.Key),
+            entry => new PlanRules(entry.Value.Plan)
+        );
         _byMethod = config.ByMethod.ToFrozenDictionary(
             entry => Label.Of(entry.Key),
             entry => new MethodRule(new Rule(Label.Of($"method:{entry.Key}"), entry.Value.Rate), entry.Value.Global)

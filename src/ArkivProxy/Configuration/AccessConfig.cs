@@ -11,6 +11,9 @@ internal sealed record AccessConfig
     /// <summary>Whether clients without a key are served although there are keys.</summary>
     public required bool PublicAccess { get; init; }
 
+    /// <summary>Whether a key is needed even before the admin API has made one, or the store has been read.</summary>
+    public required bool AlwaysNeedsKey { get; init; }
+
     /// <summary>From <c>API_KEYS</c>.</summary>
     public required IReadOnlyList<string> UnlimitedKeys { get; init; }
 

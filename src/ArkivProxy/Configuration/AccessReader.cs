@@ -18,10 +18,14 @@ internal static class AccessReader
     public static AccessConfig Read(Section root)
     {
         var server = root.Table("server");
+
+        // proxyd lets all clients in while it has no key, whatever public_access says. It has neither of these tables.
+        var usesManagedKeys = root.Has("admin") || root.Table("rate_limit").Has("plans");
         return new AccessConfig
         {
             Keys = Keys(root.Table("authentication")),
             PublicAccess = server.IsTrue("public_access"),
+            AlwaysNeedsKey = server.Flag("public_access") == false && usesManagedKeys,
             UnlimitedKeys = UnlimitedKeys(root.Report),
             TrustedProxies = TrustedProxies(server),
             AddressHeader = root.Table("rate_limit").Text("ip_header_override") ?? "X-Forwarded-For",

@@ -68,17 +68,22 @@ internal static class ConfigLoader
         var server = ServerReader.Server(root, isShort, chain.Backends);
         var redis = RedisReader.Read(root.Table("redis"));
         var access = AccessReader.Read(root);
+        var limits = RateLimitReader.Read(root.Table("rate_limit"), isShort, access, hasRedis: redis is not null);
+        var admin = AdminReader.Read(root.Table("admin"));
+        var hasState = admin is not null || limits.HasQuotas;
         ChainReader.RequireSocketGroup(root, chain, server);
         return new ProxyConfig
         {
             Server = server,
             WebSocket = ServerReader.WebSocket(root.Table("server"), isShort, server),
             Metrics = TelemetryReader.Metrics(root.Table("metrics")),
+            Admin = admin,
+            StateFile = AdminReader.StateFile(root.Table("server"), hasRedis: redis is not null, hasState),
             Tracing = TelemetryReader.Tracing(root.Table("tracing")),
             Cache = CacheReader.Read(root.Table("cache")),
             Redis = redis,
             Access = access,
-            RateLimit = RateLimitReader.Read(root.Table("rate_limit"), isShort, access, hasRedis: redis is not null),
+            RateLimit = limits,
             Chain = chain,
         };
     }

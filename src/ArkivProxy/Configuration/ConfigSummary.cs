@@ -11,6 +11,7 @@ internal static class ConfigSummary
         yield return Line("rpc", config.Server.Rpc?.ToString() ?? Off);
         yield return Line("websocket", DescribeSockets(config));
         yield return Line("metrics", config.Metrics?.ToString() ?? Off);
+        yield return Line("admin", DescribeAdmin(config));
         yield return Line("cache", Describe(config.Cache));
         yield return Line("redis", Describe(config.Redis));
         yield return Line("keys", Describe(config.Access));
@@ -35,18 +36,18 @@ internal static class ConfigSummary
 
     private static string OnOrOff(object? feature) => feature is null ? Off : "on";
 
-    private static IEnumerable<string> LimitLines(RateLimitConfig limits)
+    private static IEnumerable<string> LimitLines(RateLimitConfig limits) =>
+        PlanSummary.Lines(limits).Select((line, index) => Line(index == 0 ? "limits" : "", line));
+
+    private static string DescribeAdmin(ProxyConfig config)
     {
-        yield return Line("limits", Describe(limits.Default));
-        foreach (var (alias, plan) in limits.ByAlias)
+        if (config.Admin is null)
         {
-            yield return Line("", $"key {alias}: {Describe(plan)}");
+            return Off;
         }
 
-        foreach (var (method, limit) in limits.ByMethod)
-        {
-            yield return Line("", Describe(limit.Rate, method)!);
-        }
+        var storage = config.Redis is null ? config.StateFile : "Redis";
+        return $"{config.Admin.Listener}, kept in {storage ?? "memory only"}";
     }
 
     private static string DescribeSockets(ProxyConfig config)
@@ -73,13 +74,7 @@ internal static class ConfigSummary
 
     private static string Describe(AccessConfig access)
     {
-        var isOpen = access.Keys.Count == 0 || access.PublicAccess;
+        var isOpen = (access.Keys.Count == 0 && !access.AlwaysNeedsKey) || access.PublicAccess;
         return isOpen ? $"{access.Keys.Count}, open to all" : $"{access.Keys.Count}";
     }
-
-    private static string Describe(RateLimitPlan plan) =>
-        Join(Describe(plan.Calls, "calls"), Describe(plan.Writes, "sends"), Describe(plan.Logs, "log queries"));
-
-    private static string? Describe(Rate? rate, string what) =>
-        rate is null ? null : $"{rate.Limit} {what} in {Durations.Format(rate.Interval)}";
 }

@@ -9,6 +9,11 @@ internal sealed record ProxyConfig
 
     public required Listener? Metrics { get; init; }
 
+    public required AdminConfig? Admin { get; init; }
+
+    /// <summary>Where keys, usage and drains are kept. Null if that is Redis, or nowhere.</summary>
+    public required string? StateFile { get; init; }
+
     public required TracingConfig? Tracing { get; init; }
 
     public required CacheConfig? Cache { get; init; }

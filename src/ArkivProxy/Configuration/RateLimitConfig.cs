@@ -10,9 +10,18 @@ internal sealed record RateLimitConfig
 
     public required string? ErrorMessage { get; init; }
 
+    /// <summary>For clients without a key.</summary>
     public required RateLimitPlan Default { get; init; }
 
-    public required IReadOnlyDictionary<string, RateLimitPlan> ByAlias { get; init; }
+    /// <summary>For keys that have neither a plan nor a table of their own: the default rates, and no quota.</summary>
+    public required RateLimitPlan DefaultForKeys { get; init; }
+
+    public required IReadOnlyDictionary<string, RateLimitPlan> Plans { get; init; }
+
+    public required IReadOnlyDictionary<string, KeyConfig> ByAlias { get; init; }
+
+    /// <summary>The units of a call, by its method or a wildcard.</summary>
+    public required IReadOnlyDictionary<string, int> Costs { get; init; }
 
     public required IReadOnlyDictionary<string, (Rate Rate, bool Global)> ByMethod { get; init; }
 
@@ -26,4 +35,7 @@ internal sealed record RateLimitConfig
 
     /// <summary>In lower case.</summary>
     public required IReadOnlySet<string> ExemptAccounts { get; init; }
+
+    public bool HasQuotas =>
+        Default.HasQuota || Plans.Values.Any(plan => plan.HasQuota) || ByAlias.Values.Any(key => key.Plan.HasQuota);
 }

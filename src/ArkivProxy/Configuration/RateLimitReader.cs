@@ -7,28 +7,24 @@ namespace ArkivProxy.Configuration;
 /// <summary>Reads <c>[rate_limit]</c>: how often a client may call, and who is exempt.</summary>
 internal static partial class RateLimitReader
 {
-    private const long ShortFormatCallsPerSecond = 100;
-
-    /// <summary>By default a fifth of a client's calls may be sends, and a tenth log queries.</summary>
-    private const int CallsPerWrite = 5;
-    private const int CallsPerLogQuery = 10;
-
     public static RateLimitConfig Read(Section limits, bool isShort, AccessConfig access, bool hasRedis)
     {
         var aliases = access.Keys.Select(key => key.Alias).ToHashSet();
-        var byAlias = PlansByAlias(limits.Table("keys"), aliases);
+        var plans = new PlanReader(limits, isShort);
         var byMethod = MethodOverrides(limits.Table("method_overrides"));
         var exemptions = Exemptions(limits, aliases);
 
         var isTurnedOff = limits.Flag("enabled") == false;
-        long? defaultRate = isShort && limits.IsTrue("enabled") ? ShortFormatCallsPerSecond : null;
-        var plan = ReadPlan(limits, defaultRate);
+        var plan = plans.WithoutKey;
         return new RateLimitConfig
         {
             UseRedis = UseRedis(limits, isShort, hasRedis),
             ErrorMessage = limits.Text("error_message"),
-            Default = isTurnedOff ? new RateLimitPlan(null, null, null) : plan,
-            ByAlias = isTurnedOff ? [] : byAlias,
+            Default = plan,
+            DefaultForKeys = plans.WithoutPlan,
+            Plans = plans.Plans(),
+            ByAlias = plans.Keys(aliases),
+            Costs = plans.Costs(),
             ByMethod = isTurnedOff ? [] : byMethod,
             ExemptOrigins = Patterns(limits, "exempt_origins", plan),
             ExemptUserAgents = Patterns(limits, "exempt_user_agents", plan),
@@ -51,23 +47,8 @@ internal static partial class RateLimitReader
         }
 
         // proxyd shares its limits only when told to, so only the keys that it lacks turn that on by themselves.
-        var hasShortFormatLimits = isShort || limits.Has("max_requests_per_second");
+        var hasShortFormatLimits = isShort || limits.Has("max_requests_per_second") || limits.Has("plans");
         return written ?? (hasRedis && hasShortFormatLimits);
-    }
-
-    private static Dictionary<string, RateLimitPlan> PlansByAlias(Section keys, HashSet<string> aliases)
-    {
-        var plans = new Dictionary<string, RateLimitPlan>();
-        foreach (var (alias, table) in keys.NamedTables())
-        {
-            plans[alias] = ReadPlan(table, defaultRate: null);
-            if (!aliases.Contains(alias))
-            {
-                keys.Report.Warn(table.Line, "rate_limit.keys: no key in [authentication] has this alias");
-            }
-        }
-
-        return plans;
     }
 
     private static Dictionary<string, (Rate Rate, bool Global)> MethodOverrides(Section overrides)
@@ -98,30 +79,6 @@ internal static partial class RateLimitReader
 
         return exemptions;
     }
-
-    private static RateLimitPlan ReadPlan(Section table, long? defaultRate)
-    {
-        var baseRate = table.Positive("base_rate");
-        var baseInterval = Interval(table, "base_interval");
-        var perSecond = table.Positive("max_requests_per_second");
-        if (baseRate is null)
-        {
-            perSecond ??= defaultRate;
-        }
-
-        var calls = PerSecond(perSecond);
-        if (baseRate is not null)
-        {
-            calls ??= new Rate(baseRate.Value, baseInterval);
-        }
-
-        var writes = PerSecond(table.Positive("max_writes_per_second") ?? perSecond / CallsPerWrite);
-        var logs = PerSecond(table.Positive("max_log_requests_per_second") ?? perSecond / CallsPerLogQuery);
-        return new RateLimitPlan(calls, writes, logs);
-    }
-
-    private static Rate? PerSecond(long? limit) =>
-        limit is null ? null : new Rate(Math.Max(limit.Value, 1), TimeSpan.FromSeconds(1));
 
     private static List<Regex> Patterns(Section limits, string key, RateLimitPlan plan)
     {

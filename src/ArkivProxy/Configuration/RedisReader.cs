@@ -1,3 +1,5 @@
+using ArkivProxy.Primitives;
+
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads <c>[redis]</c> and a group's <c>consensus_ha</c> keys.</summary>
@@ -62,10 +64,39 @@ internal static class RedisReader
             Namespace = redis.Text("namespace") ?? "",
             Cluster = redis.IsTrue("redis_cluster"),
             SentinelMaster = redis.Text("sentinel_master"),
-            CaFile = PemFiles.Certificate(redis, "ca_file"),
+            SentinelUser = redis.Text("sentinel_username"),
+            SentinelPassword = redis.Secret("sentinel_password"),
+            Tls = Tls(redis, url),
             FallbackToMemory = true,
         };
         return url is null ? null : config;
+    }
+
+    private static TlsConfig? Tls(Section redis, string? url)
+    {
+        var authorities = PemFiles.Certificate(redis, "ca_file");
+        var hasCertificate = redis.Text("client_cert_file") is not null;
+        var hasKey = redis.Text("client_key_file") is not null;
+        if (hasCertificate != hasKey)
+        {
+            redis.Error(
+                hasKey ? "client_key_file" : "client_cert_file",
+                "client_cert_file and client_key_file go together"
+            );
+        }
+        else if (hasCertificate && url is not null && Urls.Parse(url)?.Scheme == "redis")
+        {
+            redis.Warn("client_cert_file", "is ignored: the URL does not start with rediss://");
+        }
+
+        var certificate = PemFiles.Certificate(redis, "client_cert_file");
+        var key = certificate is null ? null : PemFiles.PrivateKey(redis, "client_key_file", certificate);
+        if (key is not null)
+        {
+            return new TlsConfig(authorities, certificate, key);
+        }
+
+        return authorities is null ? null : new TlsConfig(authorities, ClientCertificate: null, ClientKey: null);
     }
 
     private static string? Url(Section redis, string key)

@@ -29,6 +29,8 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public bool IsNumber(string key) => Find(key)?.Value is long or double;
 
+    public bool IsNegative(string key) => Find(key)?.Value is < 0L;
+
     public void Error(string key, string problem) => report.Error(LineOf(key), $"{PathOf(key)}: {problem}");
 
     public void Warn(string key, string problem) => report.Warn(LineOf(key), $"{PathOf(key)}: {problem}");

@@ -30,7 +30,7 @@ internal sealed class HeadSharing : IDisposable
         Config = config;
         _tracker = tracker;
         _services = services;
-        _redis = new RedisLink(config.Redis, services);
+        _redis = new RedisLink(config.Redis, services, subject: $"Redis for consensus_ha of {group}");
         _key = _redis.Key("head", HeadMessage.Format, group);
         services.Run("consensus_ha", RunAsync, _jobs.Token);
     }

@@ -22,7 +22,8 @@ internal static class RedisUrl
         var query = QueryHelpers.ParseQuery(url.Query);
         var options = new ConfigurationOptions
         {
-            AbortOnConnectFail = false,
+            // The link tries again by itself, and only a failure that is thrown names its cause.
+            AbortOnConnectFail = true,
             ConnectTimeout = 2000,
             ConnectRetry = 1,
             KeepAlive = 5,
@@ -31,12 +32,14 @@ internal static class RedisUrl
             BacklogPolicy = BacklogPolicy.FailFast,
             IncludeDetailInExceptions = false,
             ServiceName = config.SentinelMaster ?? query.GetValueOrDefault("master_name"),
+            SentinelUser = config.SentinelUser,
+            SentinelPassword = config.SentinelPassword,
             DefaultDatabase = config.Cluster ? null : DatabaseOf(url, query),
             Ssl = url.Scheme == "rediss",
         };
         SetCredentials(options, url);
         AddEndPoints(options, url, query.GetValueOrDefault("addr"));
-        if (options.Ssl && config.CaFile is not null)
+        if (options.Ssl && config.Tls is not null)
         {
             options.SslClientAuthenticationOptions = host => TlsFor(host, config);
         }
@@ -96,7 +99,7 @@ internal static class RedisUrl
 
     private static SslClientAuthenticationOptions TlsFor(string host, RedisConfig config)
     {
-        var tls = TlsOptions.ForClient(new TlsConfig(config.CaFile, ClientCertificate: null, ClientKey: null));
+        var tls = TlsOptions.ForClient(config.Tls);
         tls.TargetHost = host;
         return tls;
     }
