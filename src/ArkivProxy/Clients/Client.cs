@@ -47,4 +47,8 @@ internal sealed class Client(Authenticator? authenticator, RemoteAddress? remote
 
         return authenticator!.OwnAddress is { } own ? $"{addresses}, {own}" : addresses;
     }
+
+    /// <summary>Where the bytes that are held for it count. The proxy's own calls never draw on the budget.</summary>
+    public BufferAccount AccountIn(BufferBudget budget) =>
+        this == Proxy ? BufferAccount.Unlimited : new BufferAccount(budget, Id);
 }

@@ -6,21 +6,33 @@ using Microsoft.AspNetCore.Http.Features;
 namespace ArkivProxy.Clients;
 
 /// <summary>
-/// Who sent a request, how long it may take, and the large buffers that it holds. Disposing it frees those.
+/// Who sent a request, how long it may take, and the buffers that it holds. Disposing it frees those.
 /// </summary>
-internal class RequestScope(Client client, Label transport, Clock clock, TimeSpan timeout, BufferBudget buffers)
-    : IDisposable
+internal class RequestScope(Client client, Label transport, Clock clock, TimeSpan timeout, BufferBudget budget)
+    : IBufferSource,
+        IDisposable
 {
     /// <summary>Null once disposed.</summary>
     private ImmutableStack<LargeBuffer>? _held = [];
+
+    private long _smallBytes;
+
+    /// <summary>What it has reserved in its <see cref="Account"/> apart from large buffers.</summary>
+    private long _reservedBytes;
 
     public Client Client => client;
 
     /// <summary><see cref="Label.Http"/> or <see cref="Label.Ws"/>.</summary>
     public Label Transport => transport;
 
-    /// <summary>What the large buffers of this request are counted in.</summary>
-    public BufferBudget Buffers => buffers;
+    /// <summary>Gives the buffers of this request, which count against its client until it ends.</summary>
+    public IBufferSource Buffers => this;
+
+    /// <summary>For bytes that are held for its client beyond this request. A small call never needs it.</summary>
+    public BufferAccount Account => field ??= client.AccountIn(budget);
+
+    /// <summary>What its buffers below <see cref="LargeBuffer.Threshold"/> add up to.</summary>
+    public long SmallBytes => Volatile.Read(ref _smallBytes);
 
     public TimeSpan Start { get; } = clock.Now;
 
@@ -38,6 +50,39 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
 
     /// <summary>How long a slow Redis has kept its calls from being counted.</summary>
     public TimeSpan RedisDelay { get; set; }
+
+    public LargeBuffer? TryRent(int size, int replacing) => Account.TryRent(size, replacing);
+
+    /// <summary>A request's first small buffers are free. A batch of many small answers counts like one large one.</summary>
+    public bool TryAllowSmall(int size)
+    {
+        if (Interlocked.Add(ref _smallBytes, size) < LargeBuffer.Threshold || TryReserve(size))
+        {
+            return true;
+        }
+
+        Interlocked.Add(ref _smallBytes, -size);
+        return false;
+    }
+
+    /// <summary>Counts bytes against the client until this is disposed. False if there is no room.</summary>
+    public bool TryReserve(long bytes)
+    {
+        if (!Account.TryReserve(bytes))
+        {
+            return false;
+        }
+
+        ReleaseAtEnd(bytes);
+        return true;
+    }
+
+    /// <summary>The same for bytes that are held already, and so cannot be refused.</summary>
+    public void Reserve(long bytes)
+    {
+        Account.Reserve(bytes);
+        ReleaseAtEnd(bytes);
+    }
 
     /// <summary>Keeps a buffer that the caller holds from being reused before this is disposed.</summary>
     public void Hold(LargeBuffer? buffer)
@@ -82,6 +127,27 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
         foreach (var buffer in held)
         {
             buffer.Release();
+        }
+
+        ReleaseReserved();
+    }
+
+    private void ReleaseAtEnd(long bytes)
+    {
+        Interlocked.Add(ref _reservedBytes, bytes);
+
+        // An attempt that lost a race may outlive its request.
+        if (Volatile.Read(ref _held) is null)
+        {
+            ReleaseReserved();
+        }
+    }
+
+    private void ReleaseReserved()
+    {
+        if (Volatile.Read(ref _reservedBytes) != 0)
+        {
+            Account.Release(Interlocked.Exchange(ref _reservedBytes, 0));
         }
     }
 }

@@ -15,6 +15,9 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
     /// <summary>The name of every key that was looked for.</summary>
     public HashSet<string> KnownKeys { get; } = [];
 
+    /// <summary>The text of each TLS file that was opened, by its path; null for one that could not be read.</summary>
+    public Dictionary<string, string?> TlsFiles { get; } = [];
+
     /// <summary>While set, what is wrong only warns.</summary>
     public bool IsLenient { get; set; }
 

@@ -10,6 +10,7 @@ internal static class ConfigSummary
         yield return Line("format", config.Chain.IsShortFormat ? "short" : "proxyd");
         yield return Line("rpc", config.Server.Rpc?.ToString() ?? Off);
         yield return Line("websocket", DescribeSockets(config));
+        yield return Line("tls", OnOrOff(config.Server.Tls));
         yield return Line("metrics", config.Metrics?.ToString() ?? Off);
         yield return Line("admin", DescribeAdmin(config));
         yield return Line("cache", Describe(config.Cache));

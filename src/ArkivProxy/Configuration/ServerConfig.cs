@@ -7,6 +7,15 @@ internal sealed record ServerConfig
 
     public required Listener? Ws { get; init; }
 
+    /// <summary>Null if the RPC and socket ports speak plain HTTP.</summary>
+    public required ServerTlsConfig? Tls { get; init; }
+
+    /// <summary>The origins whose pages may read answers over HTTP; null for all.</summary>
+    public required KeyOrigin[]? CorsOrigins { get; init; }
+
+    /// <summary>How long a client's connection may wait between two requests.</summary>
+    public required TimeSpan IdleTimeout { get; init; }
+
     public required int MaxBodyBytes { get; init; }
 
     public required TimeSpan Timeout { get; init; }

@@ -9,6 +9,7 @@ internal static class ServerReader
     private const int MaxBatchSize = 1000;
 
     private static readonly TimeSpan DefaultTimeout = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan DefaultIdleTimeout = TimeSpan.FromSeconds(130);
 
     public static ServerConfig Server(Section root, bool isShort, IReadOnlyList<BackendConfig> backends)
     {
@@ -27,9 +28,12 @@ internal static class ServerReader
         {
             Rpc = rpc,
             Ws = ws,
+            Tls = Tls(server),
+            CorsOrigins = CorsOrigins(server),
+            IdleTimeout = server.Duration("idle_timeout") ?? DefaultIdleTimeout,
             MaxBodyBytes = server.Count("max_body_size_bytes") ?? (isShort ? 10 * Sizes.MiB : 256 * Sizes.KiB),
             Timeout = server.Seconds("timeout_seconds") ?? DefaultRequestTimeout(isShort, backends),
-            MaxBatchSize = Math.Min(batch.Count("max_size") ?? 100, MaxBatchSize),
+            MaxBatchSize = Math.Min(batch.Count("max_size") ?? (isShort ? MaxBatchSize : 100), MaxBatchSize),
             BatchErrorMessage = batch.Text("error_message"),
             WhitelistErrorMessage = root.Text("whitelist_error_message"),
             MaxUpstreamBatchSize = server.Count("max_upstream_batch_size") ?? 10,
@@ -80,6 +84,41 @@ internal static class ServerReader
         // The short format only states the time for an attempt, so the request gets time to fail over once.
         var longestAttempt = backends.Select(backend => backend.Timeout).DefaultIfEmpty().Max();
         return Clock.Max(DefaultTimeout, 2 * longestAttempt);
+    }
+
+    private static ServerTlsConfig? Tls(Section server)
+    {
+        var hasCertificate = server.Text("tls_cert_file") is not null;
+        var hasKey = server.Text("tls_key_file") is not null;
+        if (hasCertificate != hasKey)
+        {
+            server.Error(hasKey ? "tls_key_file" : "tls_cert_file", "tls_cert_file and tls_key_file go together");
+            return null;
+        }
+
+        if (PemFiles.Certificate(server, "tls_cert_file") is not { } chain)
+        {
+            return null;
+        }
+
+        return PemFiles.PrivateKey(server, "tls_key_file", chain) is { } key ? new ServerTlsConfig(chain, key) : null;
+    }
+
+    private static KeyOrigin[]? CorsOrigins(Section server)
+    {
+        var written = server.Texts("cors_origins");
+        if (written is null || written.Contains("*"))
+        {
+            return null;
+        }
+
+        var origins = written.ConvertAll(KeyOrigin.Parse);
+        if (origins.Contains(null))
+        {
+            server.Error("cors_origins", $"entry {origins.IndexOf(null) + 1} is not {KeyOrigin.Expected}");
+        }
+
+        return [.. origins.OfType<KeyOrigin>()];
     }
 
     private static long DefaultMaxBufferedBytes() =>

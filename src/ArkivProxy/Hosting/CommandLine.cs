@@ -106,6 +106,9 @@ internal static class CommandLine
         var log = logging.CreateLogger("arkiv-proxy");
         var file = path is null ? null : new ConfigFile(path, log);
 
+        Posix.RaiseOpenFileLimit();
+        Posix.StopIgnoringHangUp();
+
         var stopRequested = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         using var onTerminate = OnSignal(PosixSignal.SIGTERM, () => stopRequested.TrySetResult());
         using var onInterrupt = OnSignal(PosixSignal.SIGINT, () => stopRequested.TrySetResult());

@@ -83,9 +83,12 @@ internal sealed class ProxyHost : IAsyncDisposable
             }
         }
 
-        await State.ApplyAsync(config with { Tracing = _startConfig.Tracing });
+        await ApplyAsync(config);
         Services.Log.Reloaded();
     }
+
+    /// <summary>Puts a config in force, but for what takes a restart.</summary>
+    public Task ApplyAsync(ProxyConfig config) => State.ApplyAsync(config with { Tracing = _startConfig.Tracing });
 
     /// <summary>Fails the health checks, serves on for <c>graceful_shutdown_seconds</c>, then lets the calls in flight finish.</summary>
     public async Task DrainAsync()
