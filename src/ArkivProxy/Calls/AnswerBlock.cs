@@ -20,28 +20,45 @@ internal static class AnswerBlock
     public static bool NullMeansMissing(AnswerShape shape) =>
         shape is AnswerShape.Block or AnswerShape.NeverNull or AnswerShape.PlacedList;
 
-    /// <summary>A node that has a block but not yet its receipts or traces gives an empty list, and a busy one leaves timeouts among a block's traces.</summary>
-    public static bool MayBeIncomplete(Reply reply, RpcMethod method) =>
-        method.Kind is not (MethodKind.Logs or MethodKind.State)
-        && (
-            reply.Value.IsEmptyArray
-            || (
-                method.Name.StartsWith("debug_traceBlock", StringComparison.Ordinal)
-                && reply.Value.Span.IndexOf("execution timeout"u8) >= 0
-            )
-        );
+    /// <summary>Whether a later call might get more, so that this answer must not be stored.</summary>
+    public static bool MayBeIncomplete(Reply reply, RpcMethod method)
+    {
+        if (method.Kind is MethodKind.Logs or MethodKind.State)
+        {
+            return false;
+        }
 
+        // A node that has a block, but not yet its receipts or traces, gives an empty list.
+        if (reply.Value.IsEmptyArray)
+        {
+            return true;
+        }
+
+        // A busy node leaves timeouts among a block's traces.
+        var isBlockTrace = method.Name.StartsWith("debug_traceBlock", StringComparison.Ordinal);
+        return isBlockTrace && reply.Value.Span.IndexOf("execution timeout"u8) >= 0;
+    }
+
+    /// <summary>Stops at the second of the two, which usually spares it a block's transactions.</summary>
     private static BlockRef? Read(Json item, ReadOnlySpan<byte> numberName, ReadOnlySpan<byte> hashName)
     {
-        (long? number, Hash32? hash) = (null, null);
+        long? number = null;
+        Hash32? hash = null;
         foreach (var member in item.Members)
         {
             var name = member.Name.Span[1..^1];
-            number = name.SequenceEqual(numberName) ? member.Value.Quantity : number;
-            hash = name.SequenceEqual(hashName) ? member.Value.Hash : hash;
+            if (name.SequenceEqual(numberName))
+            {
+                number = member.Value.Quantity;
+            }
+            else if (name.SequenceEqual(hashName))
+            {
+                hash = member.Value.Hash;
+            }
+
             if (number is not null && hash is not null)
             {
-                return new(number.Value, hash.Value);
+                return new BlockRef(number.Value, hash.Value);
             }
         }
 

@@ -1,47 +1,89 @@
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
+using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
 
-/// <summary>The attempts of one query that brought no answer, and what is left to try once every candidate has had a turn.</summary>
+/// <summary>The attempts of one query that were not accepted, and what is left to try once every node has had a turn.</summary>
 internal sealed class Attempts(Query query)
 {
-    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(100);
-    private static readonly TimeSpan MaxPause = TimeSpan.FromSeconds(2);
-    private static readonly Label[] Causes =
+    /// <summary>An unexplained error is final once two nodes give it, or this many have given one.</summary>
+    private const int MaxUnexplainedErrors = 3;
+
+    private const int MaxRepeatsAtOneNode = 2;
+
+    private static readonly TimeSpan FirstRetryPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan MaxRetryPause = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan StalePauseStep = TimeSpan.FromMilliseconds(25);
+
+    private static readonly Label[] CauseLabels =
     [
         .. Enum.GetNames<VerdictKind>().Select(name => Label.Of(name.ToLowerInvariant())),
     ];
 
-    private readonly List<(Member Member, Verdict Verdict)> _tried = [];
+    private readonly List<Attempt> _tried = [];
     private readonly List<Member> _repeated = [];
-    private int _round;
-    private TimeSpan? _waitEnds;
-    private bool _staleWereRetried;
+    private int _retryRound;
+    private int _staleRound;
+    private bool _hasRetriedThrottled;
+    private TimeSpan? _headWaitEnd;
 
     /// <summary>Has an attempt out that is being hedged.</summary>
     public Member? Busy { get; set; }
 
     private Exchange Exchange => query.Call.Exchange;
 
-    public static TimeSpan PauseBefore(int retry) => Clock.Min(FirstPause * Math.Pow(2, Math.Min(retry, 8)), MaxPause);
+    private Clock Clock => Exchange.Services.Clock;
+
+    public static TimeSpan PauseBefore(int retry) =>
+        Clock.Min(FirstRetryPause * Math.Pow(2, Math.Min(retry, 8)), MaxRetryPause);
 
     public bool Excludes(Member member) =>
         member == Busy || Exchange.TimeLeft <= TimeSpan.Zero || _tried.Exists(attempt => attempt.Member == member);
 
-    /// <returns>Whether the same node should be asked again at once.</returns>
-    public bool Note(Member member, Verdict verdict)
+    /// <summary>Whether this verdict, with the earlier ones, shows that no node would say otherwise.</summary>
+    public bool IsFinal(Verdict verdict)
     {
-        if (verdict.Kind == VerdictKind.Again && _repeated.Count(other => other == member) < 2)
+        if (verdict.Kind != VerdictKind.Unexplained)
+        {
+            return false;
+        }
+
+        var earlier = _tried.FindAll(attempt => attempt.Kind == VerdictKind.Unexplained).ConvertAll(ErrorOf);
+        if (query.Call.Turns?.EarlierError is { } ofEarlierGroup)
+        {
+            earlier.Add(ofEarlierGroup);
+        }
+
+        return earlier.Count + 1 >= MaxUnexplainedErrors
+            || earlier.Exists(error => NodeErrors.AreSame(error, verdict.Reply!));
+
+        static Reply ErrorOf(Attempt attempt) => attempt.Reply!;
+    }
+
+    /// <returns>Whether the same node should be asked again at once.</returns>
+    public bool Record(Member member, Verdict verdict)
+    {
+        if (verdict.Kind == VerdictKind.Again && _repeated.Count(other => other == member) < MaxRepeatsAtOneNode)
         {
             _repeated.Add(member);
             return true;
         }
 
-        _tried.Add((member, verdict));
-        Exchange.Services.Metrics.Failovers.Add(new(member.Label, Causes[(int)verdict.Kind]));
-        if (verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
+        _tried.Add(new Attempt(member, verdict.Kind, verdict.Reply));
+        Exchange.Services.Metrics.Failovers.Add(new LabelSet(member.Label, CauseLabels[(int)verdict.Kind]));
+
+        var mayHaveMovedOn = verdict.Reply is { } reply && LatestReads.MayBeRefusedForItsBlock(query, reply);
+        if (mayHaveMovedOn)
+        {
+            member.Backend.Traits.KeepsOnlyTip = true;
+        }
+
+        // The view may be out of date about this node.
+        if (mayHaveMovedOn || verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
         {
             query.Group.Consensus?.RequestPoll();
         }
@@ -49,86 +91,170 @@ internal sealed class Attempts(Query query)
         return false;
     }
 
+    /// <summary>One node has answered, which shows that the failures before it were the other nodes' own.</summary>
+    public void RecordAnsweredBy(Member member, Reply answer)
+    {
+        if (answer.ReplySource == ReplySource.Proxy)
+        {
+            return;
+        }
+
+        foreach (var attempt in _tried)
+        {
+            if (attempt.Member != member && attempt.IsFailureOfMethod)
+            {
+                attempt.Member.Backend.FailingMethods.RecordFailure(query.Call.Method.Label);
+            }
+        }
+    }
+
     /// <summary>Gives true once it is worth picking again.</summary>
     public async ValueTask<bool> WaitForAnotherAsync()
     {
-        // A call that failed in company has had no try of its own at that node.
-        if (
-            _tried.RemoveAll(attempt => attempt.Verdict.Reply?.Fault == Fault.BatchFailed) > 0
-            && Exchange.TimeLeft > TimeSpan.Zero
-        )
-        {
-            return true;
-        }
-
-        var clock = Exchange.Services.Clock;
-        var pause = PauseBefore(_round);
-        if (
-            pause < Exchange.TimeLeft
-            && _tried.RemoveAll(attempt =>
-                attempt.Verdict.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _round
-            ) > 0
-        )
-        {
-            _round++;
-            return await clock.SleepAsync(pause);
-        }
-
-        // Nodes that are merely unable stay so. Otherwise the view may be about to change: a node catches up, a fallback wakes, a reorg lands.
-        if (
-            query.Group.Consensus is not { } tracker
-            || (_tried.Count > 0 && _tried.TrueForAll(attempt => attempt.Verdict.Kind == VerdictKind.Unable))
-        )
+        if (Exchange.TimeLeft <= TimeSpan.Zero)
         {
             return false;
         }
 
-        var asked = clock.Now;
-        var anyStale = _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Stale);
+        // The whole batch failed, or the node seemed frozen, so this call has not had its own try there.
+        if (Forget(attempt => attempt.Reply?.Fault is Fault.BatchFailed or Fault.Interrupted))
+        {
+            return true;
+        }
+
+        if (query.Call.Turns is { HasNextGroup: true } turns && Has(VerdictKind.Failed))
+        {
+            turns.WasLeftEarly = true;
+            return false;
+        }
+
+        // Such a node gets the call once more, when the pause that it asked for is over.
+        if (!_hasRetriedThrottled && Forget(attempt => attempt.Reply?.Fault == Fault.Throttled))
+        {
+            _hasRetriedThrottled = true;
+            return true;
+        }
+
+        var pause = PauseBefore(_retryRound);
+        if (pause < Exchange.TimeLeft && Forget(HasRetryLeft))
+        {
+            _retryRound++;
+            return await Clock.SleepAsync(pause);
+        }
+
+        return query.Group.Consensus is { } tracker && MayViewHelp() && await WaitForViewAsync(tracker);
+    }
+
+    /// <summary>What the caller gets when no node is left to ask.</summary>
+    public Reply LastWord()
+    {
+        if (query.IsBehindLatest && Has(VerdictKind.Stale) && Exchange.TimeLeft > TimeSpan.Zero)
+        {
+            return Failover.ChainMoved;
+        }
+
+        // No node has contradicted it, so it may well be the caller's.
+        if (_tried.FindLast(attempt => attempt.Kind == VerdictKind.Unexplained) is { } unexplained)
+        {
+            return unexplained.Reply! with { IsDeclined = true };
+        }
+
+        // A refusal counts only if no node failed that might have answered, and its node stands where the view says.
+        var refusal = _tried.FindLast(attempt =>
+            attempt.Reply is not null && (attempt.Kind != VerdictKind.Stale || HoldsNeededBlock(attempt.Member))
+        );
+        if (refusal is null || Has(VerdictKind.Failed))
+        {
+            return query.WhenNobodyCan;
+        }
+
+        return refusal.Reply! with
+        {
+            IsDeclined = true,
+        };
+    }
+
+    private bool Has(VerdictKind kind) => _tried.Exists(attempt => attempt.Kind == kind);
+
+    /// <summary>Lets those nodes be picked again, and gives whether there were any.</summary>
+    private bool Forget(Predicate<Attempt> which) => _tried.RemoveAll(which) > 0;
+
+    private bool HasRetryLeft(Attempt attempt) =>
+        attempt.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _retryRound;
+
+    private bool HoldsNeededBlock(Member member) => query.Group.View.HeldBy(member) >= query.Need;
+
+    /// <summary>A node may catch up, a fallback wake or a reorg land. Nodes that have refused would only do so again.</summary>
+    private bool MayViewHelp()
+    {
+        if (_tried.Count == 0 || Has(VerdictKind.Stale))
+        {
+            return true;
+        }
+
+        return !Has(VerdictKind.Unexplained) && !_tried.TrueForAll(attempt => attempt.Kind == VerdictKind.Unable);
+    }
+
+    private async ValueTask<bool> WaitForViewAsync(GroupTracker tracker)
+    {
+        var askedAt = Clock.Now;
         if (Array.TrueForAll(tracker.View.Statuses, status => status.Report is null))
         {
             await tracker.WaitAsync(view => view.IsSettled, Exchange.Deadline, requestPolls: false);
         }
 
-        if (_tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Failed))
+        if (Has(VerdictKind.Failed))
         {
             tracker.NeedFallbacks();
         }
 
         tracker.Leader.RequestPoll();
-        var view = await tracker.WaitAsync(
-            view => HasNews() || (anyStale && view.PolledSince >= asked && StillHeldByTheTried()),
-            _waitEnds ??= HeadWait.Until(tracker, Exchange),
+        _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
+        var last = await tracker.WaitAsync(
+            view => IsWorthPicking() || IsOutdated() || ConfirmsStaleNodes(view),
+            _headWaitEnd.Value,
             requestPolls: true
         );
-        if (HasNews())
+        if (IsWorthPicking())
         {
             return true;
         }
 
-        var retry = anyStale && !_staleWereRetried && view.PolledSince >= asked && StillHeldByTheTried();
-        _staleWereRetried = true;
-        return retry && _tried.RemoveAll(attempt => attempt.Verdict.Kind == VerdictKind.Stale) > 0;
+        return !IsOutdated() && ConfirmsStaleNodes(last) && await RetryStaleNodesAsync();
+
+        bool IsWorthPicking() => query.HasLostItsBlock || Picker.Pick(query, this) is not null;
+
+        bool IsOutdated() => query.IsBehindLatest && Has(VerdictKind.Stale);
+
+        // A fresh poll still finds the block at a node whose answer lacked it, so that node may be ready by now.
+        bool ConfirmsStaleNodes(GroupView view) =>
+            view.PolledSince >= askedAt
+            && _tried.Exists(attempt => attempt.Kind == VerdictKind.Stale && HoldsNeededBlock(attempt.Member));
     }
 
-    /// <summary>A node's own refusal, if nothing else went wrong and the node still stands where the view says; else -32011.</summary>
-    public Reply LastWord()
+    private async ValueTask<bool> RetryStaleNodesAsync()
     {
-        var refusal = _tried.FindLast(attempt =>
-            attempt.Verdict.Reply is not null && (attempt.Verdict.Kind != VerdictKind.Stale || Holds(attempt.Member))
-        );
-        return refusal.Member is null || _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Failed)
-            ? query.WhenNobodyCan
-            : refusal.Verdict.Reply! with
+        if (_staleRound > 0)
+        {
+            var timeLeft = _headWaitEnd!.Value - Clock.Now;
+            if (!query.RetriesUntilHeadWait || timeLeft <= TimeSpan.Zero)
             {
-                IsDeclined = true,
-            };
+                return false;
+            }
+
+            await Clock.SleepAsync(Clock.Min(_staleRound * StalePauseStep, timeLeft));
+        }
+
+        _staleRound++;
+        return Forget(attempt => attempt.Kind == VerdictKind.Stale);
     }
 
-    private bool HasNews() => query.HasLostItsBlock || Picker.Pick(query, this) is not null;
-
-    private bool StillHeldByTheTried() =>
-        _tried.Exists(attempt => attempt.Verdict.Kind == VerdictKind.Stale && Holds(attempt.Member));
-
-    private bool Holds(Member member) => query.Group.View.HeldBy(member) >= query.Need;
+    private sealed record Attempt(Member Member, VerdictKind Kind, Reply? Reply)
+    {
+        /// <summary>Lacking one block, or being down as a whole, says nothing about a method.</summary>
+        public bool IsFailureOfMethod =>
+            Kind == VerdictKind.Unexplained
+            || Reply?.Fault is Fault.Broken or Fault.TimedOut
+            || Reply?.ErrorCode == RpcErrors.MethodNotFoundCode;
+    }
 }

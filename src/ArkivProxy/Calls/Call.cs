@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using ArkivProxy.Configuration;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
@@ -6,7 +7,8 @@ using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Calls;
 
-/// <summary>One call of an exchange.</summary>
+/// <summary>One JSON-RPC call of an exchange, and what becomes of it.</summary>
+/// <param name="method">Null if the call is malformed, or its method is not served.</param>
 internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters)
 {
     public Exchange Exchange => exchange;
@@ -14,15 +16,30 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
     /// <summary>Only calls that have one get past admission.</summary>
     public RpcMethod Method => method!;
 
+    public MethodKind? Kind => method?.Kind;
+
     public Json Params => parameters;
 
-    /// <summary>Absent for a call too malformed to have one.</summary>
+    /// <summary>Absent for a call too malformed to have one, and for the proxy's own.</summary>
     public Json Id { get; init; }
 
+    /// <summary>The groups to try, in order. Empty for the proxy's own calls, which name their group.</summary>
     public Group[] Groups { get; init; } = [];
 
-    /// <summary>The head that this call, and its whole batch, sees as <c>latest</c>.</summary>
+    /// <summary>Null if an attempt gets the backend's own timeout.</summary>
+    public MethodTimeout? Timeout { get; init; }
+
+    /// <summary>The view that its whole batch is pinned to; null for whichever is current.</summary>
     public ChainView? Chain { get; set; }
+
+    /// <summary>If the chain moves under it, its batch is pinned anew, rather than this call alone.</summary>
+    public bool MovesWithBatch { get; set; }
+
+    /// <summary>Its reply would be the same at a later head, so it stays when its batch is pinned anew.</summary>
+    public bool IsIndependentOfHead { get; set; }
+
+    /// <summary>Set while its mapping's groups are tried in turn.</summary>
+    public GroupTurns? Turns { get; set; }
 
     public Reply? Reply { get; set; }
 
@@ -31,10 +48,16 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
 
     public Activity? Span { get; set; }
 
-    public MethodKind? Kind => method?.Kind;
+    public Label MethodLabel
+    {
+        get
+        {
+            if (Groups.Length > 0 || Kind == MethodKind.Accounts)
+            {
+                return Method.Label;
+            }
 
-    public Label MethodLabel =>
-        Groups.Length > 0 || Kind == MethodKind.Accounts ? Method.Label
-        : Id.IsAbsent ? Label.Unknown
-        : Label.NotAllowed;
+            return Id.IsAbsent ? Label.Unknown : Label.NotAllowed;
+        }
+    }
 }

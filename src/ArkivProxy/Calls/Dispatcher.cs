@@ -1,13 +1,15 @@
+using ArkivProxy.Caching;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
 
 /// <summary>Serves an admitted call from the first of its groups that can.</summary>
 internal static class Dispatcher
 {
-    /// <summary>A call is planned afresh after a reorg under it, or a wait for a block; this bounds a chain that will not settle.</summary>
+    /// <summary>A call is planned afresh each time that the chain moves under it; this bounds one that will not settle.</summary>
     private const int MaxPlans = 6;
 
     public static ValueTask<Reply> ServeAsync(Call call) =>
@@ -21,49 +23,67 @@ internal static class Dispatcher
         ChainView? chain,
         RpcMethod method,
         string parameters
-    ) => ServeInAsync(new(exchange, method, Json.From(parameters)), group, chain);
+    ) => ServeInAsync(new Call(exchange, method, Json.From(parameters)), group, chain);
 
     private static async ValueTask<Reply> ServeInTurnAsync(Call call)
     {
-        Reply? best = null;
-        foreach (var group in call.Groups)
+        var turns = new GroupTurns();
+        call.Turns = turns;
+
+        // A group that is left early joins the end of the line, to get its waits and retries if all others fail.
+        List<Group> line = [.. call.Groups];
+        var best = Failover.NobodyCan;
+        for (var i = 0; i < line.Count && call.Exchange.TimeLeft > TimeSpan.Zero; i++)
         {
-            var reply = await ServeInAsync(
-                call,
-                group,
-                group.Consensus?.Leader == call.Groups[0].Consensus?.Leader ? call.Chain : null
-            );
+            var group = line[i];
+            turns.HasNextGroup = i < call.Groups.Length - 1;
+            turns.WasLeftEarly = false;
+
+            var sharesHead = group.Consensus?.Leader == call.Groups[0].Consensus?.Leader;
+            var reply = await ServeInAsync(call, group, sharesHead ? call.Chain : null);
             if (!reply.IsDeclined)
             {
                 return reply;
             }
 
-            best = best is null || reply.Value.Span != RpcErrors.NoBackend.Value.Span ? reply : best;
+            if (turns.WasLeftEarly)
+            {
+                line.Add(group);
+            }
+
+            if (reply is { IsError: true, ReplySource: Member })
+            {
+                turns.EarlierError = reply;
+            }
+
+            // Any other refusal says more than that no backend could serve.
+            var saysNothing = reply.ReplySource is not Member && reply.ErrorCode == RpcErrors.NoBackend.ErrorCode;
+            best = saysNothing ? best : reply;
         }
 
-        return best!;
+        return best;
     }
 
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)
     {
-        for (var plans = 0; plans < MaxPlans; plans++)
+        var services = call.Exchange.Services;
+        var mayRetryAtSameHead = true;
+        for (var plans = 1; plans <= MaxPlans; plans++)
         {
-            if (
-                group.Consensus is { } tracker
-                && (chain ??= await HeadWait.FirstHeadAsync(tracker, call.Exchange)) is null
-                && call.Method.Kind != MethodKind.SyncStatus
-            )
+            if (group.Consensus is { } tracker)
             {
-                break;
+                chain ??= await HeadWait.FirstHeadAsync(tracker, call.Exchange);
+                if (chain is null && call.Method.Kind != MethodKind.SyncStatus)
+                {
+                    return Failover.NobodyCan;
+                }
             }
 
-            var plan = call.Exchange.Services.Planner.Plan(call, group, chain);
-            if (plan.Query is null)
+            var plan = services.Planner.Plan(call, group, chain);
+            if (plan.Query is not { } query)
             {
-                if (
-                    plan.Awaits is not { } block
-                    || (chain = await HeadWait.ReachAsync(group, block, call.Exchange, someNodeHasIt: false)) is null
-                )
+                chain = await ReachAwaitedBlockAsync(plan, group, call.Exchange);
+                if (chain is null)
                 {
                     return plan.Reply!;
                 }
@@ -71,9 +91,22 @@ internal static class Dispatcher
                 continue;
             }
 
-            var reply = await call.Exchange.Services.Reads.ReadAsync(plan.Query);
-            if (!ReferenceEquals(reply, Failover.ChainMoved))
+            var reply = await services.Reads.ReadAsync(query);
+            if (plans < MaxPlans && LatestReads.MayBeRefusedForItsBlock(query, reply))
             {
+                var next = await LatestReads.AfterRefusalAsync(query, (Member)reply.ReplySource, mayRetryAtSameHead);
+                if (next == LatestReads.NextStep.RetryAtSameHead)
+                {
+                    mayRetryAtSameHead = false;
+                    continue;
+                }
+
+                reply = next == LatestReads.NextStep.RetryAtNewHead ? Failover.ChainMoved : reply;
+            }
+
+            if (reply.Outcome != ReplyOutcome.ChainMoved || call.MovesWithBatch)
+            {
+                call.IsIndependentOfHead = call.MovesWithBatch && IsIndependentOfHead(query, reply);
                 return reply;
             }
 
@@ -81,5 +114,22 @@ internal static class Dispatcher
         }
 
         return Failover.NobodyCan;
+    }
+
+    /// <summary>Null if the plan awaits no block, or the head does not reach it.</summary>
+    private static ValueTask<ChainView?> ReachAwaitedBlockAsync(CallPlan plan, Group group, Exchange exchange) =>
+        plan.Awaits is { } block ? HeadWait.ReachAsync(group, block, exchange, someNodeHasIt: false) : default;
+
+    private static bool IsIndependentOfHead(Query query, Reply reply)
+    {
+        if (reply.Outcome == ReplyOutcome.ChainMoved)
+        {
+            return false;
+        }
+
+        var isOfOlderBlock = query.Block >= 0 && query.Block < query.Chain?.Head;
+        return isOfOlderBlock
+            || query.CacheLifetime == CacheLifetime.Fixed
+            || query.Call.Method.Kind == MethodKind.Volatile;
     }
 }

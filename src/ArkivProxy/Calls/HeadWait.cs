@@ -6,11 +6,22 @@ namespace ArkivProxy.Calls;
 /// <summary>The waits of a call for the head.</summary>
 internal static class HeadWait
 {
-    /// <summary>The current chain view. Before there is one: waits for the first round of polls, then <c>head_wait</c> more.</summary>
-    public static ValueTask<ChainView?> FirstHeadAsync(GroupTracker tracker, Exchange exchange) =>
-        tracker.Leader.View.Chain is { } chain ? new(chain) : WaitForFirstAsync(tracker, exchange);
+    /// <summary>No node gains more blocks than this between two polls, so asking them about a later one is futile.</summary>
+    private const long MaxBlocksAhead = 64;
 
-    /// <summary>Has the nodes asked at once, and waits for the head to reach a block if any has it. Null if it does not.</summary>
+    /// <summary>The current view. Before there is one: waits for the first round of polls, then <c>head_wait</c> more.</summary>
+    public static ValueTask<ChainView?> FirstHeadAsync(GroupTracker tracker, Exchange exchange)
+    {
+        if (tracker.Leader.View.Chain is { } chain)
+        {
+            return new ValueTask<ChainView?>(chain);
+        }
+
+        return WaitForFirstAsync(tracker, exchange);
+    }
+
+    /// <summary>Has the nodes polled at once, and waits for the head to reach a block if any has it.</summary>
+    /// <returns>Null if the head does not get there.</returns>
     public static async ValueTask<ChainView?> ReachAsync(Group group, long block, Exchange exchange, bool someNodeHasIt)
     {
         if (group.Consensus is not { } own)
@@ -18,16 +29,26 @@ internal static class HeadWait
             return null;
         }
 
-        var (leader, asked) = (own.Leader, exchange.Services.Clock.Now);
+        var leader = own.Leader;
+        if (!someNodeHasIt && block - HighestTip(leader.View) > MaxBlocksAhead)
+        {
+            return null;
+        }
+
+        var askedAt = exchange.Services.Clock.Now;
         own.RequestPoll();
-        var view = await leader.WaitAsync(
-            view =>
-                view.Chain?.Head >= block
-                || (!someNodeHasIt && view.PolledSince >= asked && Math.Max(view.Highest, own.View.Highest) < block),
+        var last = await leader.WaitAsync(
+            view => HasReached(view) || NoNodeHasIt(view),
             Until(own, exchange),
             requestPolls: true
         );
-        return view.Chain?.Head >= block ? view.Chain : null;
+        return HasReached(last) ? last.Chain : null;
+
+        bool HasReached(GroupView view) => view.Chain?.Head >= block;
+
+        bool NoNodeHasIt(GroupView view) => !someNodeHasIt && view.PolledSince >= askedAt && HighestTip(view) < block;
+
+        long HighestTip(GroupView view) => Math.Max(Math.Max(view.Highest, own.View.Highest), view.Chain?.Head ?? 0);
     }
 
     /// <summary>The end of a <c>head_wait</c> that starts now.</summary>
@@ -41,8 +62,11 @@ internal static class HeadWait
             exchange.Deadline,
             requestPolls: false
         );
-        return (
-            await tracker.WaitAsync(view => view.Chain is not null, Until(tracker, exchange), requestPolls: true)
-        ).Chain;
+        var last = await tracker.WaitAsync(
+            view => view.Chain is not null,
+            Until(tracker, exchange),
+            requestPolls: true
+        );
+        return last.Chain;
     }
 }

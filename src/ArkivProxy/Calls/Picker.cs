@@ -1,92 +1,121 @@
 using ArkivProxy.Fleet;
 using ArkivProxy.Upstream;
-using Yarp.ReverseProxy.Model;
 
 namespace ArkivProxy.Calls;
 
-/// <summary>Chooses a node for a query: of those that hold its block, the best placed, by the cluster's balancing policy.</summary>
+/// <summary>Chooses a node for a query: of those that hold its block the fittest, and among equals by the balancer.</summary>
 internal static class Picker
 {
-    [ThreadStatic]
-    private static List<DestinationState>? t_candidates;
+    // What counts against a node, least first. Each outweighs all before it together.
+    private const long NotPreferred = 1;
+    private const long OutOfPool = 2;
+    private const long BehindStreams = 1 << 2;
+    private const long SecondChoice = 1 << 3;
+    private const long LikelyToRefuse = 1 << 6;
+    private const long PerMillisecondOfWait = 1 << 7;
+    private const long PerRankOfUnfit = 1L << 32;
+    private const long Frozen = 1L << 60;
 
-    /// <param name="favourite">Taken if it is as good as any, so that calls fill one upstream batch.</param>
+    private const long MaxWaitMilliseconds = 1 << 24;
+
+    [ThreadStatic]
+    private static List<Member>? t_fittest;
+
+    /// <param name="favourite">Taken if it is as fit as any, so that calls fill one upstream batch.</param>
     public static Member? Pick(Query query, Attempts? past, Member? favourite = null)
     {
-        var (group, view, followed) = (query.Group, query.Group.View, query.Group.StreamView);
-
-        // For a moment after a reorg, a following group's view is still of the old branch.
-        if (
-            query.Chain is { } chain
-            && view.Chain?.Epoch != chain.Epoch
-            && view.Chain?.Keeps(chain.Epoch, query.Need) != true
-        )
+        var group = query.Group;
+        var view = group.View;
+        if (IsOfOtherBranch(view, query))
         {
             return null;
         }
 
-        var candidates = t_candidates ??= [];
-        candidates.Clear();
-        var (bestRank, favouriteRank) = (int.MaxValue, -1);
+        var fittest = t_fittest ??= [];
+        var leastPenalty = long.MaxValue;
         foreach (var status in view.Statuses)
         {
-            if (
-                status.Holds < query.Need
-                || (status.Holds == MemberStatus.HoldsNothing && !status.Answers)
-                || past?.Excludes(status.Member) == true
-                || query.Rank(status) is not { } own
-            )
+            if (!IsCandidate(status, query, past) || query.Rank(status) is not { } rank)
             {
                 continue;
             }
 
-            // A block that subscribers have been told of must be there for their calls.
-            var isBehindEvents = followed?.Chain?.Head > followed?.HeldBy(status.Member);
-            var rank =
-                8 * own
-                + (isBehindEvents ? 4 : 0)
-                + (
-                    status.Member.IsPreferred ? 0
-                    : status.InPool ? 1
-                    : 2
-                );
-            favouriteRank = status.Member == favourite ? rank : favouriteRank;
-            if (rank < bestRank)
+            var penalty = PenaltyOf(status, query, rank);
+            if (penalty < leastPenalty)
             {
-                bestRank = rank;
-                candidates.Clear();
+                leastPenalty = penalty;
+                fittest.Clear();
             }
 
-            if (rank == bestRank)
+            if (penalty == leastPenalty)
             {
-                candidates.Add(status.Member.Destination);
+                fittest.Add(status.Member);
             }
         }
 
-        if (candidates.Count == 0 || favouriteRank == bestRank)
-        {
-            return candidates.Count == 0 ? null : favourite;
-        }
-
-        // None of the policies in use looks at the request.
-        return MemberAt(
-            view,
-            group is { Policy: { } policy, Cluster: { } cluster }
-                ? policy.PickDestination(null!, cluster, candidates)
-                : candidates[0]
-        );
+        var picked = Choose(fittest, favourite, group.Balancer);
+        fittest.Clear();
+        return picked;
     }
 
-    private static Member? MemberAt(GroupView view, DestinationState? destination)
+    /// <summary>For a moment after a reorg, the view of a group that does not choose the head is still the old one.</summary>
+    private static bool IsOfOtherBranch(GroupView view, Query query) =>
+        query.Chain is { } chain
+        && view.Chain?.Epoch != chain.Epoch
+        && view.Chain?.Keeps(chain.Epoch, query.Need) != true;
+
+    private static bool IsCandidate(MemberStatus status, Query query, Attempts? past)
     {
-        foreach (var status in view.Statuses)
+        if (status.Holds < query.Need || status.Member.Backend.IsDrained)
         {
-            if (status.Member.Destination == destination)
-            {
-                return status.Member;
-            }
+            return false;
         }
 
-        return null;
+        // A node on another branch is asked for a lost block, but only if it answers at all.
+        if (status.Holds == MemberStatus.HoldsNothing && !status.Answers)
+        {
+            return false;
+        }
+
+        return past is null || !past.Excludes(status.Member);
+    }
+
+    private static long PenaltyOf(MemberStatus status, Query query, int rank)
+    {
+        var member = status.Member;
+        var backend = member.Backend;
+        var penalty = rank > 1 ? rank * PerRankOfUnfit : PreferenceOf(status, query, rank) * SecondChoice;
+        if (!member.IsPreferred)
+        {
+            penalty += status.InPool ? NotPreferred : OutOfPool;
+        }
+
+        // Without consensus, a block that subscribers have been told of must still be there for their calls.
+        if (query.Group.StreamView is { } streams && streams.Chain?.Head > streams.HeldBy(member))
+        {
+            penalty += BehindStreams;
+        }
+
+        if (backend.FailingMethods.IsAvoided(query.Call.Method.Label) || LatestReads.HasMovedOn(status, query))
+        {
+            penalty += LikelyToRefuse;
+        }
+
+        var wait = (long)Math.Ceiling(backend.Pacer.Wait.TotalMilliseconds);
+        penalty += Math.Min(wait, MaxWaitMilliseconds) * PerMillisecondOfWait;
+        return backend.IsFrozen ? penalty + Frozen : penalty;
+    }
+
+    private static int PreferenceOf(MemberStatus status, Query query, int rank) =>
+        FlashblockFeed.IsUsedBy(query) ? FlashblockFeed.Rank(status, query.Group) : rank;
+
+    private static Member? Choose(List<Member> fittest, Member? favourite, Balancer balancer)
+    {
+        if (fittest.Count == 0)
+        {
+            return null;
+        }
+
+        return favourite is not null && fittest.Contains(favourite) ? favourite : balancer.Choose(fittest);
     }
 }

@@ -8,46 +8,33 @@ namespace ArkivProxy.Calls;
 internal sealed class SharedReads(
     ResponseCache memory,
     RedisCache? redis,
-    InFlightReads flights,
+    InFlightReads inFlight,
     ProcessServices services
 )
 {
+    /// <summary>A timer may end an attempt this long before its request's deadline.</summary>
     private static readonly TimeSpan TimerSlack = TimeSpan.FromMilliseconds(20);
 
-    /// <summary>How long a read waits for an equal one in another client's batch, which is only as quick as its slowest call.</summary>
-    private static readonly TimeSpan BatchTimeout = TimeSpan.FromMilliseconds(500);
+    /// <summary>How long a read waits for an equal one in another client's batch, which is as slow as its slowest call.</summary>
+    private static readonly TimeSpan MaxWaitForBatch = TimeSpan.FromMilliseconds(500);
 
-    /// <param name="alone">It has given up on an equal read in a batch.</param>
-    public ValueTask<Reply> ReadAsync(Query query, bool alone = false)
+    public ValueTask<Reply> ReadAsync(Query query) => ReadAsync(query, joinsBatches: true);
+
+    private static bool MayShare(Query query)
     {
+        if (query.CacheLifetime == CacheLifetime.None || query.IsSigned)
+        {
+            return false;
+        }
+
         // Without hashes, nothing tells when an answer stops being true.
-        if (
-            query.CacheLifetime == CacheLifetime.None
-            || query.IsSigned
-            || (query.CacheLifetime != CacheLifetime.Fixed && query.Chain is not { KnowsHashes: true })
-        )
-        {
-            return query.FetchAsync();
-        }
-
-        var key = new ReadKey(query.Group.CacheScope, query.Body);
-        if (memory.Config is not null && memory.Find(key, query.Chain, query.Call.Exchange.Start) is { } hit)
-        {
-            services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
-            return new(hit);
-        }
-
-        var exchange = query.Call.Exchange;
-        var flight = new InFlightRead(
-            key,
-            query.Chain,
-            exchange.Calls.Length > 1 && !alone ? exchange : null,
-            joinsBatches: !alone
-        );
-        return flights.JoinOrStart(flight, exchange) is { } waiter
-            ? FollowAsync(query, waiter)
-            : LeadAsync(query, flight);
+        return query.CacheLifetime == CacheLifetime.Fixed || query.Chain is { KnowsHashes: true };
     }
+
+    /// <summary>A dev chain's controls change what a block's hash stands for, which Redis could not be told.</summary>
+    private static bool MayBeInRedis(Query query) => query.MayBeFixed && !query.Group.IsDevChain;
+
+    private static LabelSet MethodOf(Query query) => new(query.Call.Method.Label);
 
     private static CacheRequest RequestOf(Query query) =>
         new(query.Group, query.Call.Method.Label, query.Body, query.CacheLifetime, query.Chain);
@@ -55,57 +42,69 @@ internal sealed class SharedReads(
     private static Validity ValidityOf(Query query, long block) =>
         Validity.Of(query.CacheLifetime, query.Chain, block, query.CacheCondition);
 
-    private async ValueTask<Reply> FollowAsync(Query query, Waiter waiter)
+    /// <param name="joinsBatches">False once it has given up on an equal read in a batch.</param>
+    private ValueTask<Reply> ReadAsync(Query query, bool joinsBatches)
     {
-        services.Metrics.Coalesced.Add(new(query.Call.Method.Label));
-        if (waiter.InAnothersBatch && !await services.Clock.WaitAsync(waiter.Task, BatchTimeout))
+        if (!MayShare(query))
         {
-            return await ReadAsync(query, alone: true);
+            return query.FetchAsync();
+        }
+
+        var exchange = query.Call.Exchange;
+        var key = new ReadKey(query.Group.CacheScope, query.Body);
+        if (memory.Config is not null && memory.Find(key, query.Chain, exchange.Start) is { } hit)
+        {
+            services.Metrics.CacheHits.Add(MethodOf(query));
+            return new ValueTask<Reply>(hit);
+        }
+
+        var travelsInBatch = joinsBatches && exchange.Calls.Length > 1;
+        var read = new InFlightRead(key, query.Chain, travelsInBatch ? exchange : null, joinsBatches);
+        if (inFlight.JoinOrStart(read, exchange) is { } waiter)
+        {
+            return WaitForEqualReadAsync(query, waiter);
+        }
+
+        return FetchForAllAsync(query, read);
+    }
+
+    private async ValueTask<Reply> WaitForEqualReadAsync(Query query, Waiter waiter)
+    {
+        services.Metrics.Coalesced.Add(MethodOf(query));
+        if (waiter.InAnothersBatch && !await services.Clock.WaitAsync(waiter.Task, MaxWaitForBatch))
+        {
+            return await ReadAsync(query, joinsBatches: false);
         }
 
         var reply = await waiter.Task;
-        return waiter.InAnothersBatch && reply.IsError && reply.ReplySource == ReplySource.Proxy
-                ? await ReadAsync(query, alone: true)
-            : ReferenceEquals(reply, RpcErrors.Canceled) ? await ReadAsync(query)
-            : reply;
+
+        // Another call of that batch may be why the proxy failed it.
+        if (waiter.InAnothersBatch && reply.IsError && reply.ReplySource == ReplySource.Proxy)
+        {
+            return await ReadAsync(query, joinsBatches: false);
+        }
+
+        return reply.Outcome == ReplyOutcome.Canceled ? await ReadAsync(query) : reply;
     }
 
-    private async ValueTask<Reply> LeadAsync(Query query, InFlightRead flight)
+    private async ValueTask<Reply> FetchForAllAsync(Query query, InFlightRead read)
     {
         var reply = RpcErrors.Internal;
         try
         {
-            var caches = memory.Config is not null;
-
             // A call of the proxy's own is part of a client's, which has had its one wait for Redis.
-            if (
-                caches
-                && redis is not null
-                && query.MayBeFixed
-                && query.Call.Groups.Length > 0
-                && await redis.FindAsync(RequestOf(query)) is var (stored, life)
-            )
+            var asksRedis = redis is not null && MayBeInRedis(query) && query.Call.Groups.Length > 0;
+            if (asksRedis && await FindInRedisAsync(query, read.Key) is { } stored)
             {
-                services.Metrics.CacheHits.Add(new(query.Call.Method.Label));
-                memory.Store(flight.Key, stored.Value, ValidityOf(query, stored.Block), life);
-                return reply = new(stored.Value) { ReplySource = ReplySource.Cache };
+                reply = stored;
+                return reply;
             }
 
             reply = await query.FetchAsync();
-            if (caches)
+            if (memory.Config is not null)
             {
-                services.Metrics.CacheMisses.Add(new(query.Call.Method.Label));
-                if (
-                    query.CacheLifetime != CacheLifetime.None
-                    && reply is { IsError: false, IsNull: false, IsDeclined: false }
-                )
-                {
-                    memory.Store(flight.Key, reply.Value, ValidityOf(query, query.Block));
-                    if (query.MayBeFixed)
-                    {
-                        redis?.Store(RequestOf(query), query.Block, reply.Value, memory.Config?.Ttl);
-                    }
-                }
+                services.Metrics.CacheMisses.Add(MethodOf(query));
+                Store(query, read.Key, reply);
             }
 
             return reply;
@@ -113,10 +112,34 @@ internal sealed class SharedReads(
         finally
         {
             // Those who joined later have time left to try for themselves.
-            flights.Land(
-                flight,
-                reply.IsDeclined && query.Call.Exchange.TimeLeft < TimerSlack ? RpcErrors.Canceled : reply
-            );
+            var ranOutOfTime = reply.IsDeclined && query.Call.Exchange.TimeLeft < TimerSlack;
+            inFlight.Land(read, ranOutOfTime ? RpcErrors.Canceled : reply);
+        }
+    }
+
+    private async ValueTask<Reply?> FindInRedisAsync(Query query, ReadKey key)
+    {
+        if (await redis!.FindAsync(RequestOf(query)) is not var (stored, ttlLeft))
+        {
+            return null;
+        }
+
+        services.Metrics.CacheHits.Add(MethodOf(query));
+        memory.Store(key, stored.Value, ValidityOf(query, stored.Block), ttlLeft);
+        return new Reply(stored.Value) { ReplySource = ReplySource.Cache };
+    }
+
+    private void Store(Query query, in ReadKey key, Reply reply)
+    {
+        if (query.CacheLifetime == CacheLifetime.None || reply.IsError || reply.IsNull || reply.IsDeclined)
+        {
+            return;
+        }
+
+        memory.Store(key, reply.Value, ValidityOf(query, query.Block));
+        if (MayBeInRedis(query))
+        {
+            redis?.Store(RequestOf(query), query.Block, reply.Value, memory.Config?.Ttl);
         }
     }
 }

@@ -1,5 +1,6 @@
 namespace ArkivProxy.Calls;
 
+/// <summary>The ways in which a call can name a block.</summary>
 internal enum TagKind
 {
     Latest,

@@ -2,7 +2,10 @@ using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Calls;
 
-/// <param name="Reply">Unless accepted: what the client gets if no node does better, or null if this must not be shown.</param>
+/// <summary>A query's judgement of one attempt.</summary>
+/// <param name="Reply">
+/// Unless accepted: what the client gets if no node does better, or null if this answer must not be shown.
+/// </param>
 internal readonly record struct Verdict(VerdictKind Kind, Reply? Reply)
 {
     public static implicit operator Verdict(Reply reply) => new(VerdictKind.Accepted, reply);
@@ -14,4 +17,6 @@ internal readonly record struct Verdict(VerdictKind Kind, Reply? Reply)
     public static Verdict Stale(Reply? reply = null) => new(VerdictKind.Stale, reply);
 
     public static Verdict Again(Reply reply) => new(VerdictKind.Again, reply);
+
+    public static Verdict Unexplained(Reply error) => new(VerdictKind.Unexplained, error);
 }

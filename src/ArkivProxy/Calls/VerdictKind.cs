@@ -1,5 +1,6 @@
 namespace ArkivProxy.Calls;
 
+/// <summary>What a query makes of one attempt. The names are values of a metric's label.</summary>
 internal enum VerdictKind
 {
     Accepted,
@@ -15,4 +16,7 @@ internal enum VerdictKind
 
     /// <summary>The same node can answer if it is asked in another way.</summary>
     Again,
+
+    /// <summary>An error that may be this node's or the caller's. Another node's answer will tell.</summary>
+    Unexplained,
 }

@@ -19,8 +19,8 @@ internal sealed class ChainState : IDisposable
 {
     private static readonly TimeSpan ChorePeriod = TimeSpan.FromMilliseconds(250);
 
-    /// <summary>A node's operator may raise its cap on log ranges without a restart that the proxy would notice.</summary>
-    private static readonly TimeSpan LogRangeCapTtl = TimeSpan.FromMinutes(10);
+    /// <summary>A node's operator may raise its caps on batches and log ranges without a restart that the proxy would notice.</summary>
+    private static readonly TimeSpan NodeLimitTtl = TimeSpan.FromMinutes(10);
 
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
@@ -104,18 +104,18 @@ internal sealed class ChainState : IDisposable
         var stop = _jobs.Token;
         var probes = new IndexProbes(EntityIndexes, _nodes, _services.Clock);
         _services.Every(TimeSpan.FromSeconds(1), "sent transactions", _sends.Sweep, stop);
-        _services.Every(LogRangeCapTtl, "log range caps", ForgetLogRangeCaps, stop);
+        _services.Every(NodeLimitTtl, "node limits", ForgetNodeLimits, stop);
         _services.Every(ChorePeriod, "filters", () => Filters.TendAsync(Current.Router), stop);
         _services.Every(ChorePeriod, "dialects", () => probes.Detect(Current.EntityGroups), stop);
         _services.Every(IndexProbes.Period, "index probes", () => probes.ProbeAsync(Current.EntityGroups), stop);
         _services.Every(ChorePeriod / 2, "chain identity", IdentifyChainAsync, stop);
     }
 
-    private void ForgetLogRangeCaps()
+    private void ForgetNodeLimits()
     {
         foreach (var backend in Fleet.Backends.Values)
         {
-            backend.Traits.LogRangeCap = long.MaxValue;
+            backend.Traits.ForgetLimits();
         }
     }
 

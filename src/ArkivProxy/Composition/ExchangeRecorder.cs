@@ -35,25 +35,22 @@ internal sealed class ExchangeRecorder(ServerConfig server, ProcessServices serv
     public void Record(Exchange exchange, ReadOnlyMemory<byte> body)
     {
         var metrics = services.Metrics;
+        var auth = exchange.Client.Auth;
         if (server.RequestLogLength is { } length)
         {
             var text = Encoding.UTF8.GetString(body.Span[..Math.Min(length, body.Length)]);
-            services.Log.Request(exchange.Client.Auth.Text, text);
+            services.Log.Request(auth.Text, text);
         }
 
-        metrics.RequestSizes.Observe(new(exchange.Client.Auth), body.Length);
+        metrics.RequestSizes.Observe(new LabelSet(auth), body.Length);
         if (exchange.Refusal is { } refusal)
         {
-            metrics.Errors.Add(
-                new(exchange.Client.Auth, ReplySource.Proxy.Label, Label.Unknown, Label.ErrorCode(refusal.ErrorCode))
-            );
+            var code = Label.ErrorCode(refusal.ErrorCode);
+            metrics.Errors.Add(new LabelSet(auth, ReplySource.Proxy.Label, Label.Unknown, code));
             return;
         }
 
-        metrics.Requests.Add(
-            default,
-            !exchange.IsOverSocket ? (exchange.Calls.Length - 1) / server.MaxUpstreamBatchSize + 1 : 1
-        );
+        metrics.Requests.Add(default, PartsOf(exchange));
         if (exchange.IsBatch)
         {
             metrics.BatchSizes.Observe(default, exchange.Calls.Length);
@@ -64,44 +61,52 @@ internal sealed class ExchangeRecorder(ServerConfig server, ProcessServices serv
             Tracing.End(call.Span, call.Reply!);
             if (call.Kind != MethodKind.Healthz)
             {
-                CountCall(exchange, call);
+                CountCall(exchange, call, call.Reply!);
             }
         }
     }
 
-    /// <summary>Counts a client's call once it has its reply.</summary>
-    private void CountCall(Exchange exchange, Call call)
+    /// <summary>As in proxyd, an error that travels under HTTP 200 counts as a 400.</summary>
+    private static Label StatusOf(Call call, Reply reply)
+    {
+        if (reply.IsError)
+        {
+            return Label.Status(reply.HttpStatus == 200 ? 400 : reply.HttpStatus);
+        }
+
+        return call.Kind == MethodKind.Subscription ? Relayed : Label.Status(200);
+    }
+
+    private static string? SpecialKindOf(string message) =>
+        Array.Find(SpecialErrors, kind => message.Contains(kind, StringComparison.OrdinalIgnoreCase));
+
+    /// <summary>proxyd counts an HTTP batch once for each part that it would send upstream.</summary>
+    private int PartsOf(Exchange exchange) =>
+        exchange.IsOverSocket ? 1 : (exchange.Calls.Length - 1) / server.MaxUpstreamBatchSize + 1;
+
+    private void CountCall(Exchange exchange, Call call, Reply reply)
     {
         var metrics = services.Metrics;
-        var reply = call.Reply!;
         var method = call.MethodLabel;
-        var status = !reply.IsError
-            ? (call.Kind == MethodKind.Subscription ? Relayed : Label.Status(200))
-            : Label.Status(reply.HttpStatus == 200 ? 400 : reply.HttpStatus);
-        metrics.Calls.Add(new(reply.ReplySource.Label, method, status, exchange.Transport));
+        var source = reply.ReplySource.Label;
+        metrics.Calls.Add(new LabelSet(source, method, StatusOf(call, reply), exchange.Transport));
         if (!reply.IsError)
         {
             return;
         }
 
-        var (auth, code) = (exchange.Client.Auth, reply.ErrorCode);
-        metrics.Errors.Add(new(auth, reply.ReplySource.Label, method, Label.ErrorCode(code)));
-        if (reply.ReplySource.ServedBy is null)
-        {
-            if (code == RpcErrors.NoBackend.ErrorCode)
-            {
-                metrics.Unserviceable.Add(new(auth, exchange.Transport));
-            }
+        var auth = exchange.Client.Auth;
+        var code = reply.ErrorCode;
+        metrics.Errors.Add(new LabelSet(auth, source, method, Label.ErrorCode(code)));
 
-            return;
+        var isFromNode = reply.ReplySource.ServedBy is not null;
+        if (isFromNode && SpecialKindOf(reply.ErrorMessage) is { } kind)
+        {
+            metrics.Special.Add(new LabelSet(auth, source, method, Label.Of(kind)));
         }
-
-        var message = reply.ErrorMessage;
-        if (
-            Array.Find(SpecialErrors, kind => message.Contains(kind, StringComparison.OrdinalIgnoreCase)) is { } special
-        )
+        else if (!isFromNode && code == RpcErrors.NoBackend.ErrorCode)
         {
-            metrics.Special.Add(new(auth, reply.ReplySource.Label, method, Label.Of(special)));
+            metrics.Unserviceable.Add(new LabelSet(auth, exchange.Transport));
         }
     }
 }

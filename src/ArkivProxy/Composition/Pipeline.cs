@@ -1,13 +1,10 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Configuration;
-using ArkivProxy.Ethereum;
-using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Subscriptions;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Transactions;
-using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Composition;
 
@@ -21,37 +18,26 @@ internal sealed class Pipeline(
     ILogger log
 )
 {
-    private static readonly Reply HealthzReply = Reply.Result("\"OK\"");
+    /// <summary>Parsing a request costs several times what scanning an answer of its size does.</summary>
+    private const int MaxInlineBytes = Offload.ScanBytes / 8;
 
-    private static readonly Reply NoNotifications = Reply.Error(
-        RpcErrors.MethodNotFoundCode,
-        "notifications not supported"
-    );
-
-    private readonly Reply _notAllowed = RpcErrors.NotAllowed(server.WhitelistErrorMessage);
-    private readonly Reply _batchTooLarge = RpcErrors.BatchTooLarge(server.BatchErrorMessage);
-
-    [ThreadStatic]
-    private static List<Envelope>? t_envelopes;
+    private readonly RequestParser _parser = new(server);
+    private readonly CallRunner _runner = new(filters);
 
     /// <summary>Leaves the exchange with a refusal, or with a reply in each of its calls.</summary>
     /// <param name="subscriber">The subscriptions of its socket; null over HTTP.</param>
     public async ValueTask RunAsync(Exchange exchange, ReadOnlyMemory<byte> body, Subscriber? subscriber = null)
     {
         GcPacer.Pace(pendingCalls);
-        if (body.Length > Offload.ScanBytes / 8)
+        if (body.Length > MaxInlineBytes)
         {
             await Offload.ToThreadPool();
         }
 
-        exchange.Refusal ??= Parse(exchange, body);
+        exchange.Refusal ??= _parser.Parse(exchange, body);
         var calls = exchange.Calls;
-        var stripe = exchange is { Refusal: null, IsShed: false }
-            ? pendingCalls.TryTake(calls.Length, server.MaxPendingCalls)
-            : -1;
-        if (stripe < 0)
+        if (TakeRoom(exchange) is not { } stripe)
         {
-            Refuse(exchange);
             recorder.Record(exchange, body);
             return;
         }
@@ -65,23 +51,19 @@ internal sealed class Pipeline(
             }
 
             await admission.VetSendsAsync(exchange);
-            if (!exchange.IsBatch)
+            if (exchange.IsBatch)
             {
-                calls[0].Reply ??= await ServeAsync(calls[0], subscriber);
+                await _runner.RunBatchAsync(exchange, subscriber);
             }
-            else if (await PinBatchAsync(exchange))
+            else
             {
-                var answers = StartAll(exchange, subscriber);
-                for (var i = 0; i < calls.Length; i++)
-                {
-                    calls[i].Reply = await answers[i];
-                }
+                calls[0].Reply ??= await _runner.RunAsync(calls[0], subscriber);
             }
         }
         catch (Exception bug)
         {
             log.Bug(bug, "a call");
-            Array.ForEach(calls, call => call.Reply ??= RpcErrors.Internal);
+            AnswerRest(calls, RpcErrors.Internal);
         }
         finally
         {
@@ -91,127 +73,35 @@ internal sealed class Pipeline(
         recorder.Record(exchange, body);
     }
 
-    private static void Refuse(Exchange exchange)
+    private static void AnswerRest(Call[] calls, Reply reply)
     {
-        if (exchange.Refusal is null)
+        foreach (var call in calls)
         {
-            exchange.Services.Metrics.Shed.Add(new(ReplySource.Proxy.Label), exchange.Calls.Length);
-            Array.ForEach(exchange.Calls, call => call.Reply ??= RpcErrors.Overloaded);
+            if (call.Reply is null || call.Reply.Outcome == ReplyOutcome.ChainMoved)
+            {
+                call.Reply = reply;
+            }
         }
     }
 
-    private Reply? Parse(Exchange exchange, ReadOnlyMemory<byte> body)
+    /// <summary>Counts the calls under <c>max_pending_calls</c>. Null if they are refused.</summary>
+    /// <returns>The stripe to give them back to.</returns>
+    private int? TakeRoom(Exchange exchange)
     {
-        var envelopes = t_envelopes ??= [];
-        var max = server.MaxBatchSize;
-        var refusal =
-            !Envelope.TryReadRequest(body, max, envelopes, out var isBatch) ? RpcErrors.Parse
-            : envelopes.Count == 0 ? RpcErrors.EmptyBatch
-            : envelopes.Count > max ? _batchTooLarge
-            : null;
-        if (refusal is null)
+        if (exchange.Refusal is not null)
         {
-            (exchange.IsBatch, exchange.Calls) = (isBatch, new Call[envelopes.Count]);
-            for (var i = 0; i < envelopes.Count; i++)
-            {
-                exchange.Calls[i] = ToCall(exchange, envelopes[i]);
-                refusal =
-                    isBatch && exchange.Calls[i].Kind == MethodKind.Receipts ? RpcErrors.ReceiptsInBatch : refusal;
-            }
+            return null;
         }
 
-        envelopes.Clear();
-        return refusal;
-    }
-
-    private Call ToCall(Exchange exchange, in Envelope envelope)
-    {
-        var route = exchange.Services.Router.Find(envelope.Method.Utf8);
-        if (route?.Method.Kind == MethodKind.Healthz && exchange.Calls.Length == 1)
+        var calls = exchange.Calls;
+        var stripe = exchange.IsShed ? -1 : pendingCalls.TryTake(calls.Length, server.MaxPendingCalls);
+        if (stripe >= 0)
         {
-            return new(exchange, route.Method, default) { Id = envelope.Id, Reply = HealthzReply };
+            return stripe;
         }
 
-        if (envelope.Refusal() is { } malformed)
-        {
-            return new(exchange, null, default) { Reply = malformed };
-        }
-
-        // A group that is down still knows the head, and a group without consensus could show less.
-        var mapped = (!exchange.IsOverSocket ? route?.Groups : route?.SocketGroups) ?? [];
-        var groups =
-            route?.Method.Kind == MethodKind.BlockNumber && mapped is [{ Chain: not null }, ..]
-                ? mapped
-                : Group.FromFirstLive(mapped);
-        var isAccounts = route?.Method.Kind == MethodKind.Accounts && (!exchange.IsOverSocket || groups.Length > 0);
-        var call = new Call(exchange, groups.Length > 0 || isAccounts ? route!.Method : null, envelope.Params)
-        {
-            Id = envelope.Id,
-            Groups = groups,
-            Reply =
-                isAccounts ? Reply.EmptyArray
-                : groups.Length == 0 ? _notAllowed
-                : null,
-        };
-        call.Span = exchange.Services.Tracing?.StartCall(call.MethodLabel, exchange.Client.TraceParent);
-        return call;
-    }
-
-    /// <summary>Gives all calls of a batch that are on one chain the same head. False if the batch's time has run out.</summary>
-    private static async ValueTask<bool> PinBatchAsync(Exchange exchange)
-    {
-        List<(GroupTracker Leader, ChainView? Chain)>? pinned = null;
-        foreach (var call in exchange.Calls)
-        {
-            if (call.Reply is not null || call.Groups[0].Consensus is not { } tracker)
-            {
-                continue;
-            }
-
-            var at = (pinned ??= new(1)).Count - 1;
-            while (at >= 0 && pinned[at].Leader != tracker.Leader)
-            {
-                at--;
-            }
-
-            if (at < 0)
-            {
-                var chain = await HeadWait.FirstHeadAsync(tracker, exchange);
-                pinned.Add((tracker.Leader, chain));
-            }
-
-            call.Chain = pinned[at < 0 ? ^1 : at].Chain;
-        }
-
-        if (exchange.TimeLeft > TimeSpan.Zero)
-        {
-            return true;
-        }
-
-        exchange.Services.Metrics.ShortCircuits.Inc();
-        exchange.Refusal = RpcErrors.GatewayTimeout;
-        return false;
-    }
-
-    private ValueTask<Reply> ServeAsync(Call call, Subscriber? subscriber) =>
-        call.Method.Kind switch
-        {
-            MethodKind.Filter => filters.ServeAsync(call),
-            MethodKind.Subscription => subscriber?.ServeAsync(call) ?? new(NoNotifications),
-            _ => Dispatcher.ServeAsync(call),
-        };
-
-    private ValueTask<Reply>[] StartAll(Exchange exchange, Subscriber? subscriber)
-    {
-        var answers = new ValueTask<Reply>[exchange.Calls.Length];
-        using var collector = new BatchCollector(exchange, exchange.Services.Nodes, server.MaxUpstreamBatchSize);
-        for (var i = 0; i < answers.Length; i++)
-        {
-#pragma warning disable CA2012 // Each is awaited exactly once, by the caller.
-            answers[i] = exchange.Calls[i].Reply is { } reply ? new(reply) : ServeAsync(exchange.Calls[i], subscriber);
-#pragma warning restore CA2012
-        }
-
-        return answers;
+        exchange.Services.Metrics.Shed.Add(new LabelSet(ReplySource.Proxy.Label), calls.Length);
+        AnswerRest(calls, RpcErrors.Overloaded);
+        return null;
     }
 }

@@ -5,28 +5,27 @@ using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Reads;
+using ArkivProxy.Telemetry;
 using ArkivProxy.Transactions;
 
 namespace ArkivProxy.Composition;
 
-/// <summary>Pins a call to a chain view, by its row in the method table. The view is null in a group without consensus.</summary>
+/// <summary>Pins a call to a chain view, by the kind that the method table gives it.</summary>
 internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : IPlanner
 {
+    private static readonly Reply NonArrayParams = RpcErrors.NonArrayParams with { HttpStatus = 200 };
+    private static readonly Reply NoSyncStatus = RpcErrors.NoSyncStatus with { IsDeclined = true };
+
     public CallPlan Plan(Call call, Group group, ChainView? chain) =>
         call.Method.Kind switch
         {
-            MethodKind.State or MethodKind.AtBlock => AtBlock(call, group, chain),
+            MethodKind.State or MethodKind.AtBlock => PlanAtBlock(call, group, chain),
             MethodKind.BlockNumber when chain is { KnowsHashes: true } => chain.HeadReply,
             MethodKind.Constant => new Query(call, group, chain) { CacheLifetime = CacheLifetime.Fixed },
             MethodKind.AtHead => new Query(call, group, chain) { CacheLifetime = CacheLifetime.UntilNextHead },
             MethodKind.ByBlockHash when call.Params[0].Hash is { } hash => new HashQuery(call, group, chain, hash),
-            MethodKind.TransactionLookup when chain is { KnowsHashes: true } && call.Params[0].Hash is { } hash =>
-                new TransactionQuery(call, group, chain, hash, sends),
-            MethodKind.TransactionReplay when chain is { KnowsHashes: true } && call.Params[0].Hash is { } hash =>
-                new ReplayQuery(call, group, chain, hash),
-            MethodKind.RawTransaction
-                when chain is not null && call.Params[0].Hash is { } hash && sends.Find(hash, chain) is { } sent =>
-                new RawTransactionQuery(call, group, chain, sent),
+            MethodKind.TransactionLookup or MethodKind.TransactionReplay or MethodKind.RawTransaction =>
+                PlanByTransactionHash(call, group, chain),
             MethodKind.Logs => LogPlanner.Plan(call, group, chain),
             MethodKind.TraceRange when chain is not null && call.Params.IsArray => TraceRangeQuery.Plan(
                 call,
@@ -37,30 +36,74 @@ internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : 
             MethodKind.Send => new SendQuery(call, group, chain, sends),
             MethodKind.FillTransaction when chain is not null => new FillQuery(call, group, chain, sends),
             MethodKind.Entity => entities.Plan(call, group, chain),
-            MethodKind.SyncStatus when group.Consensus is { IsOpNodes: true } => SyncStatus(call, group),
+            MethodKind.SyncStatus when group.Consensus is { IsOpNodes: true } => AnswerSyncStatus(call, group),
+            MethodKind.DevControl => new DevControlQuery(call, group, chain),
             _ => new Query(call, group, chain),
         };
 
-    private CallPlan AtBlock(Call call, Group group, ChainView? chain)
+    /// <summary>With arguments missing before the block, or a required block missing, the node has the words for it.</summary>
+    private static bool LacksArguments(Call call, Json blockArgument)
+    {
+        var blockAt = call.Method.BlockAt;
+        return blockArgument.IsNullOrAbsent && (blockAt == 0 || call.Params[blockAt - 1].IsAbsent);
+    }
+
+    private static Reply AnswerSyncStatus(Call call, Group group)
+    {
+        var metrics = call.Exchange.Services.Metrics;
+        if (group.View.SyncStatus is not { } pinned)
+        {
+            metrics.SyncStatusMisses.Add(new LabelSet(group.Label));
+            return NoSyncStatus;
+        }
+
+        metrics.SyncStatusHits.Add(new LabelSet(group.Label));
+        return pinned.Reply;
+    }
+
+    private Query PlanByTransactionHash(Call call, Group group, ChainView? chain)
+    {
+        if (chain is null || call.Params[0].Hash is not { } hash)
+        {
+            return new Query(call, group, chain);
+        }
+
+        return call.Method.Kind switch
+        {
+            MethodKind.TransactionLookup when chain.KnowsHashes => new TransactionQuery(
+                call,
+                group,
+                chain,
+                hash,
+                sends
+            ),
+            MethodKind.TransactionReplay when chain.KnowsHashes => new ReplayQuery(call, group, chain, hash),
+            MethodKind.RawTransaction when sends.Find(hash, chain) is { } sent => new RawTransactionQuery(
+                call,
+                group,
+                chain,
+                sent
+            ),
+            _ => new Query(call, group, chain),
+        };
+    }
+
+    private CallPlan PlanAtBlock(Call call, Group group, ChainView? chain)
     {
         var method = call.Method;
         if (chain is not null && !call.Params.IsArray && !call.Params.IsNullOrAbsent)
         {
-            return RpcErrors.NonArrayParams with { HttpStatus = 200 };
+            return NonArrayParams;
         }
 
-        var argument = call.Params[method.BlockAt];
+        var argument = BlockTag.ArgumentOf(call);
         var problem = BlockTag.Read(argument, method.TakesHash || method.Kind == MethodKind.State, out var tag);
         if (problem is null && tag.Kind == TagKind.Hash)
         {
             return new HashQuery(call, group, chain, tag.Hash, tag.Into(call, argument.IsObject), tag.RequireCanonical);
         }
 
-        // With arguments missing before the block, or a required block missing, the node has the words for it.
-        if (
-            chain is null
-            || (argument.IsNullOrAbsent && (method.BlockAt == 0 || call.Params[method.BlockAt - 1].IsAbsent))
-        )
+        if (chain is null || LacksArguments(call, argument))
         {
             return new Query(call, group, chain);
         }
@@ -70,31 +113,39 @@ internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : 
             return RpcErrors.InvalidArgument(method.BlockAt, problem);
         }
 
-        return tag.Resolve(chain) switch
+        if (argument.IsNullOrAbsent && method.DefaultsToPending)
         {
-            null when tag.Kind == TagKind.Pending && method == MethodTable.GetTransactionCount => new PendingCountQuery(
-                call,
-                group,
-                chain,
-                tag.Into(call, asObject: false),
-                sends
-            ),
-            null => new PendingQuery(call, group, chain, tag.Into(call, asObject: false)),
+            return new EstimateQuery(call, group, chain, sends);
+        }
 
-            // On a node that has dropped old history this is not block 0.
-            _ when tag.Kind == TagKind.Earliest => new Query(call, group, chain, tag.Into(call, asObject: false))
-            {
-                Need = 0,
-            },
-            { } number when number > chain.Head => CallPlan.Await(number, method.WithoutBlock(number, chain.Head)),
-            { } number => BlockQuery.At(number, call, group, chain),
-        };
+        return PlanAtTag(call, group, chain, tag);
     }
 
-    private static Reply SyncStatus(Call call, Group group)
+    private CallPlan PlanAtTag(Call call, Group group, ChainView chain, BlockTag tag)
     {
-        var (metrics, pinned) = (call.Exchange.Services.Metrics, group.View.SyncStatus);
-        (pinned is null ? metrics.SyncStatusMisses : metrics.SyncStatusHits).Add(new(group.Label));
-        return pinned?.Reply ?? RpcErrors.NoSyncStatus with { IsDeclined = true };
+        if (tag.Kind == TagKind.Pending && call.Method == MethodTable.GetTransactionCount)
+        {
+            return new PendingCountQuery(call, group, chain, tag.Into(call, asObject: false), sends);
+        }
+
+        if (tag.Resolve(chain) is not { } number)
+        {
+            return new PendingQuery(call, group, chain, tag.Into(call, asObject: false));
+        }
+
+        // On a node that has dropped old history this is not block 0.
+        if (tag.Kind == TagKind.Earliest)
+        {
+            return new Query(call, group, chain, tag.Into(call, asObject: false)) { Need = 0 };
+        }
+
+        if (number > chain.Head)
+        {
+            return CallPlan.Await(number, call.Method.WithoutBlock(number, chain.Head));
+        }
+
+        var query = BlockQuery.At(number, call, group, chain);
+        query.IsAtLatest = tag.Kind == TagKind.Latest;
+        return query;
     }
 }

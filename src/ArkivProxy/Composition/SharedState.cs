@@ -14,11 +14,11 @@ internal sealed class SharedState : IDisposable
 
     public SharedState(RedisConfig config, ProcessServices services)
     {
-        (Link, _readReplica) = (
-            new(config, services),
-            config.ReadUrl is null ? null : new(config, services, config.ReadUrl)
-        );
-        (Cache, Leases, Filters) = (new(Link, _readReplica ?? Link, services), new(Link, services), new(Link));
+        Link = new RedisLink(config, services);
+        _readReplica = config.ReadUrl is null ? null : new RedisLink(config, services, config.ReadUrl);
+        Cache = new RedisCache(Link, _readReplica ?? Link, services);
+        Leases = new LeaseStore(Link, services);
+        Filters = new FilterStore(Link);
     }
 
     public RedisLink Link { get; }

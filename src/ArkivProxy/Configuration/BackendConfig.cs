@@ -45,4 +45,10 @@ internal sealed record BackendConfig
     public required long FinalizedDrift { get; init; }
 
     public required string ReceiptsTarget { get; init; }
+
+    /// <summary>Its budget at each replica; null for none.</summary>
+    public required double? MaxCallsPerSecond { get; init; }
+
+    /// <summary>Whether it is asked to compress large answers; null to go by whether it is nearby.</summary>
+    public required bool? RequestGzip { get; init; }
 }

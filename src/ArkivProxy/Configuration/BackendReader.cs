@@ -88,7 +88,7 @@ internal static class BackendReader
             backend.Error("rpc_url", "is required");
         }
 
-        backend.Ignored("max_rps", "proxyd ignores it too");
+        backend.Ignored("max_rps", "proxyd ignores it too; max_calls_per_second sets a budget");
         backend.Ignored("ws_port", "proxyd ignores it too; put the port in ws_url");
         backend.Ignored("max_ws_conns", "all clients share one socket to each backend");
         return new BackendConfig
@@ -105,6 +105,8 @@ internal static class BackendReader
             MaxResponseBytes = defaults.MaxResponseBytes,
             AllowedStatusCodes = AllowedStatusCodes(backend),
             Probe = Probe(backend),
+            MaxCallsPerSecond = backend.Real("max_calls_per_second"),
+            RequestGzip = backend.Flag("request_gzip"),
             IsMetered = backend.IsTrue("metered"),
             SkipSyncingCheck = backend.IsTrue("skip_is_syncing_check"),
             SkipPeerCount = backend.IsTrue("consensus_skip_peer_count"),

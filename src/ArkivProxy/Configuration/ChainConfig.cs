@@ -17,6 +17,9 @@ internal sealed record ChainConfig
     /// <summary>The methods that WebSockets may call; null for every routed method.</summary>
     public required IReadOnlySet<string>? SocketMethods { get; init; }
 
+    /// <summary>The first that matches a method counts.</summary>
+    public required IReadOnlyList<MethodTimeout> MethodTimeouts { get; init; }
+
     public required TransactionConfig Transactions { get; init; }
 
     public required GatewayConfig? Gateway { get; init; }

@@ -21,6 +21,7 @@ internal static class ChainReader
             Mappings = layout.Mappings,
             SocketGroup = SocketGroup(chain, groups),
             SocketMethods = SocketMethods(chain, isShort),
+            MethodTimeouts = MethodTimeoutReader.Read(chain.Table("method_timeouts"), isShort),
             Transactions = TransactionReader.Read(chain, root.Table("server")),
             Gateway = GatewayReader.Read(chain.Table("arkiv")),
         };

@@ -39,4 +39,7 @@ internal enum MethodKind
     Healthz,
     Filter,
     Subscription,
+
+    /// <summary>Changes a dev chain at once, as <c>anvil_mine</c> does.</summary>
+    DevControl,
 }

@@ -31,8 +31,8 @@ internal static class MethodTable
         new("txpool_contentFrom", MethodKind.Volatile),
         new("txpool_inspect", MethodKind.Volatile) { IsBulky = true },
         StateAt(1, "eth_call"),
-        StateAt(1, "eth_estimateGas"),
-        StateAt(1, "eth_createAccessList"),
+        Estimate("eth_estimateGas"),
+        Estimate("eth_createAccessList"),
         StateAt(1, "eth_getBalance"),
         StateAt(1, "eth_getCode"),
         StateAt(1, "eth_getTransactionCount"),
@@ -41,6 +41,9 @@ internal static class MethodTable
         StateAt(1, "eth_getStorageValues"),
         StateAt(2, "eth_getStorageAt"),
         StateAt(2, "eth_getProof", bulky: true),
+        StateAt(1, "eth_getMultiProof", bulky: true),
+        CallMany("eth_callMany", MissingBlockReply.HeaderNotFound),
+        CallMany("debug_traceCallMany", MissingBlockReply.BlockNotFound),
         StateAt(1, "eth_simulateV1", bulky: true),
         new("debug_traceCall", State)
         {
@@ -95,6 +98,21 @@ internal static class MethodTable
             IsBulky = true,
         },
         new("debug_dumpBlock", AtBlock) { MissingBlockReply = MissingBlockReply.BlockNotFound, IsBulky = true },
+        new("eth_getBlockAccessList", AtBlock) { TakesHash = true, IsBulky = true },
+        new("eth_getBlockAccessListByBlockNumber", AtBlock) { IsBulky = true },
+        new("debug_getRawBlockAccessList", AtBlock)
+        {
+            TakesHash = true,
+            MissingBlockReply = MissingBlockReply.BlockNotFound,
+            IsBulky = true,
+        },
+        new("trace_rawTransaction", AtBlock)
+        {
+            BlockAt = 2,
+            TakesHash = true,
+            MissingBlockReply = MissingBlockReply.HeaderNotFound,
+            IsBulky = true,
+        },
         new("trace_block", AtBlock) { TakesHash = true, IsBulky = true },
         new("trace_replayBlockTransactions", AtBlock) { TakesHash = true, IsBulky = true },
         new("trace_call", AtBlock)
@@ -114,6 +132,7 @@ internal static class MethodTable
         new("trace_filter", TraceRange) { MissingBlockReply = MissingBlockReply.BlockNotFound, IsBulky = true },
         new("consensus_getReceipts", Receipts) { IsBulky = true },
         new("eth_getBlockByHash", ByBlockHash) { Shape = AnswerShape.Block, IsBulky = true },
+        new("eth_getBlockAccessListByBlockHash", ByBlockHash) { IsBulky = true },
         new("eth_getHeaderByHash", ByBlockHash) { Shape = AnswerShape.Block },
         new("eth_getBlockTransactionCountByHash", ByBlockHash) { Shape = AnswerShape.NeverNull },
         new("eth_getUncleCountByBlockHash", ByBlockHash) { Shape = AnswerShape.NeverNull },
@@ -205,6 +224,11 @@ internal static class MethodTable
         "arkiv_fund",
     ];
 
+    private static readonly string[] DevPrefixes = ["anvil_", "evm_", "hardhat_"];
+
+    /// <summary>A dev chain mines these at once, and they are signed by its own accounts.</summary>
+    private static readonly string[] NodeSignedSends = ["eth_sendTransaction", "eth_sendUnsignedTransaction"];
+
     private static readonly string[] UnrepeatablePrefixes =
     [
         "eth_send",
@@ -217,9 +241,7 @@ internal static class MethodTable
         "admin_",
         "miner_",
         "engine_",
-        "anvil_",
-        "evm_",
-        "hardhat_",
+        .. DevPrefixes,
     ];
 
     public static readonly FrozenDictionary<string, RpcMethod> ByName = Rows.ToFrozenDictionary(row => row.Name);
@@ -234,7 +256,7 @@ internal static class MethodTable
 
     /// <summary>A method without a row. Only a name from the config may label metrics.</summary>
     public static RpcMethod Other(string name, bool isConfigured) =>
-        new(name, MethodKind.Volatile, isConfigured ? null : Label.Unknown)
+        new(name, KindOfOther(name), isConfigured ? null : Label.Unknown)
         {
             IsRead = false,
             IsBulky = true,
@@ -251,6 +273,27 @@ internal static class MethodTable
     // Some nodes take a method's name in any letter case.
     private static bool StartsWithAny(string name, string[] prefixes) =>
         Array.Exists(prefixes, prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase));
+
+    private static MethodKind KindOfOther(string name) =>
+        StartsWithAny(name, DevPrefixes) || NodeSignedSends.Contains(name) ? DevControl : MethodKind.Volatile;
+
+    private static RpcMethod Estimate(string name) =>
+        new(name, State)
+        {
+            BlockAt = 1,
+            DefaultsToPending = true,
+            MissingBlockReply = MissingBlockReply.HeaderNotFound,
+        };
+
+    private static RpcMethod CallMany(string name, MissingBlockReply missingBlockReply) =>
+        new(name, AtBlock)
+        {
+            BlockAt = 1,
+            HasBlockInContext = true,
+            TakesHash = true,
+            MissingBlockReply = missingBlockReply,
+            IsBulky = true,
+        };
 
     private static RpcMethod StateAt(int blockAt, string name, bool bulky = false) =>
         new(name, State)

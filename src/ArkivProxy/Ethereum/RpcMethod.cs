@@ -4,6 +4,7 @@ using ArkivProxy.Primitives;
 namespace ArkivProxy.Ethereum;
 
 /// <summary>One row of <see cref="MethodTable"/>.</summary>
+/// <param name="label">For metrics; null for its name.</param>
 internal sealed class RpcMethod(string name, MethodKind kind, Label? label = null)
 {
     public string Name => name;
@@ -12,6 +13,7 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
 
     public Label Label { get; } = label ?? Label.Of(name);
 
+    /// <summary>The bytes of a call of it, up to its params.</summary>
     public byte[] Opening { get; } = CallBody.Opening(name);
 
     /// <summary>The index of the parameter that names the block.</summary>
@@ -19,6 +21,12 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
 
     /// <summary>Whether a method of kind <see cref="MethodKind.AtBlock"/> also takes a hash there.</summary>
     public bool TakesHash { get; init; }
+
+    /// <summary>That parameter is an object, whose <c>blockNumber</c> names the block.</summary>
+    public bool HasBlockInContext { get; init; }
+
+    /// <summary>Without a block some nodes run it on their pending state, so it is not pinned then.</summary>
+    public bool DefaultsToPending { get; init; }
 
     public AnswerShape Shape { get; init; }
 
@@ -34,6 +42,7 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
     /// <summary>Known to change nothing, so it may be hedged or merged.</summary>
     public bool IsRead { get; init; } = true;
 
+    /// <summary>What a node says when it is asked for a block above its head.</summary>
     public Reply WithoutBlock(long number, long head) =>
         MissingBlockReply switch
         {
@@ -45,6 +54,7 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
             _ => RpcErrors.HeaderNotFound,
         };
 
+    /// <summary>What a node says when it does not know a block's hash.</summary>
     public Reply WithoutBlock(Hash32 hash) =>
         MissingBlockReply switch
         {

@@ -2,8 +2,6 @@ using ArkivProxy.Configuration;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
-using Yarp.ReverseProxy.LoadBalancing;
-using Yarp.ReverseProxy.Model;
 
 namespace ArkivProxy.Fleet;
 
@@ -36,7 +34,8 @@ internal sealed class Group : IDisposable
         _clusters = clusters;
         _coordinator = coordinator;
         _client = client;
-        _health = new HealthPublisher(clusters, services.Events);
+        _health = new HealthPublisher(services.Events);
+        Balancer = clusters.BalancerOf(config.Name);
         Config = config;
         Label = Label.Of(config.Name);
         Merger = new CallMerger(client, services.Clock);
@@ -51,10 +50,13 @@ internal sealed class Group : IDisposable
 
     public Member[] Members { get; private set; } = [];
 
-    public ClusterState? Cluster { get; private set; }
+    public Balancer Balancer { get; private set; }
 
-    /// <summary>Null if the members are tried in order.</summary>
-    public ILoadBalancingPolicy? Policy { get; private set; }
+    /// <summary>The member that calls which see unsealed blocks go to, for as long as it can serve them.</summary>
+    public Member? FlashblockSource { get; set; }
+
+    /// <summary>A call has changed its chain by hand, so a block's hash no longer fixes its state.</summary>
+    public bool IsDevChain { get; private set; }
 
     public CallMerger Merger { get; }
 
@@ -117,8 +119,7 @@ internal sealed class Group : IDisposable
             Label = Label.Of(config.Name);
             Config = config;
             Members = members;
-            Cluster = members.FirstOrDefault()?.Cluster;
-            Policy = members.Length == 0 ? null : _clusters.PolicyOf(members[0]);
+            Balancer = _clusters.BalancerOf(config.Name);
             _streamTracker?.Configure(config, members);
             if (config.HasConsensus)
             {
@@ -150,6 +151,13 @@ internal sealed class Group : IDisposable
 
             return _streamTracker;
         }
+    }
+
+    /// <summary>Also leaves all of its cached answers behind.</summary>
+    public void MarkAsDevChain()
+    {
+        IsDevChain = true;
+        CacheScope = new object();
     }
 
     public void StopTrackingForStreams()
@@ -208,7 +216,7 @@ internal sealed class Group : IDisposable
 
     private void Publish(GroupView view)
     {
-        _health.SetPreferred(view, Config);
+        HealthPublisher.SetPreferred(view, Config);
         _view = view;
         _health.AnnounceChanges(view, Name);
     }

@@ -1,11 +1,10 @@
 using ArkivProxy.Configuration;
 using ArkivProxy.Telemetry;
-using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Fleet;
 
 /// <summary>Passes on what a group's view says of its members: to the load balancer, and to the operator.</summary>
-internal sealed class HealthPublisher(Clusters clusters, EventLog events)
+internal sealed class HealthPublisher(EventLog events)
 {
     private MemberStatus[] _announced = [];
 
@@ -19,7 +18,7 @@ internal sealed class HealthPublisher(Clusters clusters, EventLog events)
     }
 
     /// <summary>Has load spread over the best class of the pool that has a member.</summary>
-    public void SetPreferred(GroupView view, GroupConfig config)
+    public static void SetPreferred(GroupView view, GroupConfig config)
     {
         var best = view
             .Statuses.Where(status => status.InPool)
@@ -28,7 +27,7 @@ internal sealed class HealthPublisher(Clusters clusters, EventLog events)
             .Min();
         foreach (var status in view.Statuses)
         {
-            clusters.SetPreferred(status.Member, status.InPool && ClassOf(status, config) == best);
+            status.Member.IsPreferred = status.InPool && ClassOf(status, config) == best;
         }
     }
 

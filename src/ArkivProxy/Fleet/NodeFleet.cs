@@ -8,7 +8,7 @@ namespace ArkivProxy.Fleet;
 /// <summary>The backends and groups of one chain. Each lives through a reload for as long as the config keeps it.</summary>
 internal sealed class NodeFleet(NodeClient client, ProcessServices services) : IDisposable
 {
-    private readonly Clusters _clusters = new();
+    private readonly Clusters _clusters = new(services);
     private readonly JobScope _jobs = new();
     private Dictionary<string, Backend> _backends = [];
     private Dictionary<string, Group> _groups = [];
@@ -26,6 +26,7 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         var oldBackends = _backends;
         var oldGroups = _groups;
         _backends = config.Backends.ToDictionary(backend => backend.Name, KeepOrCreateBackend);
+        _clusters.StartProbes(_backends.Values);
         _groups = KeepOrCreateGroups(config);
 
         var router = new Router(config, _groups, limitedMethods);

@@ -15,6 +15,7 @@ internal sealed class Router
     private readonly IReadOnlyDictionary<string, Group> _groups;
     private readonly Mapping[] _wildcards;
     private readonly FrozenDictionary<string, Route>.AlternateLookup<ReadOnlySpan<char>> _named;
+    private readonly FrozenSet<string>.AlternateLookup<ReadOnlySpan<char>> _namesInAnyCase;
 
     /// <param name="limitedMethods">Methods with a limit of their own, which must be known by name.</param>
     public Router(ChainConfig config, IReadOnlyDictionary<string, Group> groups, IEnumerable<string> limitedMethods)
@@ -28,6 +29,9 @@ internal sealed class Router
                 .OrderByDescending(mapping => mapping.Method.Length),
         ];
         _named = ResolveKnownNames(limitedMethods).GetAlternateLookup<ReadOnlySpan<char>>();
+        _namesInAnyCase = _named
+            .Dictionary.Keys.ToFrozenSet(StringComparer.OrdinalIgnoreCase)
+            .GetAlternateLookup<ReadOnlySpan<char>>();
         HasConsensus = config.Groups.Any(group => group.HasConsensus);
 
         var mapped = this["eth_blockNumber"].Groups;
@@ -35,6 +39,8 @@ internal sealed class Router
     }
 
     public IReadOnlyDictionary<string, Group> Groups => _groups;
+
+    public bool IsShortFormat => _config.IsShortFormat;
 
     /// <summary>Whether any group has consensus.</summary>
     public bool HasConsensus { get; }
@@ -50,7 +56,7 @@ internal sealed class Router
 
     public Route this[string method] => _named[method];
 
-    /// <summary>Null for a name that no method could have.</summary>
+    /// <summary>Null for a name that no method could have, or that is a known one in another letter case.</summary>
     public Route? Find(ReadOnlySpan<byte> method)
     {
         Span<char> name = stackalloc char[Math.Min(method.Length, MaxNameLength)];
@@ -64,7 +70,8 @@ internal sealed class Router
             return route;
         }
 
-        if (name.ContainsAnyExceptInRange('!', '~'))
+        // Some nodes take a name in any letter case, and would then run a known method without its checks and limits.
+        if (name.ContainsAnyExceptInRange('!', '~') || _namesInAnyCase.Contains(name))
         {
             return null;
         }
@@ -84,18 +91,36 @@ internal sealed class Router
         var routes = new Dictionary<string, Route>();
         foreach (var name in names)
         {
-            var method = MethodTable.ByName.GetValueOrDefault(name) ?? MethodTable.Other(name, isConfigured: true);
-            routes[name] = Resolve(method, exact.GetValueOrDefault(name));
+            var mapping = exact.GetValueOrDefault(name);
+            if (MethodOf(name, isMappedByName: mapping is not null) is { } method)
+            {
+                routes[name] = Resolve(method, mapping);
+            }
         }
 
         return routes.ToFrozenDictionary();
+    }
+
+    /// <summary>Null for a method of the table in another letter case.</summary>
+    private RpcMethod? MethodOf(string name, bool isMappedByName)
+    {
+        if (MethodTable.ByName.TryGetValue(name, out var method))
+        {
+            // proxyd answers it by itself even then, and its files map it for that.
+            var showsNodesAccounts = method.Kind == MethodKind.Accounts && isMappedByName && _config.IsShortFormat;
+            return showsNodesAccounts ? new RpcMethod(name, MethodKind.Volatile) : method;
+        }
+
+        var differsInCaseOnly = MethodTable.ByName.Keys.Contains(name, StringComparer.OrdinalIgnoreCase);
+        return differsInCaseOnly ? null : MethodTable.Other(name, isConfigured: true);
     }
 
     private Route Resolve(RpcMethod method, Mapping? exact)
     {
         var names = exact?.Groups ?? ImpliedGroups(method.Name);
         Group[] groups = [.. names.Select(name => _groups[name])];
-        return new Route(method, groups, SocketGroups(method, groups));
+        var timeout = _config.MethodTimeouts.FirstOrDefault(entry => Matches(entry.Method, method.Name));
+        return new Route(method, groups, SocketGroups(method, groups), timeout);
     }
 
     private Group[] SocketGroups(RpcMethod method, Group[] httpGroups)

@@ -16,4 +16,10 @@ internal enum Fault
 
     /// <summary>The whole batch that it was sent in failed, so it may succeed alone.</summary>
     BatchFailed,
+
+    /// <summary>The proxy stopped waiting because the node froze. It may still run the call.</summary>
+    Interrupted,
+
+    /// <summary>The node turned the call away, and asks for fewer. That costs it no health.</summary>
+    Throttled,
 }

@@ -21,6 +21,11 @@ internal sealed record Reply(Json Value, bool IsError = false, int HttpStatus = 
     /// <summary>No node of the group could answer, so another group may.</summary>
     public bool IsDeclined { get; init; }
 
+    public ReplyOutcome Outcome { get; init; }
+
+    /// <summary>The node may have got the call twice, as its first connection closed without an answer.</summary>
+    public bool WasResent { get; init; }
+
     public bool IsNull => !IsError && Value.IsNullOrAbsent;
 
     /// <summary>The result; absent for an error.</summary>

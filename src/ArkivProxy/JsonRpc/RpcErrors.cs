@@ -26,7 +26,10 @@ internal static class RpcErrors
     public static readonly Reply SenderOverLimit = Reply.Error(-32017, "sender is over rate limit", 429);
     public static readonly Reply ResponseTooLarge = Reply.Error(-32020, "backend response too large", 500);
     public static readonly Reply BodyTooLarge = Reply.Error(-32021, "request body too large", 413);
-    public static readonly Reply Canceled = Reply.Error(-32023, "context canceled", 499);
+    public static readonly Reply Canceled = Reply.Error(-32023, "context canceled", 499) with
+    {
+        Outcome = ReplyOutcome.Canceled,
+    };
     public static readonly Reply Overloaded = Reply.Error(-32024, "too many requests", 429);
     public static readonly Reply NoSyncStatus = Reply.Error(-32025, "optimism_syncStatus not available", 503);
 

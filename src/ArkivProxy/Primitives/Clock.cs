@@ -37,5 +37,6 @@ internal sealed class Clock(TimeProvider provider)
         return task.IsCompleted;
     }
 
-    private static TimeSpan Bounded(TimeSpan span) => Max(TimeSpan.Zero, Min(span, MaxWait));
+    /// <summary>The nearest span that a timer takes.</summary>
+    public static TimeSpan Bounded(TimeSpan span) => Max(TimeSpan.Zero, Min(span, MaxWait));
 }

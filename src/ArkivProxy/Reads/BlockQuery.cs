@@ -184,7 +184,7 @@ internal sealed class BlockQuery : Query
             return false;
         }
 
-        if (NodeErrors.Classify(error, isLogQuery: false) != ErrorKind.CallerError)
+        if (NodeErrors.Classify(error, isLogQuery: false) is not (ErrorKind.CallerError or ErrorKind.Unexplained))
         {
             return false;
         }

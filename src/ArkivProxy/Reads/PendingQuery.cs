@@ -12,6 +12,8 @@ namespace ArkivProxy.Reads;
 internal sealed class PendingQuery(Call call, Group group, ChainView chain, byte[] body)
     : Query(call, group, chain, body)
 {
+    public override bool MayReadFlashblocks => true;
+
     public override int? Rank(MemberStatus status) => RankByLead(status);
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)

@@ -317,6 +317,13 @@ internal sealed class ProxyMetrics(MetricRegistry registry)
     public StripedCounter Hedges { get; } =
         registry.StripedCounter("arkiv_proxy_hedges_total", "Second attempts started for slow reads.", Group);
 
+    public StripedCounter Throttles { get; } =
+        registry.StripedCounter(
+            "arkiv_proxy_backend_throttles_total",
+            "Times that a backend asked for a pause.",
+            Backend
+        );
+
     public Counter Evictions { get; } =
         registry.Counter("arkiv_proxy_evictions_total", "Times that a backend left the pool.", Group, Backend);
 

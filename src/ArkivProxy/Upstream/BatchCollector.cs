@@ -5,7 +5,7 @@ namespace ArkivProxy.Upstream;
 
 /// <summary>
 /// Gathers the attempts that the calls of one client batch make while they are being started, and sends them in parts,
-/// all at once. A call that has had to wait, or tries again, finds no collector open and goes alone.
+/// all at once, when it is disposed. A call that has had to wait, or tries again, finds no collector and goes alone.
 /// </summary>
 internal sealed class BatchCollector : IDisposable
 {
@@ -15,8 +15,10 @@ internal sealed class BatchCollector : IDisposable
     private readonly RequestScope _scope;
     private readonly NodeClient _client;
     private readonly int _partSize;
-    private readonly BatchCollector? _outer;
     private readonly List<UpstreamBatch> _parts = [];
+
+    /// <summary>A call that ends at once may run another client's code on this thread, which opens a collector too.</summary>
+    private readonly BatchCollector? _outer;
 
     public BatchCollector(RequestScope scope, NodeClient client, int partSize)
     {
@@ -27,38 +29,34 @@ internal sealed class BatchCollector : IDisposable
         t_open = this;
     }
 
-    public static BatchCollector? OpenFor(RequestScope scope) =>
-        t_open is { } open && open._scope == scope ? open : null;
+    /// <summary>The collector of this request, if its calls are being started on this thread.</summary>
+    public static BatchCollector? OpenFor(RequestScope scope) => t_open?._scope == scope ? t_open : null;
 
-    /// <summary>The member of this group whose part is being filled.</summary>
-    public Member? Filling(Member[] group)
+    /// <summary>The member of this group whose part is being filled, if any.</summary>
+    public Member? MemberBeingFilled(Member[] group)
     {
         for (var i = _parts.Count - 1; i >= 0; i--)
         {
-            if (Array.IndexOf(group, _parts[i].To) >= 0)
+            var part = _parts[i];
+            if (group.Contains(part.To))
             {
-                return _parts[i].Count < _partSize ? _parts[i].To : null;
+                return part.IsFull ? null : part.To;
             }
         }
 
         return null;
     }
 
-    public ValueTask<Reply> Add(in NodeRequest post)
+    public ValueTask<Reply> Add(in NodeRequest request)
     {
-        var at = _parts.Count - 1;
-        while (at >= 0 && _parts[at].To != post.To)
+        var part = LastPartFor(request.To);
+        if (part is null || !part.HasRoomFor(request))
         {
-            at--;
+            part = new UpstreamBatch(request.To, isMerged: false, _partSize);
+            _parts.Add(part);
         }
 
-        if (at < 0 || !_parts[at].HasRoomFor(post))
-        {
-            at = _parts.Count;
-            _parts.Add(new(post.To, merged: false, _partSize));
-        }
-
-        return _parts[at].Add(post);
+        return part.Add(request);
     }
 
     public void Dispose()
@@ -68,5 +66,18 @@ internal sealed class BatchCollector : IDisposable
         {
             _ = part.SendAsync(_client);
         }
+    }
+
+    private UpstreamBatch? LastPartFor(Member member)
+    {
+        for (var i = _parts.Count - 1; i >= 0; i--)
+        {
+            if (_parts[i].To == member)
+            {
+                return _parts[i];
+            }
+        }
+
+        return null;
     }
 }

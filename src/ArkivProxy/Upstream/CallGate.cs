@@ -14,41 +14,54 @@ internal sealed class CallGate(int limit)
 
     public int Limit => limit;
 
+    /// <summary>Fails while others wait, so that a new call cannot pass them.</summary>
     public bool TryEnter() => _waiting.IsEmpty && TryTakeSlot();
 
     /// <summary>Gives false if no slot came in time.</summary>
-    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan max)
+    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan timeout)
     {
         var turn = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         _waiting.Enqueue(turn);
-        LetIn();
-        return await clock.WaitAsync(turn.Task, max) || !turn.TrySetCanceled();
+        AdmitWaiting();
+        if (await clock.WaitAsync(turn.Task, timeout))
+        {
+            return true;
+        }
+
+        // The slot may come between the timeout and this, and is then the caller's after all.
+        var gaveUp = turn.TrySetCanceled();
+        return !gaveUp;
     }
 
     public void Leave()
     {
         Interlocked.Decrement(ref _inside);
-        LetIn();
+        AdmitWaiting();
     }
 
     private bool TryTakeSlot()
     {
-        for (var inside = Volatile.Read(ref _inside); inside < limit; inside = Volatile.Read(ref _inside))
+        while (true)
         {
+            var inside = Volatile.Read(ref _inside);
+            if (inside >= limit)
+            {
+                return false;
+            }
+
             if (Interlocked.CompareExchange(ref _inside, inside + 1, inside) == inside)
             {
                 return true;
             }
         }
-
-        return false;
     }
 
-    private void LetIn()
+    private void AdmitWaiting()
     {
         while (!_waiting.IsEmpty && TryTakeSlot())
         {
-            if (!_waiting.TryDequeue(out var turn) || !turn.TrySetResult())
+            var isHandedOver = _waiting.TryDequeue(out var turn) && turn.TrySetResult();
+            if (!isHandedOver)
             {
                 Interlocked.Decrement(ref _inside);
             }

@@ -16,36 +16,42 @@ internal sealed class CallMerger(NodeClient client, Clock clock)
     private readonly Lane[] _lanes = [.. Enumerable.Range(0, Stripes.Count).Select(_ => new Lane(client, clock))];
 
     /// <summary>The member that this core's next batch is for.</summary>
-    public Member? Filling => _lanes[Stripes.Current].Filling;
+    public Member? MemberBeingFilled => _lanes[Stripes.Current].MemberBeingFilled;
 
-    public ValueTask<Reply> Add(in NodeRequest post, int batchSize) => _lanes[Stripes.Current].Add(post, batchSize);
+    public ValueTask<Reply> Add(in NodeRequest request, int batchSize) =>
+        _lanes[Stripes.Current].Add(request, batchSize);
 
+    /// <summary>One core's batches.</summary>
     private sealed class Lane(NodeClient client, Clock clock)
     {
         private readonly Lock _lock = new();
         private UpstreamBatch? _next;
         private ITimer? _timer;
-        private int _out;
+        private int _batchesOut;
 
-        public Member? Filling => _next?.To;
+        public Member? MemberBeingFilled => _next?.To;
 
-        public ValueTask<Reply> Add(in NodeRequest post, int batchSize)
+        public ValueTask<Reply> Add(in NodeRequest request, int batchSize)
         {
-            UpstreamBatch? displaced,
-                ready = null;
+            UpstreamBatch? displaced = null;
+            UpstreamBatch? ready = null;
             ValueTask<Reply> answer;
             lock (_lock)
             {
-                displaced = _next is { } next && (next.To != post.To || !next.HasRoomFor(post)) ? TakeNext() : null;
-                _next ??= new(post.To, merged: true, batchSize);
-                answer = _next.Add(post);
-                if (_out == 0 || _next.Count >= batchSize)
+                if (_next is not null && (_next.To != request.To || !_next.HasRoomFor(request)))
+                {
+                    displaced = TakeNext();
+                }
+
+                _next ??= new UpstreamBatch(request.To, isMerged: true, batchSize);
+                answer = _next.Add(request);
+                if (_batchesOut == 0 || _next.IsFull)
                 {
                     ready = TakeNext();
                 }
                 else
                 {
-                    _timer ??= clock.After(MaxWait, () => Flush(answered: false));
+                    _timer ??= clock.After(MaxWait, OnTimer);
                 }
             }
 
@@ -54,26 +60,47 @@ internal sealed class CallMerger(NodeClient client, Clock clock)
             return answer;
         }
 
-        private UpstreamBatch? TakeNext()
-        {
-            var batch = _next;
-            (_next, _out) = (null, _out + (batch is null ? 0 : 1));
-            _timer?.Dispose();
-            _timer = null;
-            return batch;
-        }
-
-        private void Flush(bool answered)
+        private void OnTimer()
         {
             UpstreamBatch? ready;
             lock (_lock)
             {
-                ready = !answered || --_out == 0 ? TakeNext() : null;
+                ready = TakeNext();
             }
 
             Send(ready);
         }
 
-        private void Send(UpstreamBatch? batch) => _ = batch?.SendAsync(client, () => Flush(answered: true));
+        private void OnAnswered()
+        {
+            UpstreamBatch? ready = null;
+            lock (_lock)
+            {
+                _batchesOut--;
+                if (_batchesOut == 0)
+                {
+                    ready = TakeNext();
+                }
+            }
+
+            Send(ready);
+        }
+
+        /// <summary>Call it under the lock, and send what it gives outside.</summary>
+        private UpstreamBatch? TakeNext()
+        {
+            var batch = _next;
+            _next = null;
+            _timer?.Dispose();
+            _timer = null;
+            if (batch is not null)
+            {
+                _batchesOut++;
+            }
+
+            return batch;
+        }
+
+        private void Send(UpstreamBatch? batch) => _ = batch?.SendAsync(client, OnAnswered);
     }
 }

@@ -1,5 +1,5 @@
-using System.Globalization;
 using ArkivProxy.Configuration;
+using ArkivProxy.Telemetry;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
@@ -13,106 +13,94 @@ using Yarp.ReverseProxy.Model;
 namespace ArkivProxy.Upstream;
 
 /// <summary>
-/// YARP, without its middleware: each group is a cluster and each backend a destination, and YARP keeps their HTTP
-/// clients, health and balancing policies across reloads. It is never told a URL, so it can never log one.
+/// YARP, without its middleware. It keeps the destinations, HTTP clients, health checks and balancing policies of one
+/// chain across reloads. Its logging goes nowhere, as it would name URLs.
 /// </summary>
 internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, IDisposable
 {
-    private readonly ServiceProvider _services;
     private readonly InMemoryConfigProvider _provider = new([], []);
-    private readonly IDestinationHealthUpdater _health;
+    private readonly ServiceProvider _yarp;
     private TaskCompletionSource? _applied;
 
-    public Clusters()
+    public Clusters(ProcessServices services)
     {
-        var services = new ServiceCollection().AddLogging();
-        services
-            .AddSingleton<IForwarderHttpClientFactory, NodeHttpClientFactory>()
-            .AddSingleton<IConfigChangeListener>(this)
-            .AddSingleton<IProxyConfigProvider>(_provider);
-        services.AddSingleton<ILoadBalancingPolicy, WeightedPolicy>().AddReverseProxy();
-        _services = services.BuildServiceProvider();
+        var yarp = new ServiceCollection().AddLogging();
+        yarp.AddSingleton<IConfigChangeListener>(this);
+        yarp.AddSingleton<IProxyConfigProvider>(_provider);
+        yarp.AddSingleton<IForwarderHttpClientFactory, NodeHttpClientFactory>();
+        yarp.AddSingleton<ILoadBalancingPolicy, WeightedPolicy>();
+        yarp.AddSingleton(parts => new ProbeChecks(parts.GetRequiredService<IDestinationHealthUpdater>(), services));
+        yarp.AddSingleton<IProbingRequestFactory>(parts => parts.GetRequiredService<ProbeChecks>());
+        yarp.AddSingleton<IActiveHealthCheckPolicy>(parts => parts.GetRequiredService<ProbeChecks>());
+        yarp.AddReverseProxy();
+        _yarp = yarp.BuildServiceProvider();
 
         // No cluster is loaded until this is called, even with no routes.
         this.MapReverseProxy();
-        _health = _services.GetRequiredService<IDestinationHealthUpdater>();
     }
 
-    IServiceProvider IEndpointRouteBuilder.ServiceProvider => _services;
+    IServiceProvider IEndpointRouteBuilder.ServiceProvider => _yarp;
 
     ICollection<EndpointDataSource> IEndpointRouteBuilder.DataSources { get; } = [];
 
     public async Task ApplyAsync(ChainConfig config)
     {
-        _applied = new(TaskCreationOptions.RunContinuationsAsynchronously);
-        _provider.Update(
-            [],
-            [
-                .. config.Groups.Select(group => new ClusterConfig
-                {
-                    ClusterId = Id(group.Name),
-                    LoadBalancingPolicy =
-                        group.Weighted ? WeightedPolicy.PolicyName
-                        : group.HasConsensus ? LoadBalancingPolicies.Random
-                        : null,
-                    Metadata = NodeHttpClientFactory.Describe(group, config),
-                    Destinations = config
-                        .Backends.Where(backend => group.Backends.Contains(backend.Name))
-                        .ToDictionary(
-                            backend => Id(backend.Name),
-                            backend => new DestinationConfig
-                            {
-                                Address = "http://backend.invalid/",
-                                Metadata = new Dictionary<string, string>
-                                {
-                                    [WeightedPolicy.WeightKey] = backend.Weight.ToString(CultureInfo.InvariantCulture),
-                                },
-                            }
-                        ),
-                }),
-            ]
-        );
+        _applied = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        _provider.Update([], ClusterConfigs.Of(config));
         await _applied.Task;
+    }
+
+    /// <summary>Ties the backends of the config just applied to their health checks, and runs the new ones at once.</summary>
+    public void StartProbes(IEnumerable<Backend> backends)
+    {
+        var probed = new Dictionary<string, Backend>();
+        foreach (var backend in backends)
+        {
+            backend.ProbeDestination = null;
+            if (backend.Config.Probe is not null)
+            {
+                var id = ClusterConfigs.ProbeIdOf(backend.Name);
+                backend.ProbeDestination = ClusterOf(id).Destinations.Values.Single();
+                probed[id] = backend;
+            }
+        }
+
+        var added = _yarp.GetRequiredService<ProbeChecks>().SetTargets(probed);
+        _ = _yarp.GetRequiredService<IActiveHealthCheckMonitor>().CheckHealthAsync(added.ConvertAll(ClusterOf));
     }
 
     /// <summary>Gives <paramref name="known"/> itself if it still stands for the same backend and destination.</summary>
     public Member MemberOf(string group, Backend backend, Member? known)
     {
-        _services.GetRequiredService<IProxyStateLookup>().TryGetCluster(Id(group), out var cluster);
-        var destination = cluster!.Destinations[Id(backend.Name)];
-        return known?.Backend == backend && known.Destination == destination
-            ? known
-            : new(group, backend, cluster, destination);
+        var cluster = ClusterOf(ClusterConfigs.IdOf(group));
+        var destination = cluster.Destinations[ClusterConfigs.IdOf(backend.Name)];
+        if (known?.Backend == backend && known.Destination == destination)
+        {
+            return known;
+        }
+
+        return new Member(group, backend, cluster, destination);
     }
 
-    /// <summary>Null if the backends are tried in the file's order.</summary>
-    public ILoadBalancingPolicy? PolicyOf(Member member) =>
-        _services
-            .GetServices<ILoadBalancingPolicy>()
-            .FirstOrDefault(policy => policy.Name == member.Cluster.Model.Config.LoadBalancingPolicy);
-
-    public void SetPreferred(Member member, bool preferred)
+    public Balancer BalancerOf(string group)
     {
-        if (member.IsPreferred != preferred)
-        {
-            _health.SetActive(
-                member.Cluster,
-                [new(member.Destination, preferred ? DestinationHealth.Healthy : DestinationHealth.Unhealthy)]
-            );
-        }
+        var cluster = ClusterOf(ClusterConfigs.IdOf(group));
+        var name = cluster.Model.Config.LoadBalancingPolicy;
+        var policy = _yarp.GetServices<ILoadBalancingPolicy>().FirstOrDefault(policy => policy.Name == name);
+        return new Balancer(cluster, policy);
     }
 
     public void Dispose()
     {
-        foreach (var cluster in _services.GetRequiredService<IProxyStateLookup>().GetClusters())
+        foreach (var cluster in _yarp.GetRequiredService<IProxyStateLookup>().GetClusters())
         {
             cluster.Model.HttpClient.Dispose();
         }
 
-        _services.Dispose();
+        _yarp.Dispose();
     }
 
-    IApplicationBuilder IEndpointRouteBuilder.CreateApplicationBuilder() => new ApplicationBuilder(_services);
+    IApplicationBuilder IEndpointRouteBuilder.CreateApplicationBuilder() => new ApplicationBuilder(_yarp);
 
     void IConfigChangeListener.ConfigurationLoaded(IReadOnlyList<IProxyConfig> proxyConfigs) { }
 
@@ -127,6 +115,9 @@ internal sealed class Clusters : IConfigChangeListener, IEndpointRouteBuilder, I
         Exception exception
     ) => _applied?.TrySetException(exception);
 
-    /// <summary>YARP's ids ignore letter case and cannot be empty; the file's names do not, and can.</summary>
-    private static string Id(string name) => "_" + Convert.ToHexString(System.Text.Encoding.UTF8.GetBytes(name));
+    private ClusterState ClusterOf(string id)
+    {
+        _yarp.GetRequiredService<IProxyStateLookup>().TryGetCluster(id, out var cluster);
+        return cluster!;
+    }
 }

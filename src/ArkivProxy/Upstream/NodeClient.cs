@@ -1,260 +1,263 @@
-using System.IO.Compression;
+using System.Net;
+using System.Net.Sockets;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Upstream;
 
-/// <summary>Makes one HTTP request to a node, through its cluster's invoker. It never throws: a failure is a reply with a <see cref="Fault"/>.</summary>
-internal sealed class NodeClient(ProcessServices services)
+/// <summary>
+/// Makes one HTTP request to a node, through its cluster's invoker. It never throws: a failure is a reply with a
+/// <see cref="Fault"/>.
+/// </summary>
+internal sealed class NodeClient
 {
-    public static readonly Reply Unreached = RpcErrors.NoBackend with { Fault = Fault.Unreached };
-    public static readonly Reply Broken = RpcErrors.NoBackend with { Fault = Fault.Broken };
-    public static readonly Reply TimedOut = RpcErrors.NoBackend with { Fault = Fault.TimedOut };
-    public static readonly Reply BatchFailed = RpcErrors.NoBackend with { Fault = Fault.BatchFailed };
+    private static readonly Reply PollHeldBack = AttemptRecorder.ForPoll(
+        NodeFailures.Throttled,
+        "it has asked for a pause",
+        (int)HttpStatusCode.TooManyRequests
+    );
 
-    [ThreadStatic]
-    private static List<Envelope>? t_answers;
+    private readonly ProcessServices _services;
+    private readonly AttemptRecorder _recorder;
+    private readonly AnswerReader _reader;
 
+    /// <summary>Polls must go on whatever clients hold, or a flood would evict every node.</summary>
+    private readonly BufferBudget _pollBuffers = new() { Limit = long.MaxValue };
+
+    public NodeClient(ProcessServices services)
+    {
+        _services = services;
+        _recorder = new AttemptRecorder(services);
+        _reader = new AnswerReader(_recorder, services.Clock);
+    }
+
+    /// <summary>Null unless <c>max_concurrent_rpcs</c> is set.</summary>
     public CallGate? Gate { get; set; }
 
-    /// <summary>For a batch, the reply is <see cref="Reply.Null"/> if it took its answers, else what befell all of its calls.</summary>
-    public async ValueTask<Reply> SendAsync(NodeRequest post)
+    /// <summary>For a batch, gives <see cref="Reply.Null"/> if it took its answers, else what befell all its calls.</summary>
+    public ValueTask<Reply> SendAsync(in NodeRequest request)
     {
-        var gate = post.IsPoll ? null : Gate;
-        if (gate?.TryEnter() == false && await QueueAsync(gate, post) is { } refusal)
+        var pacer = request.To.Backend.Pacer;
+        if (request.IsPoll)
         {
-            return refusal;
+            if (pacer.IsThrottled)
+            {
+                return new ValueTask<Reply>(PollHeldBack);
+            }
+
+            pacer.ChargePoll();
+            return ExchangeAsync(request, gate: null);
         }
 
-        var (backend, start) = (post.To.Backend, services.Clock.Now);
-        var allowed = post.Timeout ?? backend.Config.Timeout;
-        var cutShort = post.Deadline - start < allowed;
-        using var timeout = services.Clock.Timeout(cutShort ? post.Deadline!.Value - start : allowed);
-        var body = new BodyBuffer(services.Buffers, backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
+        var gate = Gate;
+        var needsTurn = !request.IsBooked && pacer.IsActive;
+        if (needsTurn || gate?.TryEnter() == false)
+        {
+            return QueueAsync(request, gate, needsTurn);
+        }
+
+        return ExchangeAsync(request, gate);
+    }
+
+    /// <summary>The node closed a connection before a byte of its answer, as it does with one that has been idle.</summary>
+    private static bool IsClosedConnection(HttpRequestException error)
+    {
+        if (error.HttpRequestError == HttpRequestError.ResponseEnded)
+        {
+            return true;
+        }
+
+        return error is { HttpRequestError: HttpRequestError.Unknown, InnerException: IOException }
+            && error.GetBaseException() is SocketException;
+    }
+
+    private static bool IsUnreached(Exception error) =>
+        error
+            is HttpRequestException
+            {
+                HttpRequestError: HttpRequestError.ConnectionError
+                    or HttpRequestError.NameResolutionError
+                    or HttpRequestError.SecureConnectionError,
+            };
+
+    private static Task<HttpResponseMessage> PostAsync(
+        in NodeRequest request,
+        Uri url,
+        ConnectionKind connection,
+        CancellationToken cancel
+    ) => request.To.HttpClient.SendAsync(NodeHttpRequest.Post(request, url, connection), cancel);
+
+    private static async Task<HttpResponseMessage> FollowRedirectsAsync(
+        NodeRequest request,
+        Uri url,
+        HttpResponseMessage response,
+        CancellationToken cancel
+    )
+    {
+        var isPermanent = true;
+        for (var hops = 0; hops < Redirects.MaxHops && Redirects.TargetOf(response, url) is { } target; hops++)
+        {
+            isPermanent &= response.StatusCode == HttpStatusCode.PermanentRedirect;
+            response.Dispose();
+            url = target;
+            response = await PostAsync(request, url, ConnectionKind.Pooled, cancel);
+        }
+
+        if (isPermanent && response.IsSuccessStatusCode)
+        {
+            request.To.Backend.Traits.MovedTo = url;
+        }
+
+        return response;
+    }
+
+    /// <summary>Waits for the backend's budget, and then for a place under <c>max_concurrent_rpcs</c>.</summary>
+    private async ValueTask<Reply> QueueAsync(NodeRequest request, CallGate? gate, bool needsTurn)
+    {
+        var clock = _services.Clock;
+        var deadline = request.Deadline ?? clock.Now + request.To.Backend.Config.Timeout;
+        if (needsTurn)
+        {
+            var pacer = request.To.Backend.Pacer;
+            if (pacer.TryBook(deadline - clock.Now) is not { } wait)
+            {
+                return NodeFailures.Throttled;
+            }
+
+            await pacer.WaitAsync(wait, deadline);
+        }
+
+        if (gate is not null && !gate.TryEnter() && !await gate.WaitAsync(clock, deadline - clock.Now))
+        {
+            _services.Metrics.Shed.Add(new LabelSet(request.To.Label));
+            return RpcErrors.Overloaded;
+        }
+
+        if (request is { Deadline: not null, For.IsAbandoned: true })
+        {
+            gate?.Leave();
+            return RpcErrors.Canceled;
+        }
+
+        return await ExchangeAsync(request, gate);
+    }
+
+    /// <param name="gate">Has been entered, and is left here.</param>
+    private async ValueTask<Reply> ExchangeAsync(NodeRequest request, CallGate? gate)
+    {
+        var backend = request.To.Backend;
+        var start = _services.Clock.Now;
+        var timeout = request.Timeout ?? backend.Config.Timeout;
+        var endsWithCaller = request.Deadline - start < timeout;
+        var slot = backend.InFlight.Enter(
+            endsWithCaller ? request.Deadline!.Value - start : timeout,
+            request.IsPoll,
+            isRepeatable: !request.IsUnrepeatable
+        );
+        HttpResponseMessage? response = null;
+        LargeBuffer? held = null;
         try
         {
-            if (backend.Config.RpcUrl is null)
+            if (RefusalToSend(request) is { } refusal)
             {
-                return Fail(post, Unreached, "its rpc_url is not a URL");
+                return refusal;
             }
 
-            using var response = await post.To.Cluster.Model.HttpClient.SendAsync(Request(post), timeout.Token);
-            var status = (int)response.StatusCode;
-            services.Metrics.BackendCodes.Add(
-                new(
-                    post.For?.Client.Auth ?? Label.None,
-                    backend.Label,
-                    post.Method,
-                    Label.Status(status),
-                    Batched(post)
-                )
-            );
-            if (status != 200 && !backend.Config.AllowedStatusCodes.Contains(status))
+            var url = backend.Traits.MovedTo ?? backend.Config.RpcUrl!;
+            var wasResent = false;
+            try
             {
-                return Fail(post, Broken, $"HTTP {status}", status);
+                response = await PostAsync(request, url, ConnectionKind.Pooled, slot.Source.Token);
+            }
+            catch (HttpRequestException error) when (!request.IsUnrepeatable && IsClosedConnection(error))
+            {
+                wasResent = true;
+                response = await PostAsync(request, url, ConnectionKind.Fresh, slot.Source.Token);
             }
 
-            var stream = response.Content.ReadAsStream(timeout.Token);
-            var headers = response.Content.Headers.NonValidated;
-            var gzipped =
-                headers.TryGetValues("Content-Encoding", out var encoding)
-                && encoding.ToString().Contains("gzip", StringComparison.OrdinalIgnoreCase);
-            Reply? error;
-            if (
-                !gzipped
-                && headers.TryGetValues("Content-Length", out var declared)
-                && long.TryParse(declared.ToString(), out var length)
-            )
+            if (Redirects.IsRedirect((int)response.StatusCode))
             {
-                for (error = body.Reserve(length); error is null && body.Length < length; )
-                {
-                    var count = await stream.ReadAsync(body.Free, timeout.Token);
-                    error = count > 0 ? body.Advance(count) : throw new EndOfStreamException();
-                }
-            }
-            else
-            {
-                await using var content = gzipped ? new GZipStream(stream, CompressionMode.Decompress) : stream;
-                (body, error) = await BodyBuffer.ReadAsync(content, body, timeout.Token);
+                response = await FollowRedirectsAsync(request, url, response, slot.Source.Token);
             }
 
+            _recorder.RecordStatus(request, (int)response.StatusCode);
+            var (body, unread) = await ResponseBodies.ReadAsync(response, BufferFor(request), slot.Source.Token);
+            held = body.Large;
             if (body.Length > Offload.ScanBytes)
             {
                 await Offload.ToThreadPool();
             }
 
-            return error ?? Read(post, body, status, services.Clock.Now - start);
+            // An error page that is too large to read is still known by its status.
+            if (unread is not null && response.IsSuccessStatusCode)
+            {
+                return unread;
+            }
+
+            return _reader.Read(
+                request,
+                new NodeAnswer(response, body.Body, held, _services.Clock.Now - start, wasResent)
+            );
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            return timeout.IsCancellationRequested && cutShort
-                ? TimedOut
-                : Fail(post, Classify(error, backend, timeout.IsCancellationRequested), NetworkErrors.Describe(error));
+            return FailureOf(request, error, slot, endsWithCaller);
         }
         finally
         {
-            body.Large?.Release();
+            response?.Dispose();
+            held?.Release();
+            backend.InFlight.Leave(slot);
             gate?.Leave();
         }
     }
 
-    /// <summary>One answer as a reply, or null if it is no JSON-RPC answer.</summary>
-    public static Reply? ToReply(in Envelope answer, Member from, int status, LargeBuffer? buffer) =>
-        answer.Error.IsObject && (answer.Error["code"u8].Integer is not null || answer.Error["message"u8].IsString)
-            ? new(answer.Error, IsError: true, status) { ReplySource = from, Buffer = buffer }
-        : answer.Error.IsNullOrAbsent && !answer.Result.IsAbsent && status == 200
-            ? new(answer.Result) { ReplySource = from, Buffer = buffer }
-        : null;
-
-    private static Label Batched(in NodeRequest post) => post.Batch is null ? Label.False : Label.True;
-
-    private static Reply Classify(Exception error, Backend backend, bool timedOut)
+    /// <summary>A call may have waited since its node was picked, so this is asked at the last moment.</summary>
+    private Reply? RefusalToSend(in NodeRequest request)
     {
-        if (timedOut)
+        var backend = request.To.Backend;
+        if (backend.Config.RpcUrl is null)
         {
-            return TimedOut;
+            return _recorder.RecordFailure(request, NodeFailures.Unreached, "its rpc_url is not a URL");
         }
 
-        backend.Disconnected();
-        return
-            error
-                is HttpRequestException
-                {
-                    HttpRequestError: HttpRequestError.ConnectionError
-                        or HttpRequestError.NameResolutionError
-                        or HttpRequestError.SecureConnectionError
-                }
-            ? Unreached
-            : Broken;
+        if (request.IsPoll)
+        {
+            return null;
+        }
+
+        if (backend.IsDrained)
+        {
+            return NodeFailures.Unreached;
+        }
+
+        return backend.IsThrottled && !request.IsUnrepeatable ? NodeFailures.Throttled : null;
     }
 
-    private static HttpRequestMessage Request(in NodeRequest post)
+    private BodyBuffer BufferFor(in NodeRequest request)
     {
-        var backend = post.To.Backend;
-        var content = new ByteArrayContent(post.Body);
-        content.Headers.TryAddWithoutValidation("Content-Type", "application/json");
-        var request = new HttpRequestMessage(HttpMethod.Post, backend.Config.RpcUrl) { Content = content };
-        Add("Accept-Encoding", post.AcceptsGzip ? "gzip" : null);
-        Add("X-Forwarded-For", post.For?.Client.ForwardedFor(backend.Config.StripTrailingXff));
-        Add("X-Optimism-Signature", post.For?.Client.Signature);
-        Add("traceparent", post.TraceParent);
-        foreach (var (name, value) in backend.Headers)
-        {
-            // The file's headers win. HTTP keeps those that describe the body apart from the rest.
-            System.Net.Http.Headers.HttpHeaders owner = name.StartsWith("Content-", StringComparison.OrdinalIgnoreCase)
-                ? content.Headers
-                : request.Headers;
-            if (owner.NonValidated.Contains(name))
-            {
-                owner.Remove(name);
-            }
-
-            owner.TryAddWithoutValidation(name, value);
-        }
-
-        if (backend.Config.Tls is { } tls)
-        {
-            request.Options.Set(NodeHttpClientFactory.TlsOption, tls);
-        }
-
-        return request;
-
-        void Add(string name, string? value)
-        {
-            if (value is not null)
-            {
-                request.Headers.TryAddWithoutValidation(name, value);
-            }
-        }
+        var budget = request.IsPoll ? _pollBuffers : request.For?.Buffers ?? _services.Buffers;
+        return new BodyBuffer(budget, request.To.Backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
     }
 
-    private async ValueTask<Reply?> QueueAsync(CallGate gate, NodeRequest post)
+    private Reply FailureOf(in NodeRequest request, Exception error, RequestsInFlight.Slot slot, bool endsWithCaller)
     {
-        if (!await gate.WaitAsync(services.Clock, post.Deadline - services.Clock.Now ?? post.To.Backend.Config.Timeout))
+        if (slot.WasInterrupted)
         {
-            services.Metrics.Shed.Add(new(post.To.Label));
-            return RpcErrors.Overloaded;
+            return NodeFailures.Interrupted;
         }
 
-        if (post is { Deadline: not null, For.IsAbandoned: true })
+        if (slot.Source.IsCancellationRequested)
         {
-            gate.Leave();
-            return RpcErrors.Canceled;
+            // A node that was given less than its own timeout is not to blame.
+            return endsWithCaller
+                ? NodeFailures.TimedOut
+                : _recorder.RecordFailure(request, NodeFailures.TimedOut, "no answer in time");
         }
 
-        return null;
-    }
-
-    private Reply Read(in NodeRequest post, in BodyBuffer body, int status, TimeSpan took)
-    {
-        var answers = t_answers ??= [];
-        Reply? reply = null;
-        if (
-            Envelope.TryReadAnswer(body.Body, post.Batch?.Count ?? 1, answers, out var isBatch)
-            && isBatch == post.Batch is not null
-        )
-        {
-            reply = post.Batch is { } batch
-                ? (batch.TryTake(answers, status, body.Large) ? Reply.Null : null)
-                : ReadLone(post, answers[0], status, body.Large);
-        }
-
-        answers.Clear();
-        if (reply is null)
-        {
-            // A node refuses a body above its own limit in plain text. That is the caller's doing, and costs the node nothing.
-            return status == 413
-                ? (post.Batch is null ? RpcErrors.BodyTooLarge : BatchFailed)
-                : Fail(
-                    post,
-                    post.Batch is null ? Broken : BatchFailed,
-                    status == 200 ? "its answer is not the JSON-RPC that was asked for" : $"HTTP {status}",
-                    status
-                );
-        }
-
-        services.Metrics.BackendDuration.Observe(new(post.To.Label, post.Method, Batched(post)), took);
-        if (!post.IsPoll)
-        {
-            post.To.Backend.Traffic.RecordAnswer(took);
-        }
-
-        return reply;
-    }
-
-    private static Reply? ReadLone(in NodeRequest post, in Envelope answer, int status, LargeBuffer? buffer)
-    {
-        // A node that could not read the request has no id to repeat.
-        var isOurs =
-            (post.Id.IsAbsent ? answer.Id.Span.SequenceEqual(CallBody.Id) : CallBody.IsSameId(answer.Id, post.Id))
-            || (answer.Id.IsNullOrAbsent && answer.Error.IsObject);
-        var reply = isOurs ? ToReply(answer, post.To, status, buffer) : null;
-        if (post.For is { } exchange)
-        {
-            exchange.Hold(buffer);
-        }
-        else
-        {
-            buffer?.NeverReuse();
-        }
-
-        return reply;
-    }
-
-    private Reply Fail(in NodeRequest post, Reply fault, string cause, int status = 0)
-    {
-        var backend = post.To.Backend;
-        services.Log.AttemptFailed(backend.Name, post.Method.Text, cause);
-        if (post.IsPoll)
-        {
-            return Reply.Error(fault.ErrorCode, cause, status) with { Fault = fault.Fault };
-        }
-
-        backend.Traffic.RecordFailure(fault.Fault == Fault.TimedOut);
-        services.Metrics.Errors.Add(
-            new(post.For?.Client.Auth ?? Label.None, backend.Label, post.Method, Label.ErrorCode(-1))
-        );
-        return fault;
+        request.To.Backend.Disconnected();
+        var failure = IsUnreached(error) ? NodeFailures.Unreached : NodeFailures.Broken;
+        return _recorder.RecordFailure(request, failure, NetworkErrors.Describe(error));
     }
 }

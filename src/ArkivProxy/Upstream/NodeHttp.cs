@@ -6,6 +6,9 @@ namespace ArkivProxy.Upstream;
 /// <summary>How every outgoing HTTP connection is set up.</summary>
 internal static class NodeHttp
 {
+    /// <summary>Some providers' firewalls refuse a request without one.</summary>
+    public const string UserAgent = "arkiv-proxy";
+
     public static SocketsHttpHandler CreateHandler(TlsConfig? tls) =>
         new()
         {

@@ -23,9 +23,16 @@ internal readonly record struct NodeRequest(Member To, byte[] Body, Label Method
     public TimeSpan? Timeout { get; init; }
 
     /// <summary>go-ethereum gzips every answer if asked, which costs both sides more than it saves on a small one.</summary>
-    public bool AcceptsGzip { get; init; }
+    public bool MayBeLarge { get; init; }
+
+    /// <summary>The node must never get it twice, whatever befalls the connection.</summary>
+    public bool IsUnrepeatable { get; init; }
+
+    /// <summary>It has had its turn from the backend's <see cref="CallPacer"/>.</summary>
+    public bool IsBooked { get; init; }
 
     public string? TraceParent { get; init; }
 
+    /// <summary>A request of the proxy's own, such as a poll or a probe.</summary>
     public bool IsPoll => For is null && Batch is null;
 }

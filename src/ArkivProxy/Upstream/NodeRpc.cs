@@ -21,25 +21,42 @@ internal sealed class NodeRpc(NodeClient client, Member member, TimeSpan? timeou
     /// <summary>A node's error is an answer like any other here, so it travels as the result and throws nothing.</summary>
     public override async Task<RpcResponseMessage> SendAsync(RpcRequestMessage rpcRequestMessage, string? route = null)
     {
-        var parameters = ((object[])rpcRequestMessage.RawParameters).Select(value =>
-            value switch
-            {
-                string text => JsonBuilder.Quote(text),
-                bool flag => flag ? "true" : "false",
-                _ => value.ToString(),
-            }
-        );
-        var body = CallBody.Of(
-            CallBody.Opening(rpcRequestMessage.Method),
-            Json.From($"[{string.Join(',', parameters)}]")
-        );
-        var reply = await client.SendAsync(new(member, body, Label.Of(rpcRequestMessage.Method)) { Timeout = Timeout });
+        var method = rpcRequestMessage.Method;
+        var body = CallBody.Of(CallBody.Opening(method), Write((object[])rpcRequestMessage.RawParameters));
+        var reply = await client.SendAsync(new NodeRequest(member, body, Label.Of(method)) { Timeout = Timeout });
+
+        // What pollers do with an answer takes locks, which must not hold up a thread that serves sockets.
         await Offload.ToThreadPool();
-        return new(rpcRequestMessage.Id, reply);
+        return new RpcResponseMessage(rpcRequestMessage.Id, reply);
     }
 
     public override T DecodeResult<T>(RpcResponseMessage rpcResponseMessage) => (T)rpcResponseMessage.Result;
 
     protected override Task<RpcResponseMessage[]> SendAsync(RpcRequestMessage[] requests) =>
         Task.WhenAll(requests.Select(request => SendAsync(request)));
+
+    private static Json Write(object[] parameters)
+    {
+        var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
+        json.Raw('[');
+        foreach (var parameter in parameters)
+        {
+            json.Next();
+            switch (parameter)
+            {
+                case string text:
+                    json.String(text);
+                    break;
+                case bool flag:
+                    json.Raw(flag ? "true"u8 : "false"u8);
+                    break;
+                default:
+                    json.Raw(((Json)parameter).Span);
+                    break;
+            }
+        }
+
+        json.Raw(']');
+        return json.ToJson();
+    }
 }

@@ -9,9 +9,26 @@ internal sealed class NodeTraits
     /// <summary>Whether it reads state by block hash (EIP-1898), for each method where that is known.</summary>
     public ConcurrentDictionary<Label, bool> TakesBlockHash { get; } = new();
 
+    /// <summary>It has refused a read of the head's state, as a node does that keeps only its tip and has moved on.</summary>
+    public bool KeepsOnlyTip { get; set; }
+
     /// <summary>The most blocks that one <c>eth_getLogs</c> may span.</summary>
     public long LogRangeCap { get; set; } = long.MaxValue;
 
     /// <summary>Arkiv's op-geth: a range that ends in <c>latest</c> has no cap.</summary>
     public bool CapsOnlyNumberedRanges { get; set; }
+
+    /// <summary>The most calls that it is sent in one batch.</summary>
+    public int MaxBatchSize { get; set; } = int.MaxValue;
+
+    /// <summary>Where its <c>rpc_url</c> has moved for good, by HTTP 308.</summary>
+    public Uri? MovedTo { get; set; }
+
+    /// <summary>An operator or a provider may change these without a restart that the proxy would notice.</summary>
+    public void ForgetLimits()
+    {
+        LogRangeCap = long.MaxValue;
+        MaxBatchSize = int.MaxValue;
+        MovedTo = null;
+    }
 }

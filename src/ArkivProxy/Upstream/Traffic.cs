@@ -5,33 +5,47 @@ namespace ArkivProxy.Upstream;
 /// <summary>Running totals of a backend's HTTP requests for clients.</summary>
 internal sealed class Traffic
 {
-    private const int Answered = 0,
-        Failed = 1,
-        TimedOut = 2,
-        AnswerTicks = 3;
+    private const int AnsweredCell = 0;
+    private const int FailedCell = 1;
+    private const int TimedOutCell = 2;
+    private const int AnswerTicksCell = 3;
 
-    private readonly StripedCells _counters = new(4);
+    private readonly StripedCells _cells = new(width: 4);
 
     public Totals Now =>
-        new(_counters[Answered], _counters[Failed], _counters[TimedOut], TimeSpan.FromTicks(_counters[AnswerTicks]));
+        new(
+            _cells[AnsweredCell],
+            _cells[FailedCell],
+            _cells[TimedOutCell],
+            TimeSpan.FromTicks(_cells[AnswerTicksCell])
+        );
 
     public void RecordAnswer(TimeSpan took)
     {
-        _counters.Add(Answered);
-        _counters.Add(AnswerTicks, took.Ticks);
+        _cells.Add(AnsweredCell);
+        _cells.Add(AnswerTicksCell, took.Ticks);
     }
 
-    public void RecordFailure(bool timedOut) => _counters.Add(timedOut ? TimedOut : Failed);
+    public void RecordFailure(bool timedOut) => _cells.Add(timedOut ? TimedOutCell : FailedCell);
 
     public readonly record struct Totals(long Answered, long Failed, long TimedOut, TimeSpan AnswerTime)
     {
-        public TimeSpan Latency => Answered == 0 ? default : AnswerTime / Answered;
+        // One failure, or a handful of requests, says nothing yet.
+        private const int MinErrors = 2;
+        private const int MinRequests = 10;
 
-        /// <summary>One failure, or a handful of requests, says nothing yet.</summary>
+        public TimeSpan Latency => Answered == 0 ? TimeSpan.Zero : AnswerTime / Answered;
+
         public double ErrorRate(bool countTimeouts)
         {
-            var errors = Failed + (countTimeouts ? TimedOut : 0);
-            return errors < 2 || errors + Answered < 10 ? 0 : (double)errors / (errors + Answered);
+            var errors = countTimeouts ? Failed + TimedOut : Failed;
+            var requests = errors + Answered;
+            if (errors < MinErrors || requests < MinRequests)
+            {
+                return 0;
+            }
+
+            return (double)errors / requests;
         }
 
         public Totals Since(Totals then) =>

@@ -5,131 +5,177 @@ using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
-/// <summary>Calls that go to one node in one request. Each is numbered afresh, so clients' ids cannot clash or cross.</summary>
-/// <param name="merged">The calls are of different clients, so the request names none of them.</param>
-internal sealed class UpstreamBatch(Member to, bool merged, int capacity)
+/// <summary>Calls that go to one node in one request. Each is numbered afresh, so clients' ids cannot clash.</summary>
+/// <param name="isMerged">The calls are of different clients, so the request names none of them.</param>
+/// <param name="maxCalls">The config's bound; the node may be known to take fewer.</param>
+internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
 {
     /// <summary>Well under the 5 MiB that go-ethereum takes, so that batching never makes a request too large.</summary>
-    private const int FullBytes = 1 << 20;
+    private const int MaxBytes = 1 << 20;
 
-    private readonly List<Ticket> _tickets = new(Math.Min(capacity, 32));
+    /// <summary>A call's own id gives way to at most this many digits, and a comma.</summary>
+    private const int MaxIdBytes = 24;
+
+    private const int MaxStackBytes = 16 << 10;
+
+    private readonly int _capacity = Math.Min(maxCalls, to.Backend.Traits.MaxBatchSize);
+    private readonly List<Ticket> _tickets = new(Math.Min(maxCalls, 32));
     private int _bytes;
 
     public Member To => to;
 
     public int Count => _tickets.Count;
 
-    /// <summary>A signed request keeps its ids, which must then differ within one batch.</summary>
-    public bool HasRoomFor(in NodeRequest post)
+    public bool IsFull => _tickets.Count >= _capacity;
+
+    public bool HasRoomFor(in NodeRequest request)
     {
-        var id = post.Id;
-        return _tickets.Count < capacity && _bytes + post.Body.Length < FullBytes && (id.IsAbsent || IndexOf(id) < 0);
+        // A signed request keeps its ids, which must then differ within one batch.
+        var hasFreeId = request.Id.IsAbsent || IndexOf(request.Id) < 0;
+        return !IsFull && _bytes + request.Body.Length < MaxBytes && hasFreeId;
     }
 
-    public ValueTask<Reply> Add(in NodeRequest post)
+    public ValueTask<Reply> Add(in NodeRequest request)
     {
-        var ticket = new Ticket(post);
+        var ticket = new Ticket(request);
         _tickets.Add(ticket);
-        _bytes += post.Body.Length + post.Id.Bytes.Length;
-        return new(ticket, 0);
+        _bytes += request.Body.Length + request.Id.Bytes.Length;
+        return new ValueTask<Reply>(ticket, token: 0);
     }
 
-    /// <param name="answered">Runs before the callers go on.</param>
-    public async Task SendAsync(NodeClient client, Action? answered = null)
+    /// <param name="onAnswered">Runs before the callers go on.</param>
+    public async Task SendAsync(NodeClient client, Action? onAnswered = null)
     {
         var outcome = RpcErrors.Internal;
         try
         {
-            outcome = await client.SendAsync(_tickets.Count == 1 ? _tickets[0].NodeRequest : Combine());
+            outcome = await client.SendAsync(_tickets.Count == 1 ? _tickets[0].Request : Combine());
         }
         finally
         {
-            answered?.Invoke();
-            var shared = merged && _tickets.Count > 1 && outcome.Fault != Fault.Unreached;
+            onAnswered?.Invoke();
             foreach (var ticket in _tickets)
             {
-                ticket.Complete(
-                    shared && (ticket.Answer is null || NodeErrors.IsBatchLimit(ticket.Answer))
-                        ? NodeClient.BatchFailed
-                        : ticket.Answer ?? outcome
-                );
+                ticket.Complete(ReplyFor(ticket, outcome));
             }
         }
     }
 
     /// <summary>Takes the node's answers, in any order, if there is exactly one for each call.</summary>
-    public bool TryTake(List<Envelope> answers, int status, LargeBuffer? buffer)
+    public bool TryTake(List<Envelope> messages, in NodeAnswer answer)
     {
-        var complete = answers.Count == _tickets.Count;
-        for (var i = 0; complete && i < answers.Count; i++)
+        var isComplete = messages.Count == _tickets.Count;
+        for (var i = 0; isComplete && i < messages.Count; i++)
         {
-            var index = _tickets[0].NodeRequest.Id.IsAbsent ? answers[i].Id.Integer - 1 ?? -1 : IndexOf(answers[i].Id);
-            complete =
-                index >= 0
-                && index < _tickets.Count
-                && _tickets[(int)index].Answer is null
-                && (
-                    _tickets[(int)index].Answer = NodeClient.ToReply(
-                        answers[i],
-                        to,
-                        answers[i].Error.IsObject ? status : 200,
-                        buffer
-                    )
-                )
-                    is not null;
+            isComplete = TryTakeOne(messages[i], answer);
         }
 
         foreach (var ticket in _tickets)
         {
-            ticket.Answer = complete ? ticket.Answer : null;
-            ticket.NodeRequest.For!.Hold(buffer);
-        }
-
-        return complete;
-    }
-
-    private int IndexOf(Json id) => _tickets.FindIndex(ticket => CallBody.IsSameId(ticket.NodeRequest.Id, id));
-
-    private NodeRequest Combine()
-    {
-        // A call's own id gives way to at most 20 digits and a comma.
-        var size = _bytes + 24 * _tickets.Count;
-        var body = new JsonBuilder(size <= 16 << 10 ? stackalloc byte[size] : new byte[size]);
-        var (gzip, deadline) = (false, TimeSpan.Zero);
-        body.Raw('[');
-        for (var i = 0; i < _tickets.Count; i++)
-        {
-            ref readonly var post = ref _tickets[i].NodeRequest;
-            (gzip, deadline) = (gzip || post.AcceptsGzip, Clock.Max(deadline, post.Deadline.GetValueOrDefault()));
-            body.Next();
-            if (post.Id.IsAbsent)
+            if (isComplete)
             {
-                body.Raw(CallBody.BeforeId(post.Body));
-                body.Integer(i + 1);
-                body.Raw('}');
+                ticket.Request.For!.Hold(answer.Buffer);
             }
             else
             {
-                body.Raw(post.Body);
+                ticket.Answer = null;
             }
         }
 
-        body.Raw(']');
-        var first = _tickets[0].NodeRequest;
-        return new(to, body.ToArray(), Label.Batch)
+        return isComplete;
+    }
+
+    private bool TryTakeOne(in Envelope message, in NodeAnswer answer)
+    {
+        var keepsOwnIds = !_tickets[0].Request.Id.IsAbsent;
+        var index = keepsOwnIds ? IndexOf(message.Id) : (message.Id.Integer ?? 0) - 1;
+        if (index < 0 || index >= _tickets.Count || _tickets[(int)index].Answer is not null)
         {
-            For = merged ? null : first.For,
-            TraceParent = merged ? null : first.TraceParent,
+            return false;
+        }
+
+        var reply = AnswerReader.ToReply(message, to, answer);
+        _tickets[(int)index].Answer = reply;
+        return reply is not null;
+    }
+
+    private Reply ReplyFor(Ticket ticket, Reply outcome)
+    {
+        if (_tickets.Count == 1)
+        {
+            return outcome;
+        }
+
+        // The batch as a whole ran out of time or room at the node, so this call must be retried alone.
+        if (ticket.Answer is { } answer)
+        {
+            return NodeErrors.IsBatchLimit(answer) ? NodeFailures.BatchFailed : answer;
+        }
+
+        // Another client's call may be what broke the request, or made its answer too large.
+        var befellTheNode = outcome.Fault is Fault.Unreached or Fault.Throttled or Fault.Interrupted;
+        return isMerged && !befellTheNode ? NodeFailures.BatchFailed : outcome;
+    }
+
+    private int IndexOf(Json id) => _tickets.FindIndex(ticket => CallBody.IsSameId(ticket.Request.Id, id));
+
+    private NodeRequest Combine()
+    {
+        var deadline = TimeSpan.Zero;
+        var timeout = TimeSpan.Zero;
+        var mayBeLarge = false;
+        var isUnrepeatable = false;
+        foreach (var ticket in _tickets)
+        {
+            deadline = Clock.Max(deadline, ticket.Request.Deadline.GetValueOrDefault());
+            timeout = Clock.Max(timeout, ticket.Request.Timeout ?? to.Backend.Config.Timeout);
+            mayBeLarge |= ticket.Request.MayBeLarge;
+            isUnrepeatable |= ticket.Request.IsUnrepeatable;
+        }
+
+        var first = _tickets[0].Request;
+        return new NodeRequest(to, CombineBodies(), Label.Batch)
+        {
+            For = isMerged ? null : first.For,
+            TraceParent = isMerged ? null : first.TraceParent,
             Batch = this,
             Deadline = deadline,
-            AcceptsGzip = gzip,
+            Timeout = timeout,
+            MayBeLarge = mayBeLarge,
+            IsUnrepeatable = isUnrepeatable,
+            IsBooked = true,
         };
     }
 
-    private sealed class Ticket(NodeRequest post) : IValueTaskSource<Reply>
+    private byte[] CombineBodies()
     {
-        public readonly NodeRequest NodeRequest = post;
+        var size = _bytes + MaxIdBytes * _tickets.Count;
+        var json = new JsonBuilder(size <= MaxStackBytes ? stackalloc byte[size] : new byte[size]);
+        json.Raw('[');
+        for (var i = 0; i < _tickets.Count; i++)
+        {
+            ref readonly var request = ref _tickets[i].Request;
+            json.Next();
+            if (request.Id.IsAbsent)
+            {
+                json.Raw(CallBody.BeforeId(request.Body));
+                json.Integer(i + 1);
+                json.Raw('}');
+            }
+            else
+            {
+                json.Raw(request.Body);
+            }
+        }
 
+        json.Raw(']');
+        return json.ToArray();
+    }
+
+    /// <summary>One call's place in the batch, which its caller awaits.</summary>
+    private sealed class Ticket(in NodeRequest request) : IValueTaskSource<Reply>
+    {
+        public readonly NodeRequest Request = request;
         private ManualResetValueTaskSourceCore<Reply> _core;
 
         public Reply? Answer { get; set; }

@@ -19,16 +19,18 @@ internal sealed class WeightedPolicy : ILoadBalancingPolicy
         IReadOnlyList<DestinationState> availableDestinations
     )
     {
+        // Each takes the place of the one drawn so far with the chance of its share in the weight so far.
         DestinationState? drawn = null;
-        long total = 0;
+        long totalWeight = 0;
         for (var i = 0; i < availableDestinations.Count; i++)
         {
-            var weight = int.Parse(
-                availableDestinations[i].Model.Config.Metadata![WeightKey],
-                CultureInfo.InvariantCulture
-            );
-            total += weight;
-            drawn = weight > 0 && Random.Shared.NextInt64(total) < weight ? availableDestinations[i] : drawn;
+            var destination = availableDestinations[i];
+            var weight = int.Parse(destination.Model.Config.Metadata![WeightKey], CultureInfo.InvariantCulture);
+            totalWeight += weight;
+            if (weight > 0 && Random.Shared.NextInt64(totalWeight) < weight)
+            {
+                drawn = destination;
+            }
         }
 
         return drawn ?? availableDestinations[Random.Shared.Next(availableDestinations.Count)];

@@ -1,0 +1,16 @@
+using ArkivProxy.JsonRpc;
+
+namespace ArkivProxy.Calls;
+
+/// <summary>How far a call has come through the groups of its mapping.</summary>
+internal sealed class GroupTurns
+{
+    /// <summary>Another group is yet to be tried, so this one is left at once when its nodes have failed.</summary>
+    public bool HasNextGroup { get; set; }
+
+    /// <summary>The group was left without the waits and retries that it allows, which may yet be needed.</summary>
+    public bool WasLeftEarly { get; set; }
+
+    /// <summary>The last error that a node of an earlier group gave.</summary>
+    public Reply? EarlierError { get; set; }
+}

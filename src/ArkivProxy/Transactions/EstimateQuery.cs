@@ -1,0 +1,23 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Fleet;
+
+namespace ArkivProxy.Transactions;
+
+/// <summary>
+/// A gas estimate or access list that names no block. It reaches the node without one, as some nodes then run it on
+/// their pending state, which is how a call can be estimated right after the send that it depends on.
+/// </summary>
+internal sealed class EstimateQuery(Call call, Group group, ChainView chain, SentTransactions sends)
+    : Query(call, group, chain)
+{
+    private readonly SentTransaction? _lastSend = sends.LastOf(
+        call.Params[0].Argument("from"u8).Text?.ToLowerInvariant(),
+        chain
+    );
+
+    public override bool MayReadFlashblocks => true;
+
+    /// <summary>The node that took the sender's last transaction is the surest to have it in its pending state.</summary>
+    public override int? Rank(MemberStatus status) =>
+        _lastSend is null || _lastSend.AcceptedBy == status.Member.Backend ? 0 : 1;
+}

@@ -1,0 +1,187 @@
+using ArkivProxy.Ethereum;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+
+namespace ArkivProxy.Upstream;
+
+/// <summary>Turns a node's HTTP response into replies. A JSON-RPC error counts by its content, under any status.</summary>
+internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
+{
+    /// <summary>A batch below this size that a node refuses has too many calls for it, not too many bytes.</summary>
+    private const int SmallBatchBytes = 256 << 10;
+
+    [ThreadStatic]
+    private static List<Envelope>? t_messages;
+
+    /// <summary>For a batch, gives <see cref="Reply.Null"/> if it took its answers, else what befell all its calls.</summary>
+    public Reply Read(in NodeRequest request, in NodeAnswer answer)
+    {
+        var messages = t_messages ??= [];
+        if (!Envelope.TryReadAnswer(answer.Body, request.Batch?.Count ?? 1, messages, out var isArray))
+        {
+            messages.Clear();
+        }
+
+        var reply = request.Batch is { } batch
+            ? ReadBatch(request, batch, answer, messages)
+            : ReadLone(request, answer, isArray || messages.Count == 0 ? default : messages[0]);
+        messages.Clear();
+        return reply;
+    }
+
+    /// <summary>One message as a reply, or null if it is no JSON-RPC answer.</summary>
+    public static Reply? ToReply(in Envelope message, Member from, in NodeAnswer answer)
+    {
+        if (IsError(message))
+        {
+            // Other statuses would make a client retry, or fail to decode, what is an answer like any other.
+            var isStatusPassedOn = from.Backend.Config.AllowedStatusCodes.Contains(answer.Status);
+            var error = new Reply(message.Error, IsError: true, isStatusPassedOn ? answer.Status : 200)
+            {
+                ReplySource = from,
+                Buffer = answer.Buffer,
+                WasResent = answer.WasResent,
+            };
+            return ErrorUrls.CutOut(error);
+        }
+
+        if (!message.Error.IsNullOrAbsent || message.Result.IsAbsent)
+        {
+            return null;
+        }
+
+        return new Reply(message.Result)
+        {
+            ReplySource = from,
+            Buffer = answer.Buffer,
+            WasResent = answer.WasResent,
+        };
+    }
+
+    private static bool IsError(in Envelope message) =>
+        message.Error.IsObject && (message.Error["code"u8].Integer is not null || message.Error["message"u8].IsString);
+
+    private static bool AnswersOurCall(in Envelope message, in NodeRequest request)
+    {
+        // A node that could not read the request, or a gateway in front of it, has no id to repeat.
+        if (message.Id.IsNullOrAbsent)
+        {
+            return message.Error.IsObject;
+        }
+
+        return request.Id.IsAbsent
+            ? message.Id.Span.SequenceEqual(CallBody.Id)
+            : CallBody.IsSameId(message.Id, request.Id);
+    }
+
+    private static bool IsThrottling(in NodeRequest request, int status, Reply? reply)
+    {
+        // With a poll's several calls, one that is limited by itself must not keep all clients from the node.
+        if (status == 200 && request.IsPoll)
+        {
+            return false;
+        }
+
+        return NodeErrors.IsThrottling(status, reply is { IsError: true } ? reply : null);
+    }
+
+    private Reply ReadLone(in NodeRequest request, in NodeAnswer answer, in Envelope message)
+    {
+        var reply = AnswersOurCall(message, request) ? ToReply(message, request.To, answer) : null;
+        if (IsThrottling(request, answer.Status, reply))
+        {
+            return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
+        }
+
+        if (reply is null || (!reply.IsError && answer.Status != 200))
+        {
+            // A node refuses a body above its own limit in plain text. That is the caller's doing.
+            return answer.Status == 413 ? RpcErrors.BodyTooLarge : Fail(request, NodeFailures.Broken, answer.Status);
+        }
+
+        if (request.For is { } scope)
+        {
+            scope.Hold(answer.Buffer);
+        }
+        else
+        {
+            answer.Buffer?.NeverReuse();
+        }
+
+        RecordAnswer(request, answer);
+        return reply;
+    }
+
+    private Reply ReadBatch(in NodeRequest request, UpstreamBatch batch, in NodeAnswer answer, List<Envelope> messages)
+    {
+        var firstError = FirstError(messages, request.To, answer);
+        var isOneError = messages.Count == 1 && firstError is not null;
+        var refusesAll = isOneError || (firstError is not null && messages.TrueForAll(message => IsError(message)));
+        if (IsThrottling(request, answer.Status, refusesAll ? firstError : null))
+        {
+            return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
+        }
+
+        var isRefusedInPlainText = messages.Count == 0 && answer.Status is 400 or 413;
+        var isTooLarge = isOneError || (refusesAll && NodeErrors.IsAboutBatchSize(firstError!));
+        if ((isTooLarge && answer.Status < 500) || isRefusedInPlainText)
+        {
+            LearnBatchLimit(request, batch);
+            return NodeFailures.BatchFailed;
+        }
+
+        if (batch.TryTake(messages, answer))
+        {
+            RecordAnswer(request, answer);
+            return Reply.Null;
+        }
+
+        // One call may have caused an error for all. Each is asked again alone, and judged by what it then gets.
+        if (isOneError)
+        {
+            return NodeFailures.BatchFailed;
+        }
+
+        return Fail(request, answer.Status == 200 ? NodeFailures.BatchFailed : NodeFailures.Broken, answer.Status);
+    }
+
+    private static Reply? FirstError(List<Envelope> messages, Member from, in NodeAnswer answer) =>
+        messages.Count > 0 && IsError(messages[0]) ? ToReply(messages[0], from, answer) : null;
+
+    private static void LearnBatchLimit(in NodeRequest request, UpstreamBatch batch)
+    {
+        if (request.Body.Length < SmallBatchBytes)
+        {
+            var traits = request.To.Backend.Traits;
+            traits.MaxBatchSize = Math.Min(traits.MaxBatchSize, batch.Count / 2);
+        }
+    }
+
+    private void RecordAnswer(in NodeRequest request, in NodeAnswer answer)
+    {
+        recorder.RecordAnswer(request, answer.Took);
+        var fault = request.To.Backend.CallFault;
+        if (answer.Status == 401)
+        {
+            fault.Raise(Describe(answer.Status));
+        }
+        else
+        {
+            fault.RecordAnswer(request.IsPoll);
+        }
+    }
+
+    private Reply Fail(in NodeRequest request, Reply failure, int status) =>
+        recorder.RecordFailure(request, failure, Describe(status), status);
+
+    private static string Describe(int status) =>
+        status switch
+        {
+            200 => "its answer is not the JSON-RPC that was asked for",
+            _ when Redirects.IsRedirect(status) => Redirects.Describe(status),
+            _ => $"HTTP {status}",
+        };
+
+    private TimeSpan? RetryAfterOf(HttpResponseMessage response) =>
+        response.Headers.RetryAfter?.Delta ?? response.Headers.RetryAfter?.Date - clock.UtcNow;
+}
