@@ -67,6 +67,9 @@ public sealed class Node : IAsyncDisposable
 
     public bool Gzips { get; set; }
 
+    /// <summary>How long each HTTP answer takes to arrive, as from a node that is far away.</summary>
+    public TimeSpan Latency { get; set; }
+
     /// <summary>A larger batch gets one error in an array, as from geth.</summary>
     public int MaxBatchSize { get; set; } = int.MaxValue;
 
@@ -96,6 +99,9 @@ public sealed class Node : IAsyncDisposable
 
     /// <summary>Gives the whole answer to a request without parsing it, or null; for load tests.</summary>
     public Func<ReadOnlyMemory<byte>, byte[]?>? Shortcut { get; set; }
+
+    /// <summary>Gives an answer in gzip without compressing it again, or null to send it plain; for load tests.</summary>
+    public Func<byte[], byte[]?>? PreparedGzip { get; set; }
 
     public ConcurrentDictionary<string, Func<JsonArray, Task<JsonNode?>>> Methods { get; } = new();
 

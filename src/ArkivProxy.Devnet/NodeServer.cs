@@ -143,8 +143,15 @@ internal sealed class NodeServer(Node node, int port)
     private async Task WriteBodyAsync(HttpContext http, byte[] body)
     {
         await node.Thawed.WaitAsync(http.RequestAborted);
+        await Task.Delay(node.Latency);
         http.Response.ContentType ??= "application/json";
-        if (node.Gzips && http.Request.Headers.AcceptEncoding.ToString().Contains("gzip", StringComparison.Ordinal))
+        var acceptsGzip = http.Request.Headers.AcceptEncoding.ToString().Contains("gzip", StringComparison.Ordinal);
+        if (acceptsGzip && node.PreparedGzip?.Invoke(body) is { } compressed)
+        {
+            http.Response.Headers.ContentEncoding = "gzip";
+            body = compressed;
+        }
+        else if (acceptsGzip && node.Gzips)
         {
             http.Response.Headers.ContentEncoding = "gzip";
             await using var gzip = new GZipStream(http.Response.Body, CompressionLevel.Fastest);
