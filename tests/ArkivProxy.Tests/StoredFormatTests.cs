@@ -1,5 +1,7 @@
+using System.Text;
 using ArkivProxy.Arkiv;
 using ArkivProxy.Caching;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Subscriptions;
 
@@ -15,20 +17,27 @@ public sealed class StoredFormatTests
     [Fact]
     public void A_cursor_of_format_1_opens()
     {
-        var cursor = new Cursor(Paging.Rows, Cursor.IdOf("main"), Cursor.IdOf("a"), 100, Hash, new(Hash, 42), "0x2a");
+        const string Sample =
+            "ap1.ARAqaDfeEO4G0k7E8amMblsAAAAAAAAAZAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8gAAAAAAAAACoBAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4fIDB4MmEPxNP5";
+
+        var cursor = Cursor.Parse(Sample);
+
         Assert.Equal(
-            cursor,
-            Cursor.Parse(
-                "ap1.ARAqaDfeEO4G0k7E8amMblsAAAAAAAAAZAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8gAAAAAAAAACoBAgMEBQYHCAkKCwwNDg8QERITFBUWFxgZGhscHR4fIDB4MmEPxNP5"
-            )
+            new Cursor(Paging.Rows, Cursor.IdOf("main"), Cursor.IdOf("a"), 100, Hash, new RowMarker(Hash, 42), "0x2a"),
+            cursor
         );
     }
 
     [Fact]
     public void A_cached_answer_of_format_1_opens()
     {
-        var stored = StoredAnswer.Decode(Convert.FromHexString("0000000000000064" + HashText[2..] + "05102230783722"))!;
-        Assert.Equal((100, Hash, "\"0x7\""), (stored.Block, stored.Hash, stored.Value.ToString()));
+        var sample = Convert.FromHexString("0000000000000064" + HashText[2..] + "05102230783722");
+
+        var stored = StoredAnswer.Decode(sample)!;
+
+        Assert.Equal(100, stored.Block);
+        Assert.Equal(Hash, stored.Hash);
+        Assert.Equal("\"0x7\"", stored.Value.ToString());
     }
 
     [Theory]
@@ -36,15 +45,16 @@ public sealed class StoredFormatTests
     [InlineData(",\"chainId\":1337", 1337L)]
     public void A_filter_of_format_1_opens(string more, long? chainId)
     {
-        var filter = FilterState.Decode(
-            System.Text.Encoding.UTF8.GetBytes(
-                $$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"{{more}}}"""
-            ),
-            3
-        )!;
-        Assert.Equal(
-            ("main", FilterKind.Logs, """{"fromBlock":"0x5"}""", new(100, Hash), 90, chainId),
-            (filter.Group, filter.Kind, filter.Criteria.ToString(), filter.Cursor, filter.Since, filter.ChainId)
-        );
+        var sample =
+            $$"""{"group":"main","kind":"logs","criteria":{"fromBlock":"0x5"},"since":90,"number":100,"hash":"{{HashText}}"{{more}}}""";
+
+        var filter = FilterState.Decode(Encoding.UTF8.GetBytes(sample), 3)!;
+
+        Assert.Equal("main", filter.Group);
+        Assert.Equal(FilterKind.Logs, filter.Kind);
+        Assert.Equal("""{"fromBlock":"0x5"}""", filter.Criteria.ToString());
+        Assert.Equal(new BlockRef(100, Hash), filter.Cursor);
+        Assert.Equal(90, filter.Since);
+        Assert.Equal(chainId, filter.ChainId);
     }
 }

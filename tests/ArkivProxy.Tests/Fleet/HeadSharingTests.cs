@@ -1,0 +1,53 @@
+namespace ArkivProxy.Tests.Fleet;
+
+/// <summary>Replicas that share their head through Redis.</summary>
+public sealed class HeadSharingTests : Scenario
+{
+    private RedisServer? _redis;
+
+    [Fact]
+    public async Task A_replica_takes_up_anothers_head_and_serves_no_older_state()
+    {
+        var ahead = await ReplicaOfAsync(A);
+        var behind = await ReplicaOfAsync(B);
+
+        await ahead.ReachesAsync(Fleet.Mine(3, A));
+
+        await behind.HeadBecomesAsync(103);
+        Assert.Equal((-32011, 503), await behind.ErrorAsync("eth_call", FreshCall()));
+    }
+
+    [Fact]
+    public async Task A_new_replica_starts_at_the_shared_head()
+    {
+        var ahead = await ReplicaOfAsync(A);
+        var behind = await ReplicaOfAsync(B);
+        await ahead.ReachesAsync(Fleet.Mine(3, A));
+        await behind.HeadBecomesAsync(103);
+
+        var newcomer = await ReplicaOfAsync(C, untilReady: false);
+
+        Assert.Equal(103, await newcomer.HeadAsync());
+    }
+
+    [Fact]
+    public async Task Replicas_that_repeat_each_others_head_still_follow_a_rewind()
+    {
+        var ahead = await ReplicaOfAsync(A);
+        var behind = await ReplicaOfAsync(B);
+        await ahead.ReachesAsync(Fleet.Mine(3, A));
+        await behind.HeadBecomesAsync(103);
+
+        var rewound = Fleet.Adopt(Fleet.Tip.At(90)!);
+
+        await ahead.ReachesAsync(rewound);
+        await behind.ReachesAsync(rewound);
+    }
+
+    private async Task<TestProxy> ReplicaOfAsync(Node node, bool untilReady = true)
+    {
+        _redis ??= Own(await RedisServer.StartAsync());
+        string[] shared = [Main + "consensus_ha = true", $"{Main}consensus_ha_redis.url = '{_redis.Url}'", ShortWait];
+        return await StartAsync(setup => setup.Toml([node], shared), untilReady);
+    }
+}
