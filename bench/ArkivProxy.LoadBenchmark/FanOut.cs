@@ -10,65 +10,69 @@ internal static class FanOut
     private const int Sockets = 10_000;
     private const int Blocks = 7;
 
+    private static readonly byte[] Subscribe = Encoding.ASCII.GetBytes(RpcClient.Envelope("eth_subscribe", "newHeads"));
+
     public static async Task RunAsync(Rig rig)
     {
         await using var fleet = await SimulatedFleet.StartAsync();
-        var setup = new ProxySetup();
-        await using var proxy = await rig.StartProxyAsync(
-            fleet,
-            [
-                $"server.max_subscriptions = {Sockets}",
-                .. fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'"),
-            ],
-            setup: setup
-        );
-        using var invoker = new HttpMessageInvoker(new SocketsHttpHandler { UseProxy = false });
-        var sockets = new ClientWebSocket[Sockets];
-        await Parallel.ForAsync(0, Sockets, new ParallelOptions { MaxDegreeOfParallelism = 32 }, async (i, cancel) =>
-        {
-            await (sockets[i] = new()).ConnectAsync(new(setup.WsUrl), invoker, cancel);
-            await sockets[i]
-                .SendAsync(
-                    Encoding.ASCII.GetBytes(RpcClient.Envelope("eth_subscribe", "newHeads")),
-                    WebSocketMessageType.Text,
-                    endOfMessage: true,
-                    cancel
-                );
-            await ReceiveAsync(sockets[i], new byte[256], "\"result\""u8.ToArray());
-        });
+        var pushes = fleet.Nodes.Select(node => $"backends.{node.Name}.ws_url = '{node.WsUrl}'");
+        await using var proxy = await rig.StartProxyAsync(fleet, [$"server.max_subscriptions = {Sockets}", .. pushes]);
 
-        var (times, buffers) = (new List<double>(), Array.ConvertAll(sockets, _ => new byte[2048]));
+        using var invoker = new HttpMessageInvoker(new SocketsHttpHandler { UseProxy = false });
+        var subscribers = Enumerable
+            .Range(0, Sockets)
+            .Select(_ => new Subscriber(new ClientWebSocket(), new byte[2048]))
+            .ToList();
+        var url = new Uri(proxy.Setup!.WsUrl);
+        await Parallel.ForEachAsync(subscribers, new ParallelOptions { MaxDegreeOfParallelism = 32 }, SubscribeAsync);
+
+        var milliseconds = new List<double>();
         for (var block = 0; block < Blocks; block++)
         {
-            var next = fleet.Tip.Extend(1);
-            var hash = Encoding.ASCII.GetBytes(next.Hash);
-            var all = Task.WhenAll(sockets.Select((socket, i) => ReceiveAsync(socket, buffers[i], hash)));
-            await Task.Delay(500);
-            var watch = Stopwatch.StartNew();
-            fleet.Adopt(next);
-            await all.WaitAsync(TimeSpan.FromSeconds(30));
-            times.Add(watch.Elapsed.TotalMilliseconds);
+            milliseconds.Add((await TimeNextBlockAsync(fleet, subscribers)).TotalMilliseconds);
         }
 
-        times.Sort();
         Console.WriteLine(
-            $"fanout: {Sockets} sockets all had a block after {times[Blocks / 2]:0} ms (median of {Blocks}; worst {times[^1]:0} ms); "
-                + $"peak {proxy.Process.PeakMegabytes:0} MB"
+            $"fanout: {Sockets} sockets all had a block after {Round.Median(milliseconds):0} ms "
+                + $"(median of {Blocks}; worst {milliseconds.Max():0} ms); peak {proxy.Process.PeakMegabytes:0} MB"
         );
-        Array.ForEach(sockets, socket => socket.Dispose());
+        subscribers.ForEach(subscriber => subscriber.Socket.Dispose());
+
+        async ValueTask SubscribeAsync(Subscriber subscriber, CancellationToken cancel)
+        {
+            await subscriber.Socket.ConnectAsync(url, invoker, cancel);
+            var answer = await subscriber.Socket.ExchangeAsync(Subscribe, subscriber.Buffer);
+            RequireIn(answer.Span, "\"result\""u8);
+        }
     }
 
-    private static async Task ReceiveAsync(ClientWebSocket socket, byte[] buffer, byte[] expected)
+    private static async Task<TimeSpan> TimeNextBlockAsync(SimulatedFleet fleet, List<Subscriber> subscribers)
     {
-        var length = 0;
-        for (ValueWebSocketReceiveResult part = default; !part.EndOfMessage; length += part.Count)
-        {
-            part = await socket.ReceiveAsync(buffer.AsMemory(length), CancellationToken.None);
-        }
+        var next = fleet.Tip.Extend(1);
+        var hash = Encoding.ASCII.GetBytes(next.Hash);
+        var allReceived = Task.WhenAll(subscribers.Select(ReceiveAsync));
 
-        if (buffer.AsSpan(0, length).IndexOf(expected) < 0)
+        // The proxy comes to rest after the block before.
+        await Task.Delay(500);
+        var watch = Stopwatch.StartNew();
+        fleet.Adopt(next);
+        await allReceived.WaitAsync(TimeSpan.FromSeconds(30));
+        return watch.Elapsed;
+
+        async Task ReceiveAsync(Subscriber subscriber)
         {
-            throw new InvalidOperationException($"a socket got {Encoding.ASCII.GetString(buffer, 0, length)}");
+            var message = await subscriber.Socket.ReceiveWholeAsync(subscriber.Buffer);
+            RequireIn(message.Span, hash);
         }
     }
+
+    private static void RequireIn(ReadOnlySpan<byte> message, ReadOnlySpan<byte> expected)
+    {
+        if (message.IndexOf(expected) < 0)
+        {
+            throw new WrongAnswerException($"fanout: a socket got {Encoding.ASCII.GetString(message)}");
+        }
+    }
+
+    private sealed record Subscriber(ClientWebSocket Socket, byte[] Buffer);
 }

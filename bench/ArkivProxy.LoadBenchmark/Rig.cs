@@ -1,114 +1,137 @@
 namespace ArkivProxy.LoadBenchmark;
 
-internal sealed record Server(string Name, Child Process, int Port) : IAsyncDisposable
-{
-    public string Url => $"http://127.0.0.1:{Port}";
-
-    public ValueTask DisposeAsync() => Process.DisposeAsync();
-}
-
 /// <summary>Starts the servers under test on core 0. This process, with the nodes and wrk, is kept off it.</summary>
-internal sealed class Rig(string binary, Scratch scratch)
+/// <param name="otherBinary">Another build to compare with, or null.</param>
+/// <param name="seconds">The length of one round.</param>
+internal sealed class Rig(string binary, string? otherBinary, Scratch scratch, int seconds)
 {
-    public static Task<SimulatedFleet> StartFleetAsync(int count = 3)
+    /// <summary>Long enough that the blocks which the workloads ask for are history, and not recent.</summary>
+    private const int ChainLength = 1000;
+
+    public int Seconds => seconds;
+
+    public Scratch Scratch => scratch;
+
+    /// <summary>Nodes that answer the workloads' calls from prepared bytes.</summary>
+    public static async Task<SimulatedFleet> StartFleetAsync(int count = 3, TimeSpan latency = default)
     {
-        CheapAnswers? answers = null;
-        return SimulatedFleet.StartAsync(count, prepare: node =>
-            (node.Calls, node.Shortcut) = (null, (answers ??= new(node.Head)).Answer)
-        );
+        var fleet = await SimulatedFleet.StartAsync(count);
+        var answers = new CheapAnswers(fleet.Mine(ChainLength - SimulatedFleet.FirstHeight));
+        foreach (var node in fleet.Nodes)
+        {
+            node.Calls = null;
+            node.Latency = latency;
+            node.Shortcut = answers.Answer;
+            node.PreparedGzip = answers.Gzip;
+        }
+
+        return fleet;
     }
 
-    public async Task<Server> StartProxyAsync(
+    /// <param name="changes">Lines of config.</param>
+    /// <param name="launcher">A command that sets something up, and then runs its arguments in the same process.</param>
+    public Task<Server> StartProxyAsync(
         SimulatedFleet fleet,
         string[] changes,
         string cores = "0",
-        ProxySetup? setup = null
-    )
+        string[]? launcher = null
+    ) => StartBuildAsync("arkiv-proxy", [.. launcher ?? [], binary], fleet, changes, cores);
+
+    /// <summary>Null if there is no other build to compare with.</summary>
+    public async Task<Server?> StartOtherBuildAsync(SimulatedFleet fleet, string[] changes, string cores)
     {
-        setup ??= new();
-        var file = scratch.Write(
-            "proxy.toml",
-            setup.Toml(
-                fleet.Nodes,
-                ["backend_groups.main.consensus_poller_interval = '1s'", "server.log_level = 'warn'", .. changes]
-            )
-        );
-        var server = await StartAsync("arkiv-proxy", setup.RpcPort, [binary, file], cores);
-        await new RpcClient(server.Url).ReachesAsync(fleet.Tip);
-        return server;
+        if (otherBinary is null)
+        {
+            return null;
+        }
+
+        return await StartBuildAsync("beside", [otherBinary], fleet, changes, cores);
     }
+
+    /// <summary>Starts the proxy on a whole config file.</summary>
+    public Task<Server> StartProxyAsync(string name, ProxySetup setup, string toml) =>
+        StartAsync(name, setup.RpcPort, [binary, scratch.Write($"{setup.RpcPort}.toml", toml)]);
 
     public Task<Server> StartNginxAsync(SimulatedFleet fleet)
     {
         var port = Loopback.FreePort();
-        return StartAsync(
-            "nginx",
-            port,
-            [
-                "nginx",
-                "-e",
-                "stderr",
-                "-c",
-                scratch.Write(
-                    "nginx.conf",
-                    $$"""
-                    daemon off;
-                    master_process off;
-                    pid {{scratch.Folder}}/nginx.pid;
-                    events { worker_connections 16384; }
-                    http {
-                      access_log off;
-                      {{string.Concat(
-                        "client_body proxy fastcgi uwsgi scgi".Split(' ').Select(use =>
-                            $"{use}_temp_path {scratch.Folder}; "
-                        )
-                    )}}
-                      client_body_buffer_size 1m;
-                      keepalive_requests 1000000000;
-                      upstream fleet { {{string.Concat(
-                        fleet.Nodes.Select(node => $"server 127.0.0.1:{node.Port}; ")
-                    )}} keepalive 8192; keepalive_requests 1000000000; }
-                      server {
-                        listen 127.0.0.1:{{port}} backlog=4096;
-                        location / { proxy_pass http://fleet; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_buffering off; proxy_buffer_size 64k; proxy_buffers 4 64k; }
-                      }
-                    }
-                    """
-                ),
-            ]
-        );
+        string[] uses = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
+        var tempPaths = string.Concat(uses.Select(use => $"{use}_temp_path {scratch.Folder}; "));
+        var servers = string.Concat(fleet.Nodes.Select(node => $"server 127.0.0.1:{node.Port}; "));
+        var config = $$"""
+            daemon off;
+            master_process off;
+            pid {{scratch.Folder}}/nginx.pid;
+            events { worker_connections 16384; }
+            http {
+              access_log off;
+              {{tempPaths}}
+              client_body_buffer_size 1m;
+              keepalive_requests 1000000000;
+              gzip on;
+              gzip_types application/json;
+              gzip_min_length 1024;
+              upstream fleet { {{servers}} keepalive 8192; keepalive_requests 1000000000; }
+              server {
+                listen 127.0.0.1:{{port}} backlog=4096;
+                location / {
+                  proxy_pass http://fleet;
+                  proxy_http_version 1.1;
+                  proxy_set_header Connection "";
+                  proxy_buffering off;
+                  proxy_buffer_size 64k;
+                  proxy_buffers 4 64k;
+                }
+              }
+            }
+            """;
+        return StartAsync("nginx", port, ["nginx", "-e", "stderr", "-c", scratch.Write("nginx.conf", config)]);
     }
 
     public Task<Server> StartHaproxyAsync(SimulatedFleet fleet)
     {
         var port = Loopback.FreePort();
-        return StartAsync(
-            "haproxy",
-            port,
-            [
-                "haproxy",
-                "-db",
-                "-f",
-                scratch.Write(
-                    "haproxy.cfg",
-                    $"""
-                    global
-                      nbthread 1
-                      maxconn 6000
-                    listen fleet
-                      mode http
-                      bind 127.0.0.1:{port}
-                      timeout connect 10s
-                      timeout client 60s
-                      timeout server 60s
-                      http-reuse always
-                    {string.Concat(fleet.Nodes.Select(node => $"  server {node.Name} 127.0.0.1:{node.Port}\n"))}
-                    """
-                ),
-            ]
-        );
+        var servers = string.Concat(fleet.Nodes.Select(node => $"  server {node.Name} 127.0.0.1:{node.Port}\n"));
+        var config = $"""
+            global
+              nbthread 1
+              maxconn 6000
+            listen fleet
+              mode http
+              bind 127.0.0.1:{port}
+              timeout connect 10s
+              timeout client 60s
+              timeout server 60s
+              http-reuse always
+            {servers}
+            """;
+        return StartAsync("haproxy", port, ["haproxy", "-db", "-f", scratch.Write("haproxy.cfg", config)]);
     }
 
-    private static async Task<Server> StartAsync(string name, int port, string[] command, string cores = "0") =>
-        new(name, await new Child(["taskset", "-c", cores, .. command]).ListeningAsync(port), port);
+    private static async Task<Server> StartAsync(string name, int port, string[] command, string cores = "0")
+    {
+        var process = new Child(["taskset", "-c", cores, .. command]);
+        return new Server(name, await process.ListeningAsync(port), port);
+    }
+
+    private async Task<Server> StartBuildAsync(
+        string name,
+        string[] command,
+        SimulatedFleet fleet,
+        string[] changes,
+        string cores
+    )
+    {
+        var setup = new ProxySetup();
+        string[] lines =
+        [
+            "backend_groups.main.consensus_poller_interval = '1s'",
+            "server.log_level = 'warn'",
+            .. changes,
+        ];
+        var file = scratch.Write($"{setup.RpcPort}.toml", setup.Toml(fleet.Nodes, lines));
+        var server = await StartAsync(name, setup.RpcPort, [.. command, file], cores);
+        await new RpcClient(server.Url).ReachesAsync(fleet.Tip);
+        return server with { Setup = setup };
+    }
 }

@@ -44,7 +44,7 @@ public sealed class Auditor(RpcClient http, History history)
             }
             catch (Exception error) when (IsViolation(error))
             {
-                Violations.Enqueue($"{check.Method.Name}: {error.Message}");
+                Violations.Enqueue($"{check.Method.Name}, during {history.LastEpisode}: {error.Message}");
             }
 
             await Task.Delay(1, CancellationToken.None);

@@ -26,12 +26,17 @@ public sealed class History(SimulatedFleet fleet, int seed, TimeSpan blockTime)
 
     public SimulatedFleet Fleet => fleet;
 
+    public int Seed => seed;
+
     /// <summary>What an episode's trouble is drawn from.</summary>
     public IReadOnlyList<Trouble> Troubles { get; init; } =
     [Trouble.Lag, Trouble.Fork, Trouble.Fork, Trouble.Fail, Trouble.Die];
 
     /// <summary>The nodes that may have a trouble. The others always follow the chain.</summary>
     public IReadOnlyList<Node> Victims { get; init; } = fleet.Nodes;
+
+    /// <summary>What went wrong last, to name beside a violation.</summary>
+    public string LastEpisode { get; private set; } = "the start";
 
     /// <summary>How often each thing has happened.</summary>
     public ConcurrentDictionary<string, int> Counts { get; } = new();
@@ -44,13 +49,19 @@ public sealed class History(SimulatedFleet fleet, int seed, TimeSpan blockTime)
 
     public void Count(string happening) => Counts.AddOrUpdate(happening, 1, (_, count) => count + 1);
 
+    public void BeginEpisode(string kind, Node? victim = null)
+    {
+        Count(kind);
+        LastEpisode = victim is null ? kind : $"{kind} of {victim.Name}";
+    }
+
     /// <summary>One node's trouble from start to end.</summary>
     /// <param name="recovered">Ends once the proxies have seen the node well again, so that two troubles never overlap.</param>
     public async Task EpisodeAsync(Func<Task> recovered)
     {
         var victim = Victims[_random.Next(Victims.Count)];
         var trouble = Troubles[_random.Next(Troubles.Count)];
-        Count(trouble.ToString());
+        BeginEpisode(trouble.ToString(), victim);
 
         var editAnswer = victim.EditAnswer;
         var hidesLogsOf = victim.HidesLogsOf;
