@@ -112,7 +112,11 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
         }
 
         var digest = SHA256.HashData([.. Encoding.UTF8.GetBytes(read.Group.Name), 0, .. read.Body]);
-        return writer.Key("cache", StoredAnswer.Format, $"{chain}:{Convert.ToHexStringLower(digest)}");
+        return writer.Key(
+            "cache",
+            StoredAnswer.Format,
+            services.Qualify($"{chain}:{Convert.ToHexStringLower(digest)}")
+        );
     }
 
     private void Record(bool ok, string command, string source, TimeSpan start)

@@ -8,6 +8,9 @@ namespace ArkivProxy.Composition;
 /// <summary>One chain's part of a config, wired to that chain's state. A request takes the current one.</summary>
 internal sealed class ChainSnapshot(ChainConfig config, ChainState state, CallServices services, Pipeline pipeline)
 {
+    /// <summary>Null in a file without <c>[chains]</c>.</summary>
+    public string? Name => config.Name;
+
     public ChainConfig Config => config;
 
     public ChainState State => state;

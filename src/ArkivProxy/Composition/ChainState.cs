@@ -13,7 +13,8 @@ namespace ArkivProxy.Composition;
 
 /// <summary>
 /// What belongs to one chain and lives through reloads: its nodes, its head, its streams and filters, and the
-/// transactions sent to it. It builds a <see cref="ChainSnapshot"/> for each config.
+/// transactions sent to it. It builds a <see cref="ChainSnapshot"/> for each config. The bounds on work in progress
+/// are here too, so that a chain whose nodes hang takes no room from another.
 /// </summary>
 internal sealed class ChainState : IDisposable
 {
@@ -24,11 +25,14 @@ internal sealed class ChainState : IDisposable
 
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
+    private readonly JobScope _inService = new();
+    private readonly InFlightReads _inFlightReads = new();
     private readonly NodeClient _nodes;
     private readonly SentTransactions _sends;
     private volatile RedisCache? _redisCache;
     private volatile ChainSnapshot? _current;
 
+    /// <param name="services">The chain's own, which end with it.</param>
     public ChainState(ProcessServices services)
     {
         _services = services;
@@ -43,6 +47,21 @@ internal sealed class ChainState : IDisposable
 
     /// <summary>The config in force. There is none before the first <see cref="ApplyAsync"/>.</summary>
     public ChainSnapshot Current => _current!;
+
+    /// <summary>Null in a file without <c>[chains]</c>.</summary>
+    public string? Name => _services.ChainName;
+
+    public ProcessServices Services => _services;
+
+    /// <summary>Fires when a reload has removed the chain.</summary>
+    public CancellationToken Retired => _inService.Token;
+
+    public StripedLimit PendingCalls { get; } = new();
+
+    public PerClientCaps Subscriptions { get; } = new();
+
+    /// <summary>Null unless both the cache and Redis are on.</summary>
+    public RedisCache? RedisCache => _redisCache;
 
     public NodeFleet Fleet { get; }
 
@@ -59,17 +78,18 @@ internal sealed class ChainState : IDisposable
     {
         var server = process.Config.Server;
         var graceTime = _current?.Services.Server.Timeout ?? TimeSpan.Zero;
-        _nodes.Gate = process.Gate;
+        ConfigureGate(server.MaxConcurrentRpcs);
         var router = await Fleet.ApplyAsync(config, process.Config.RateLimit.ByMethod.Keys, graceTime);
 
-        Filters.Store = process.Redis?.Filters;
-        _redisCache = process.Config.Cache is null ? null : process.Redis?.Cache;
+        var stores = process.Redis?.StoresOf(_services);
+        Filters.Store = stores?.Filters;
+        _redisCache = process.Config.Cache is null ? null : stores?.Cache;
         var callServices = new CallServices(_services)
         {
             Server = server,
             Router = router,
             Planner = new Planner(_sends, EntityPlanner),
-            Reads = new SharedReads(process.Cache, _redisCache, process.InFlightReads, _services),
+            Reads = new SharedReads(process.Cache, _redisCache, _inFlightReads, _services),
             Nodes = _nodes,
             RecentBlocks = Fleet.Coordinator.Blocks,
         };
@@ -84,10 +104,27 @@ internal sealed class ChainState : IDisposable
         return _current;
     }
 
+    /// <summary>Closes the chain's sockets, and takes it out of the metrics and the status. Calls in flight go on.</summary>
+    public void Retire()
+    {
+        _inService.Dispose();
+        _services.Dispose();
+    }
+
     public void Dispose()
     {
+        Retire();
         _jobs.Dispose();
         Fleet.Dispose();
+    }
+
+    private void ConfigureGate(int? limit)
+    {
+        // An unchanged gate is kept, because calls are queued on it.
+        if (_nodes.Gate?.Limit != limit)
+        {
+            _nodes.Gate = limit is null ? null : new CallGate(limit.Value);
+        }
     }
 
     private Pipeline BuildPipeline(ChainConfig config, ProcessParts process)
@@ -96,7 +133,7 @@ internal sealed class ChainState : IDisposable
         var checks = new TransactionChecks(config.Transactions, process.Limits, process.ServiceClient, _services);
         var admission = new Admission(process.Limits, checks, process.Config.RateLimit.ExemptAccounts);
         var recorder = new ExchangeRecorder(server, _services);
-        return new Pipeline(server, process.PendingCalls, admission, Filters, recorder, _services.Log);
+        return new Pipeline(server, PendingCalls, admission, Filters, recorder, _services.Log);
     }
 
     private void StartChores()

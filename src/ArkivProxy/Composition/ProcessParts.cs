@@ -1,9 +1,7 @@
 using ArkivProxy.Caching;
 using ArkivProxy.Clients;
 using ArkivProxy.Configuration;
-using ArkivProxy.Primitives;
 using ArkivProxy.Transactions;
-using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Composition;
 
@@ -14,14 +12,7 @@ internal sealed record ProcessParts
 
     public required Limits Limits { get; init; }
 
-    public required StripedLimit PendingCalls { get; init; }
-
-    /// <summary>Null unless <c>max_concurrent_rpcs</c> is set.</summary>
-    public required CallGate? Gate { get; init; }
-
     public required ResponseCache Cache { get; init; }
-
-    public required InFlightReads InFlightReads { get; init; }
 
     public required ServiceClient ServiceClient { get; init; }
 

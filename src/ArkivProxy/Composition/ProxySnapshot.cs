@@ -4,7 +4,7 @@ using ArkivProxy.Configuration;
 namespace ArkivProxy.Composition;
 
 /// <summary>One config, wired to the state that outlives it. A reload swaps in the next.</summary>
-internal sealed class ProxySnapshot(ProxyConfig config, Limits limits, ChainSnapshot chain)
+internal sealed class ProxySnapshot(ProxyConfig config, Limits limits, IReadOnlyList<ChainSnapshot> chains)
 {
     public ProxyConfig Config => config;
 
@@ -12,5 +12,8 @@ internal sealed class ProxySnapshot(ProxyConfig config, Limits limits, ChainSnap
 
     public Limits Limits => limits;
 
-    public ChainSnapshot Chain => chain;
+    /// <summary>At least one, in the order of the file.</summary>
+    public IReadOnlyList<ChainSnapshot> Chains => chains;
+
+    public ChainSelector ChainSelector { get; } = new(chains);
 }

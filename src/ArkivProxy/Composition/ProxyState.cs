@@ -2,10 +2,8 @@ using ArkivProxy.Caching;
 using ArkivProxy.Clients;
 using ArkivProxy.Configuration;
 using ArkivProxy.Primitives;
-using ArkivProxy.Subscriptions;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Transactions;
-using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Composition;
 
@@ -19,11 +17,9 @@ internal sealed class ProxyState : IDisposable
 
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
-    private readonly InFlightReads _inFlightReads = new();
     private readonly ServiceClient _serviceClient;
     private readonly Counters _counters;
-    private readonly ChainState _chain;
-    private CallGate? _gate;
+    private readonly ChainSet _chains;
     private volatile ProxySnapshot? _current;
 
     public ProxyState(ProcessServices services)
@@ -31,7 +27,7 @@ internal sealed class ProxyState : IDisposable
         _services = services;
         _serviceClient = new ServiceClient(services.Clock);
         _counters = new Counters(services.Clock);
-        _chain = new ChainState(services);
+        _chains = new ChainSet(services);
         Cache = new ResponseCache(services.Clock);
 
         services.Every(TimeSpan.FromSeconds(1), "cache", Cache.Sweep, _jobs.Token);
@@ -43,10 +39,6 @@ internal sealed class ProxyState : IDisposable
 
     public ResponseCache Cache { get; }
 
-    public StripedLimit PendingCalls { get; } = new();
-
-    public PerClientCaps Subscriptions { get; } = new();
-
     public SharedState? Redis { get; private set; }
 
     /// <summary>Puts a config in force. Only one call may run at a time.</summary>
@@ -55,7 +47,6 @@ internal sealed class ProxyState : IDisposable
         _services.Log.Level = config.Server.LogLevel;
         _services.Buffers.Limit = config.Server.MaxBufferedBytes;
         Cache.Config = config.Cache;
-        ConfigureGate(config.Server.MaxConcurrentRpcs);
 
         var oldRedis = Redis;
         await ConnectRedisAsync(config.Redis);
@@ -65,17 +56,15 @@ internal sealed class ProxyState : IDisposable
         {
             Config = config,
             Limits = new Limits(config.RateLimit, _counters, leases, _services.Clock),
-            PendingCalls = PendingCalls,
-            Gate = _gate,
             Cache = Cache,
-            InFlightReads = _inFlightReads,
             ServiceClient = _serviceClient,
             Redis = Redis,
         };
-        var chain = await _chain.ApplyAsync(config.Chain, parts);
+        var chains = await _chains.ApplyAsync(parts);
 
         var old = _current;
-        _current = new ProxySnapshot(config, parts.Limits, chain);
+        _current = new ProxySnapshot(config, parts.Limits, chains);
+        _chains.RemoveAllBut(_current);
         if (oldRedis is not null && oldRedis != Redis)
         {
             // Calls in flight still use it.
@@ -86,18 +75,9 @@ internal sealed class ProxyState : IDisposable
     public void Dispose()
     {
         _jobs.Dispose();
-        _chain.Dispose();
+        _chains.Dispose();
         Redis?.Dispose();
         _serviceClient.Dispose();
-    }
-
-    private void ConfigureGate(int? limit)
-    {
-        // An unchanged gate is kept, because calls are queued on it.
-        if (_gate?.Limit != limit)
-        {
-            _gate = limit is null ? null : new CallGate(limit.Value);
-        }
     }
 
     private async Task ConnectRedisAsync(RedisConfig? config)

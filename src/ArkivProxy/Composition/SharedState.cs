@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using ArkivProxy.Caching;
 using ArkivProxy.Clients;
 using ArkivProxy.Configuration;
@@ -11,29 +12,30 @@ namespace ArkivProxy.Composition;
 internal sealed class SharedState : IDisposable
 {
     private readonly RedisLink? _readReplica;
+    private readonly ConditionalWeakTable<ProcessServices, ChainStores> _chains = [];
 
     public SharedState(RedisConfig config, ProcessServices services)
     {
         Link = new RedisLink(config, services);
         _readReplica = config.ReadUrl is null ? null : new RedisLink(config, services, config.ReadUrl);
-        Cache = new RedisCache(Link, _readReplica ?? Link, services);
         Leases = new LeaseStore(Link, services);
-        Filters = new FilterStore(Link);
     }
 
     public RedisLink Link { get; }
 
     public RedisConfig Config => Link.Config;
 
-    public RedisCache Cache { get; }
-
     public LeaseStore Leases { get; }
 
-    public FilterStore Filters { get; }
+    /// <summary>The same stores for a chain each time, so that a reload keeps what they have learned.</summary>
+    public ChainStores StoresOf(ProcessServices chain) => _chains.GetValue(chain, CreateStores);
 
     public void Dispose()
     {
         Link.Dispose();
         _readReplica?.Dispose();
     }
+
+    private ChainStores CreateStores(ProcessServices chain) =>
+        new ChainStores(new RedisCache(Link, _readReplica ?? Link, chain), new FilterStore(Link));
 }

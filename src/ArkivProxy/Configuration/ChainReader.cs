@@ -27,15 +27,6 @@ internal static class ChainReader
         };
     }
 
-    /// <summary>In proxyd's format a socket port has no group to fall back on.</summary>
-    public static void RequireSocketGroup(Section root, ChainConfig chain, ServerConfig server)
-    {
-        if (server.Ws is not null && chain.SocketGroup is null && !chain.IsShortFormat)
-        {
-            root.Table("server").Error("ws_port", "needs ws_backend_group at the top of the file");
-        }
-    }
-
     private static string? SocketGroup(Section chain, List<GroupConfig> groups)
     {
         var name = chain.Text("ws_backend_group");

@@ -5,6 +5,25 @@ internal static class ChainSummary
 {
     public static IEnumerable<string> Lines(ChainConfig chain)
     {
+        if (chain.Name is null)
+        {
+            return GroupLines(chain);
+        }
+
+        var facts = ConfigSummary.Join([
+            $"path /{chain.Name}",
+            .. chain.Hosts.Select(host => $"host {host}"),
+            $"{FormatOf(chain)} format",
+            If(!chain.HasSockets, "no sockets"),
+            If(chain.Gateway is not null, "gateway"),
+        ]);
+        return [$"chain {chain.Name}: {facts}", .. GroupLines(chain).Select(line => $"  {line}")];
+    }
+
+    public static string FormatOf(ChainConfig chain) => chain.IsShortFormat ? "short" : "proxyd";
+
+    private static IEnumerable<string> GroupLines(ChainConfig chain)
+    {
         foreach (var group in chain.Groups)
         {
             yield return $"group {group.Name}: {Describe(group)}";

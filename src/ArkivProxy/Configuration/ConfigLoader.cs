@@ -63,15 +63,17 @@ internal static class ConfigLoader
 
     private static ProxyConfig Read(Section root)
     {
-        var chain = ChainReader.Read(root, root);
-        var isShort = chain.IsShortFormat;
-        var server = ServerReader.Server(root, isShort, chain.Backends);
-        var redis = RedisReader.Read(root.Table("redis"));
         var access = AccessReader.Read(root);
+        var chains = ChainsReader.Read(root, access);
+
+        // A chain in the short format counts on that format's defaults for the process, such as sockets on the RPC port.
+        var isShort = chains.Exists(chain => chain.IsShortFormat);
+        var server = ServerReader.Server(root, isShort, [.. chains.SelectMany(chain => chain.Backends)]);
+        var redis = RedisReader.Read(root.Table("redis"));
         var limits = RateLimitReader.Read(root.Table("rate_limit"), isShort, access, hasRedis: redis is not null);
         var admin = AdminReader.Read(root.Table("admin"));
         var hasState = admin is not null || limits.HasQuotas;
-        ChainReader.RequireSocketGroup(root, chain, server);
+        ChainsReader.RequireSockets(root, chains, server);
         return new ProxyConfig
         {
             Server = server,
@@ -84,7 +86,7 @@ internal static class ConfigLoader
             Redis = redis,
             Access = access,
             RateLimit = limits,
-            Chain = chain,
+            Chains = chains,
         };
     }
 }

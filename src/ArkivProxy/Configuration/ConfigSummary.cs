@@ -7,7 +7,7 @@ internal static class ConfigSummary
 
     public static IEnumerable<string> Lines(ProxyConfig config)
     {
-        yield return Line("format", config.Chain.IsShortFormat ? "short" : "proxyd");
+        yield return Line("format", Join(config.Chains.Select(ChainSummary.FormatOf).Distinct()));
         yield return Line("rpc", config.Server.Rpc?.ToString() ?? Off);
         yield return Line("websocket", DescribeSockets(config));
         yield return Line("tls", OnOrOff(config.Server.Tls));
@@ -21,9 +21,9 @@ internal static class ConfigSummary
             yield return line;
         }
 
-        yield return Line("gateway", OnOrOff(config.Chain.Gateway));
+        yield return Line("gateway", OnOrOff(config.Chains.FirstOrDefault(chain => chain.Gateway is not null)));
         yield return Line("tracing", OnOrOff(config.Tracing));
-        foreach (var line in ChainSummary.Lines(config.Chain))
+        foreach (var line in config.Chains.SelectMany(ChainSummary.Lines))
         {
             yield return line;
         }

@@ -24,5 +24,6 @@ internal sealed record ProxyConfig
 
     public required RateLimitConfig RateLimit { get; init; }
 
-    public required ChainConfig Chain { get; init; }
+    /// <summary>At least one. A file without <c>[chains]</c> has exactly one, which has no name.</summary>
+    public required IReadOnlyList<ChainConfig> Chains { get; init; }
 }

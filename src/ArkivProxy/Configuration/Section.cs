@@ -27,6 +27,8 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public bool IsList(string key) => Find(key)?.Value is List<TomlNode>;
 
+    public bool IsTable(string key) => Find(key)?.Value is TomlTable;
+
     public bool IsNumber(string key) => Find(key)?.Value is long or double;
 
     public bool IsNegative(string key) => Find(key)?.Value is < 0L;
@@ -157,6 +159,31 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     /// <summary>The strings of such a table. Its keys may be secrets, so findings do not name them.</summary>
     public List<(string Name, string Value, int Line)> NamedTexts(bool areSecrets = false) =>
         Names().ConvertAll(name => (name, TextOf(table[name], path, areSecrets) ?? "", table[name].Line));
+
+    /// <summary>
+    /// Takes a key from another table, unless this one has its own. If both hold a table there, that is done for each of
+    /// its keys. Call it before the key is read.
+    /// </summary>
+    public void Inherit(string key, Section from)
+    {
+        if (from.Find(key) is not { } inherited)
+        {
+            return;
+        }
+
+        if (Find(key) is not { } own)
+        {
+            _knownKeys[key] = inherited;
+        }
+        else if (own.Value is TomlTable ownTable && inherited.Value is TomlTable inheritedTable)
+        {
+            var ownKeys = ownTable.Keys.ToHashSet(StringComparer.OrdinalIgnoreCase);
+            foreach (var (name, node) in inheritedTable.Where(entry => !ownKeys.Contains(entry.Key)))
+            {
+                ownTable.Add(name, node);
+            }
+        }
+    }
 
     /// <summary>Call it once everything has been read.</summary>
     public void WarnOfUnknownKeys()

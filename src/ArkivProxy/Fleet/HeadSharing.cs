@@ -31,7 +31,7 @@ internal sealed class HeadSharing : IDisposable
         _tracker = tracker;
         _services = services;
         _redis = new RedisLink(config.Redis, services, subject: $"Redis for consensus_ha of {group}");
-        _key = _redis.Key("head", HeadMessage.Format, group);
+        _key = _redis.Key("head", HeadMessage.Format, services.Qualify(group));
         services.Run("consensus_ha", RunAsync, _jobs.Token);
     }
 

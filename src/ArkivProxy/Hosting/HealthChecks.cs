@@ -22,11 +22,14 @@ internal static class HealthChecks
         return view.IsSplit ? Degraded : Healthy;
     }
 
+    /// <summary>The status of a chain with these head groups.</summary>
+    public static string StatusOf(Group[] groups) => StatusOf(FirstServing(groups));
+
     /// <param name="check">The path without its slash.</param>
     /// <param name="groups">The groups that serve the head, in order. The first that can serve speaks for all.</param>
     public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
     {
-        var group = Array.Find(groups, group => StatusOf(group) != Unhealthy) ?? groups[0];
+        var group = FirstServing(groups);
         var status = isDraining ? Unhealthy : StatusOf(group);
         if (check == "health")
         {
@@ -47,6 +50,9 @@ internal static class HealthChecks
 
         return connection.WriteTextAsync(StatusCodes.Status200OK, "OK");
     }
+
+    private static Group FirstServing(Group[] groups) =>
+        Array.Find(groups, group => StatusOf(group) != Unhealthy) ?? groups[0];
 
     private static bool CanServe(Group group, GroupView view) =>
         group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Statuses, member => member.InPool);

@@ -1,4 +1,5 @@
 using ArkivProxy.Composition;
+using ArkivProxy.Fleet;
 using ArkivProxy.Hosting.Entities;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
@@ -9,7 +10,7 @@ namespace ArkivProxy.Hosting;
 /// <summary>The routes of the RPC port, or of the port that serves only WebSockets.</summary>
 internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpApplication<Connection>
 {
-    private readonly GatewayEndpoint _gateway = new(host.State.PendingCalls);
+    private readonly GatewayEndpoint _gateway = new();
 
     public Connection CreateContext(IFeatureCollection contextFeatures) => Connection.Of(contextFeatures);
 
@@ -30,9 +31,10 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
         }
 
         // Most requests are this one, which needs no splitting of its path.
-        if (IsRpcPost(request) && request.Path == "/")
+        var (chain, prefixLength) = proxy.ChainSelector.Select(request);
+        if (chain is not null && IsRpcPost(request) && request.Path.AsSpan(prefixLength) is "" or "/")
         {
-            return HttpEndpoint.ServeAsync(context, proxy, proxy.Chain, pathKey: null);
+            return HttpEndpoint.ServeAsync(context, proxy, chain, pathKey: null);
         }
 
         if (IsPreflight(request))
@@ -41,8 +43,13 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
             return context.WriteStatusAsync(StatusCodes.Status204NoContent);
         }
 
-        var segments = request.Path.Split('/', StringSplitOptions.RemoveEmptyEntries);
-        return RouteAsync(context, proxy, proxy.Chain, segments);
+        var segments = request.Path[prefixLength..].Split('/', StringSplitOptions.RemoveEmptyEntries);
+        if (chain is null)
+        {
+            return RouteWithoutChainAsync(context, proxy, segments);
+        }
+
+        return RouteAsync(context, proxy, chain, segments);
     }
 
     private static bool IsPreflight(IHttpRequestFeature request) =>
@@ -60,6 +67,18 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     private bool IsPlainRead(IHttpRequestFeature request) =>
         !socketsOnly && (HttpMethods.IsGet(request.Method) || HttpMethods.IsHead(request.Method));
 
+    /// <summary>Among several chains, only the checks of the whole process need name none.</summary>
+    private Task RouteWithoutChainAsync(Connection connection, ProxySnapshot proxy, ReadOnlySpan<string> segments)
+    {
+        if (IsPlainRead(connection.Request) && segments is ["healthz" or "readyz"])
+        {
+            Group[] groups = [.. proxy.Chains.SelectMany(chain => chain.Router.HeadGroups)];
+            return HealthChecks.ServeAsync(connection, segments[0], groups, host.IsDraining);
+        }
+
+        return UnknownChainEndpoint.ServeAsync(connection, host.Services.Metrics);
+    }
+
     private Task RouteAsync(
         Connection connection,
         ProxySnapshot proxy,
@@ -68,7 +87,7 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     )
     {
         var request = connection.Request;
-        var opensSocket = proxy.Config.WebSocket.Enabled && IsSocketHandshake(request);
+        var opensSocket = proxy.Config.WebSocket.Enabled && chain.Config.HasSockets && IsSocketHandshake(request);
         if (!opensSocket && IsPlainRead(request))
         {
             if (segments is ["health" or "healthz" or "readyz"])

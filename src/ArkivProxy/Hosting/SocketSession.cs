@@ -39,18 +39,22 @@ internal sealed class SocketSession : IDisposable
         _host = host;
         _chain = chain;
         _admission = admission;
-        _outbox = new Outbox(socket, admission.Client.Auth, host.Services);
-        _subscriber = new Subscriber(_outbox, chain.Feeds, host.State.Subscriptions);
+        _outbox = new Outbox(socket, admission.Client.Auth, chain.Services);
+        _subscriber = new Subscriber(_outbox, chain.Feeds, chain.Subscriptions);
         _lastMessageAt = Clock.Now;
     }
 
     private Clock Clock => _host.Services.Clock;
 
+    /// <summary>The socket takes no new call, and closes once those in flight are answered.</summary>
+    private bool IsEnding => _host.Stopping.IsCancellationRequested || _chain.Retired.IsCancellationRequested;
+
     public async Task RunAsync()
     {
-        var openSockets = _host.Services.Metrics.ClientSockets.WithLabels(_admission.Client.Auth.Text);
+        var openSockets = _chain.Services.Metrics.ClientSockets.WithLabels(_admission.Client.Auth.Text);
         openSockets.Inc();
         await using var onStop = _host.Stopping.Register(CloseIfDrained);
+        await using var onRetire = _chain.Retired.Register(CloseIfDrained);
         var reading = ReadAsync();
         var watching = WatchAsync();
         await _outbox.RunAsync();
@@ -74,9 +78,12 @@ internal sealed class SocketSession : IDisposable
 
     private void CloseIfDrained()
     {
-        if (_host.Stopping.IsCancellationRequested && Volatile.Read(ref _inFlight) == 0)
+        if (IsEnding && Volatile.Read(ref _inFlight) == 0)
         {
-            _outbox.Close(WebSocketCloseStatus.EndpointUnavailable, "the proxy is shutting down");
+            var reason = _host.Stopping.IsCancellationRequested
+                ? "the proxy is shutting down"
+                : "the chain is no longer served";
+            _outbox.Close(WebSocketCloseStatus.EndpointUnavailable, reason);
         }
     }
 
@@ -185,9 +192,8 @@ internal sealed class SocketSession : IDisposable
         using (var exchange = new Exchange(chain.Services, client, Label.Ws))
         {
             exchange.Adopt(message.Buffer.Large);
-            exchange.IsShed =
-                inFlight > proxy.Config.WebSocket.MaxConcurrentCalls || _host.Stopping.IsCancellationRequested;
-            _host.Services.Metrics.SocketMessages.Add(new(client.Auth, ReplySource.Proxy.Label, FromClient));
+            exchange.IsShed = inFlight > proxy.Config.WebSocket.MaxConcurrentCalls || IsEnding;
+            _chain.Services.Metrics.SocketMessages.Add(new(client.Auth, ReplySource.Proxy.Label, FromClient));
             await chain.Pipeline.RunAsync(exchange, message.Buffer.Body, _subscriber);
 
             AddAnswer(exchange, message.Type);

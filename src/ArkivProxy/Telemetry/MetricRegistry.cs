@@ -143,24 +143,24 @@ internal sealed class MetricRegistry : IDisposable
     )
     {
         var gauge = Gauge(name, help, labels);
-        HashSet<Gauge.Child> shown = [];
+        Dictionary<string, string[]> shown = [];
         BeforeScrape(() =>
         {
-            HashSet<Gauge.Child> current = [];
+            Dictionary<string, string[]> current = [];
             foreach (var subject in subjects())
             {
                 if (read(subject) is { } value)
                 {
-                    var series = gauge.WithLabels(labelValues(subject));
-                    series.Set(value);
-                    current.Add(series);
+                    var values = labelValues(subject);
+                    gauge.WithLabels(values).Set(value);
+                    current[string.Join('\0', values)] = values;
                 }
             }
 
             // Only what is gone is removed, as another scrape may be writing the series out.
-            foreach (var gone in shown.Except(current))
+            foreach (var gone in shown.Keys.Except(current.Keys))
             {
-                gone.Remove();
+                gauge.RemoveLabelled(shown[gone]);
             }
 
             shown = current;

@@ -79,6 +79,9 @@ internal sealed class ProcessServices : IDisposable
     /// <summary>The services for one chain. Disposing of them removes the chain's series and faults.</summary>
     public ProcessServices ForChain(string? name) => new ProcessServices(this, name);
 
+    /// <summary>Makes a name that is unique within a chain unique among all: <c>CHAIN.NAME</c>. No chain's name has a dot.</summary>
+    public string Qualify(string name) => ChainName is null ? name : $"{ChainName}.{name}";
+
     /// <summary>Runs a job on the thread pool until it is stopped. A bug in it is logged, and it starts again.</summary>
     public void Run(string job, Func<CancellationToken, Task> loop, CancellationToken stop)
     {

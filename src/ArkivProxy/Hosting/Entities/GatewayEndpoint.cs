@@ -9,7 +9,7 @@ using Microsoft.AspNetCore.Http;
 namespace ArkivProxy.Hosting.Entities;
 
 /// <summary>Admits a request for an entity as a call is admitted, and hands it to its chain's <see cref="Gateway"/>.</summary>
-internal sealed class GatewayEndpoint(StripedLimit pendingCalls)
+internal sealed class GatewayEndpoint
 {
     private readonly ConditionalWeakTable<ChainSnapshot, Gateway> _gateways = [];
 
@@ -50,6 +50,7 @@ internal sealed class GatewayEndpoint(StripedLimit pendingCalls)
         EntityPath path
     )
     {
+        var pendingCalls = chain.State.PendingCalls;
         var stripe = pendingCalls.TryTake(1, proxy.Config.Server.MaxPendingCalls);
         if (stripe < 0)
         {

@@ -14,7 +14,7 @@ internal sealed class ChainGauges(ProxyState state, MetricRegistry process)
     {
         lock (_lock)
         {
-            List<ChainState> chains = [state.Current.Chain.State];
+            var chains = state.Current.Chains.Select(chain => chain.State).ToList();
             foreach (var removed in _registered.Keys.Except(chains).ToList())
             {
                 _registered[removed].Dispose();
@@ -30,10 +30,11 @@ internal sealed class ChainGauges(ProxyState state, MetricRegistry process)
 
     private MetricRegistry Register(ChainState chain)
     {
-        var registry = process.ForChain(null);
+        var registry = process.ForChain(chain.Name);
         new GroupGauges(registry, chain).Register();
         new BackendGauges(registry, chain).Register();
         registry.Reading("arkiv_proxy_filters", "Filters that this replica holds.", () => chain.Filters.Count);
+        registry.Reading("arkiv_proxy_subscriptions", "Clients' subscriptions.", () => chain.Subscriptions.Total);
         return registry;
     }
 }

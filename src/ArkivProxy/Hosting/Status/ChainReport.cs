@@ -33,6 +33,15 @@ internal sealed class ChainReport
     public List<long> CallHistory =>
         [.. _samples.Zip(_samples.Skip(1), (earlier, later) => later.Calls - earlier.Calls)];
 
+    public int OpenSockets
+    {
+        get
+        {
+            var sockets = Chain.Services.Metrics.ClientSockets;
+            return (int)sockets.GetAllLabelValues().Sum(labels => sockets.WithLabels(labels).Value);
+        }
+    }
+
     /// <summary>How much a counter grew in the last minute.</summary>
     public long Increase(Func<ChainSample, long> counter) => counter(Now) - counter(MinuteAgo);
 
@@ -46,6 +55,7 @@ internal sealed class ChainReport
         return new GroupStatus
         {
             Name = group.Name,
+            Chain = Chain.Name,
             Strategy = JsonNamingPolicy.SnakeCaseLower.ConvertName(group.Config.Strategy.ToString()),
             Status = HealthChecks.StatusOf(group),
             ChainId = view.Chain?.ChainId,

@@ -19,7 +19,6 @@ internal static class ProcessGauges
         registry.Reading("arkiv_proxy_buffered_bytes", "Bytes held for large requests and answers.", () =>
             services.Buffers.Held
         );
-        registry.Reading("arkiv_proxy_subscriptions", "Clients' subscriptions.", () => state.Subscriptions.Total);
         registry.Reading("arkiv_proxy_faults", "Faults that an operator must mend, which the status page names.", () =>
             services.Faults.Current.Count()
         );

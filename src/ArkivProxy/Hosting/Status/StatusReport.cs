@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using System.Text.Json;
+using ArkivProxy.Composition;
 
 namespace ArkivProxy.Hosting.Status;
 
@@ -11,7 +12,7 @@ internal sealed class StatusReport
     private const int MaxSamples = 150;
 
     private readonly ProxyHost _host;
-    private volatile ImmutableList<ChainSample> _samples = [];
+    private volatile Dictionary<ChainState, ImmutableList<ChainSample>> _samples = [];
 
     public StatusReport(ProxyHost host)
     {
@@ -22,7 +23,8 @@ internal sealed class StatusReport
     public ProxyStatus Describe()
     {
         var services = _host.Services;
-        var chain = new ChainReport(_host.State.Current.Chain, _samples);
+        var chains = _host.State.Current.Chains.Select(chain => new ChainReport(chain, SamplesOf(chain))).ToList();
+        var events = chains.SelectMany(report => report.Chain.State.Services.Events.NewestFirst);
         return new ProxyStatus
         {
             Version = CommandLine.Version,
@@ -30,18 +32,31 @@ internal sealed class StatusReport
             Draining = _host.IsDraining,
             Redis = _host.State.Redis?.Link.IsUp,
             SampleSeconds = SamplePeriod.TotalSeconds,
-            Traffic = TrafficReport.Of([chain], _host.Sockets.Open, _host.State.Subscriptions.Total),
-            Groups = chain.Groups,
+            Traffic = TrafficReport.Of(chains),
+            Chains = chains[0].Chain.Name is null ? null : chains.Select(Describe),
+            Groups = chains.SelectMany(chain => chain.Groups),
             Faults = services.Faults.Current,
-            Events = services.Events.NewestFirst,
+            Events = events.OrderByDescending(entry => entry.At),
         };
     }
 
     public byte[] Write() => JsonSerializer.SerializeToUtf8Bytes(Describe(), StatusJson.Default.ProxyStatus);
 
-    private void TakeSamples()
+    private static ChainStatus Describe(ChainReport report)
     {
-        var samples = _samples.Add(new ChainSample(_host.State.Current.Chain));
-        _samples = samples.Count > MaxSamples ? samples.RemoveAt(0) : samples;
+        var chain = report.Chain;
+        return new ChainStatus(chain.Name!, HealthChecks.StatusOf(chain.Router.HeadGroups), TrafficReport.Of([report]));
+    }
+
+    private ImmutableList<ChainSample> SamplesOf(ChainSnapshot chain) => _samples.GetValueOrDefault(chain.State, []);
+
+    /// <summary>The map is replaced whole, so readers need no lock and a removed chain is forgotten.</summary>
+    private void TakeSamples() =>
+        _samples = _host.State.Current.Chains.ToDictionary(chain => chain.State, WithNewSample);
+
+    private ImmutableList<ChainSample> WithNewSample(ChainSnapshot chain)
+    {
+        var samples = SamplesOf(chain).Add(new ChainSample(chain));
+        return samples.Count > MaxSamples ? samples.RemoveAt(0) : samples;
     }
 }

@@ -5,7 +5,7 @@ internal static class TrafficReport
 {
     private const int TopMethodCount = 8;
 
-    public static TrafficStatus Of(IReadOnlyList<ChainReport> chains, int sockets, int subscriptions)
+    public static TrafficStatus Of(IReadOnlyList<ChainReport> chains)
     {
         var hits = chains.Sum(chain => chain.Increase(sample => sample.CacheHits));
         var lookUps = hits + chains.Sum(chain => chain.Increase(sample => sample.CacheMisses));
@@ -14,8 +14,8 @@ internal static class TrafficReport
             CallsPerSecond = chains.Sum(chain => chain.PerSecond(sample => sample.Calls)),
             ErrorsPerSecond = chains.Sum(chain => chain.PerSecond(sample => sample.Errors)),
             CacheHitShare = lookUps == 0 ? null : (double)hits / lookUps,
-            Sockets = sockets,
-            Subscriptions = subscriptions,
+            Sockets = chains.Sum(chain => chain.OpenSockets),
+            Subscriptions = chains.Sum(chain => chain.Chain.State.Subscriptions.Total),
             Filters = chains.Sum(chain => chain.Chain.State.Filters.Count),
             TopMethods = TopMethods(chains),
             History = History(chains),

@@ -1,0 +1,53 @@
+using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
+using ArkivProxy.Telemetry;
+
+namespace ArkivProxy.Composition;
+
+/// <summary>The chains of a process. Each lives through a reload for as long as the config keeps its name.</summary>
+internal sealed class ChainSet(ProcessServices services) : IDisposable
+{
+    private readonly JobScope _jobs = new();
+    private readonly List<ChainState> _chains = [];
+
+    /// <summary>Puts a config in force for its chains, and starts those that are new. Only one call may run at a time.</summary>
+    public async Task<List<ChainSnapshot>> ApplyAsync(ProcessParts process)
+    {
+        var snapshots = new List<ChainSnapshot>();
+        foreach (var config in process.Config.Chains)
+        {
+            snapshots.Add(await KeepOrCreate(config).ApplyAsync(config, process));
+        }
+
+        return snapshots;
+    }
+
+    /// <summary>Ends the chains that are not in this snapshot. Call it once no new request can reach them.</summary>
+    public void RemoveAllBut(ProxySnapshot proxy)
+    {
+        foreach (var chain in _chains.Except(proxy.Chains.Select(kept => kept.State)).ToList())
+        {
+            _chains.Remove(chain);
+            chain.Retire();
+            _ = services.DisposeLaterAsync([chain], chain.Current.Services.Server.Timeout, _jobs.Token);
+        }
+    }
+
+    public void Dispose()
+    {
+        _jobs.Dispose();
+        _chains.ForEach(chain => chain.Dispose());
+    }
+
+    private ChainState KeepOrCreate(ChainConfig config)
+    {
+        if (_chains.Find(chain => chain.Name == config.Name) is { } known)
+        {
+            return known;
+        }
+
+        var added = new ChainState(services.ForChain(config.Name));
+        _chains.Add(added);
+        return added;
+    }
+}
