@@ -43,6 +43,20 @@ internal sealed class ChainIdentities(Clock clock)
         await Task.WhenAll(current.Select(entry => RefreshAsync(entry.Key, entry.Value, client)));
     }
 
+    /// <summary>With consensus a change of chain shows as a new generation, so paid calls need not confirm a known name.</summary>
+    private static TimeSpan TtlOf(Group group, Identity known)
+    {
+        var wouldBePaid = !Array.Exists(group.View.Statuses, status =>
+            status.InPool && !status.Member.Backend.Config.IsMetered
+        );
+        if (!wouldBePaid)
+        {
+            return Ttl;
+        }
+
+        return group.Consensus is not null && known.Name is not null ? TimeSpan.MaxValue : Metering.Period;
+    }
+
     /// <summary>Null if no node tells both.</summary>
     private static async Task<string?> AskNameAsync(List<Member> members, NodeClient client)
     {
@@ -69,12 +83,13 @@ internal sealed class ChainIdentities(Clock clock)
         var known = _identities.GetValueOrDefault(scope);
         var generation = group.Chain?.Generation ?? 0;
         var now = clock.Now;
-        if (known?.Generation == generation && now - known.AskedAt < Ttl)
+        if (known?.Generation == generation && now - known.AskedAt < TtlOf(group, known))
         {
             return;
         }
 
-        var members = group.View.Statuses.Where(status => status.InPool).Select(status => status.Member).ToList();
+        var pool = group.View.Statuses.Where(status => status.InPool).Select(status => status.Member);
+        var members = pool.OrderBy(member => member.Backend.Config.IsMetered).ToList();
         if (members.Count == 0)
         {
             return;

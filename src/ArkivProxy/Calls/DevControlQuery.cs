@@ -29,6 +29,11 @@ internal sealed class DevControlQuery(Call call, Group group, ChainView? chain) 
         if ((Group.Consensus ?? router.MainGroup.Consensus) is { } tracker)
         {
             // A send cannot rewind the chain, and may be to a real one.
+            if (!isSend)
+            {
+                tracker.Leader.ExpectRewind();
+            }
+
             await CatchUpAsync(tracker.Leader, isSend ? tracker.Config.HeadWait : MaxWait);
         }
 

@@ -9,15 +9,19 @@ internal static class HeadWait
     /// <summary>No node gains more blocks than this between two polls, so asking them about a later one is futile.</summary>
     private const long MaxBlocksAhead = 64;
 
-    /// <summary>The current view. Before there is one: waits for the first round of polls, then <c>head_wait</c> more.</summary>
+    /// <summary>
+    /// The current view, after a look if metered backends have been resting. Before there is one: waits for the first
+    /// round of polls, then <c>head_wait</c> more.
+    /// </summary>
     public static ValueTask<ChainView?> FirstHeadAsync(GroupTracker tracker, Exchange exchange)
     {
-        if (tracker.Leader.View.Chain is { } chain)
+        var waking = tracker.Coordinator.Metering.NoteUse();
+        if (waking.IsCompleted && tracker.Leader.View.Chain is { } chain)
         {
             return new ValueTask<ChainView?>(chain);
         }
 
-        return WaitForFirstAsync(tracker, exchange);
+        return WaitForFirstAsync(tracker, waking, exchange);
     }
 
     /// <summary>Has the nodes polled at once, and waits for the head to reach a block if any has it.</summary>
@@ -55,8 +59,14 @@ internal static class HeadWait
     public static TimeSpan Until(GroupTracker tracker, Exchange exchange) =>
         Clock.Min(exchange.Services.Clock.Now + tracker.Config.HeadWait, exchange.Deadline);
 
-    private static async ValueTask<ChainView?> WaitForFirstAsync(GroupTracker tracker, Exchange exchange)
+    private static async ValueTask<ChainView?> WaitForFirstAsync(GroupTracker tracker, Task waking, Exchange exchange)
     {
+        await exchange.Services.Clock.WaitAsync(waking, exchange.TimeLeft);
+        if (tracker.Leader.View.Chain is { } chain)
+        {
+            return chain;
+        }
+
         await tracker.WaitAsync(
             view => view.Chain is not null || view.IsSettled,
             exchange.Deadline,

@@ -33,7 +33,7 @@ internal sealed class RequestParser(ServerConfig server)
 
         // A group that is down still knows the head, and a group without consensus could show less.
         var firstKnowsAnswer = route.Method.Kind == MethodKind.BlockNumber && mapped is [{ Chain: not null }, ..];
-        return firstKnowsAnswer ? mapped : Group.FromFirstLive(mapped);
+        return firstKnowsAnswer ? mapped : ServingOrder.Of(mapped);
     }
 
     private Reply? AddCalls(Exchange exchange, List<Envelope> envelopes, bool isBatch)

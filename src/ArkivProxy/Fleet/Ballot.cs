@@ -20,4 +20,10 @@ internal sealed record Ballot(
     /// they count only as far as an audit has checked the node.
     /// </summary>
     public long VerifiedHeight { get; init; } = long.MaxValue;
+
+    /// <summary>When its last poll began.</summary>
+    public TimeSpan PolledAt { get; init; }
+
+    /// <summary>Its polls are held up for now, so it may have blocks beyond this branch.</summary>
+    public bool IsOutOfDate { get; init; }
 }

@@ -7,16 +7,27 @@ namespace ArkivProxy.Fleet;
 /// The only writer of chain views. After each change it chooses one head for each chain, from the group that leads it,
 /// and has every group publish a new view. Its lock is taken by pollers, never by calls.
 /// </summary>
-internal sealed class Coordinator(ProcessServices services)
+internal sealed class Coordinator
 {
+    private readonly ProcessServices _services;
     private readonly Lock _lock = new();
     private readonly Dictionary<ChainKey, ChosenHead> _chains = [];
     private volatile GroupTracker[] _trackers = [];
+
+    public Coordinator(ProcessServices services)
+    {
+        _services = services;
+        Metering = new Metering(this, services.Clock);
+    }
 
     /// <summary>Raised under the lock, with a chain's last view and its next.</summary>
     public event Action<ChainView?, ChainView>? ChainMoved;
 
     public RecentBlocks Blocks { get; } = new();
+
+    public Metering Metering { get; }
+
+    public IReadOnlyList<GroupTracker> Trackers => _trackers;
 
     /// <summary>Group names; of the groups on one chain, the earliest here chooses the head.</summary>
     public IReadOnlyList<string> Precedence { get; set; } = [];
@@ -53,7 +64,22 @@ internal sealed class Coordinator(ProcessServices services)
         }
     }
 
-    private int PrecedenceOf(GroupTracker tracker) => Precedence.TakeWhile(name => name != tracker.Config.Name).Count();
+    /// <summary>Publishes views anew, after a change to a backend.</summary>
+    public void Refresh() => Update(() => { });
+
+    /// <summary>Drops what the head rule remembers of a backend that is gone for good.</summary>
+    public void Forget(string backendId) =>
+        Update(() =>
+        {
+            foreach (var (key, chosen) in _chains.ToList())
+            {
+                _chains[key] = chosen with { Head = chosen.Head.Without(backendId) };
+            }
+        });
+
+    /// <summary>A group that a reload has removed comes last, even if another now has its name.</summary>
+    private int PrecedenceOf(GroupTracker tracker) =>
+        tracker.IsRetired ? int.MaxValue : Precedence.TakeWhile(name => name != tracker.Config.Name).Count();
 
     /// <summary>A chain with an id is remembered without any group, so that a reload cannot move its head back.</summary>
     private void ForgetLoneChainsOtherThan(ILookup<ChainKey, GroupTracker> current)
@@ -71,7 +97,14 @@ internal sealed class Coordinator(ProcessServices services)
     private void UpdateChain(ChainKey key, List<GroupTracker> groups, GroupTracker mainGroup)
     {
         var last = _chains.GetValueOrDefault(key);
-        var leader = LeaderRule.Choose(groups, HeadGroupNames, last?.Head);
+        foreach (var group in groups)
+        {
+            group.Fallbacks.PassLead(last?.Head);
+        }
+
+        var candidates = groups.FindAll(group => group == groups[0] || MayStandIn(group));
+        var lead = LeaderRule.Choose(candidates, last?.Leader, last?.Head, _services.Clock.Now);
+        var leader = lead.Leader;
 
         // Until the main group has been polled its chain id is unknown, and any other group might turn out to follow it.
         var mayStart =
@@ -86,11 +119,15 @@ internal sealed class Coordinator(ProcessServices services)
             _chains[key] = chosen;
         }
 
-        Publish(chosen?.View, leader, groups);
+        Publish(chosen?.View, lead, groups);
     }
 
-    private static void Publish(ChainView? chain, GroupTracker leader, List<GroupTracker> groups)
+    private bool MayStandIn(GroupTracker group) => !group.IsRetired && HeadGroupNames.Contains(group.Config.Name);
+
+    private static void Publish(ChainView? chain, Lead lead, List<GroupTracker> groups)
     {
+        var leader = lead.Leader;
+
         // All turn to the leader before it shows a new head, so that none can show the old one after that.
         foreach (var group in groups)
         {
@@ -102,7 +139,7 @@ internal sealed class Coordinator(ProcessServices services)
 
         foreach (var group in groups.OrderBy(group => group != leader))
         {
-            group.Show(chain);
+            group.Show(chain, lead);
             group.Leader = leader;
         }
     }
@@ -122,17 +159,17 @@ internal sealed class Coordinator(ProcessServices services)
 
         if (last is not null && head.LooksLike(last.Head))
         {
-            return new ChosenHead(head, last.View);
+            return new ChosenHead(head, last.View, leader);
         }
 
         var view = new ChainView(head, last?.View, leader.ChainId, knowsHashes: !leader.IsOpNodes);
         if (last is not null && view.Epoch != last.View.Epoch)
         {
-            services.Events.Reorg(leader.Config.Name, last.View.Head, view.Head);
+            _services.Events.Reorg(leader.Config.Name, last.View.Head, view.Head);
         }
 
         ChainMoved?.Invoke(last?.View, view);
-        return new ChosenHead(head, view);
+        return new ChosenHead(head, view, leader);
     }
 
     /// <summary>The heads of other replicas, less those that this one has already lost in a reorg.</summary>
@@ -158,7 +195,7 @@ internal sealed class Coordinator(ProcessServices services)
             return last;
         }
 
-        var head = HeadRule.Choose(last, leader.Ballots(), replicas, leader.Electorate, services.Clock.Now);
+        var head = HeadRule.Choose(last, leader.Ballots(), replicas, leader.Electorate, _services.Clock.Now);
         if (last is null || leader.IsSettled)
         {
             return head;
@@ -191,5 +228,5 @@ internal sealed class Coordinator(ProcessServices services)
         }
     }
 
-    private sealed record ChosenHead(Head Head, ChainView View);
+    private sealed record ChosenHead(Head Head, ChainView View, GroupTracker Leader);
 }

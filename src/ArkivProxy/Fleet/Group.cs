@@ -8,8 +8,6 @@ namespace ArkivProxy.Fleet;
 /// <summary>A named set of backends. It lives through reloads, and with it its head, its subscribers and its filters.</summary>
 internal sealed class Group : IDisposable
 {
-    private static readonly TimeSpan TrafficCheckPeriod = TimeSpan.FromMilliseconds(250);
-
     private readonly ProcessServices _services;
     private readonly Clusters _clusters;
     private readonly Coordinator _coordinator;
@@ -17,10 +15,10 @@ internal sealed class Group : IDisposable
     private readonly HealthPublisher _health;
     private readonly Lock _lock = new();
     private readonly JobScope _jobs = new();
-    private readonly TrafficHealth _trafficHealth = new();
     private volatile GroupView _view = GroupView.Unsettled;
     private volatile GroupTracker? _consensus;
     private volatile GroupTracker? _streamTracker;
+    private PlainGroupHealth? _plainHealth;
 
     public Group(
         GroupConfig config,
@@ -39,7 +37,6 @@ internal sealed class Group : IDisposable
         Config = config;
         Label = Label.Of(config.Name);
         Merger = new CallMerger(client, services.Clock);
-        services.Every(TrafficCheckPeriod, "health", JudgeByTraffic, _jobs.Token);
     }
 
     public string Name => Config.Name;
@@ -78,25 +75,20 @@ internal sealed class Group : IDisposable
     /// <summary>Read from the leading group, so that no group shows a head that is older than another's.</summary>
     public ChainView? Chain => _consensus?.Leader.View.Chain;
 
-    /// <summary>No node has any of the head's chain to serve.</summary>
-    public bool IsDown =>
-        _consensus?.View is { IsSettled: true } view
-        && Array.TrueForAll(view.Statuses, status => status.Holds == MemberStatus.HoldsNothing);
+    /// <inheritdoc cref="GroupView.ChainId"/>
+    public long? ChainId => _view.ChainId;
+
+    /// <inheritdoc cref="GroupView.IsDown"/>
+    public bool IsDown => _view.IsDown;
+
+    /// <summary>Without consensus, ends once its first nodes have been probed.</summary>
+    public Task Probed => _plainHealth?.Probed ?? Task.CompletedTask;
 
     /// <summary>The nodes that its streams read: its own, or while it is down, those that choose the head.</summary>
     public GroupView Sources => IsDown ? _consensus?.Leader.View ?? View : View;
 
-    /// <summary>A mapping's groups from the first that is not down, so that calls do not wait for those before it.</summary>
-    public static Group[] FromFirstLive(Group[] groups)
-    {
-        if (groups.Length < 2)
-        {
-            return groups;
-        }
-
-        var first = Array.FindIndex(groups, group => !group.IsDown);
-        return first > 0 ? groups[first..] : groups;
-    }
+    /// <inheritdoc cref="ServingOrder.Of"/>
+    public static Group[] FromFirstLive(Group[] groups) => ServingOrder.Of(groups);
 
     public void Configure(GroupConfig config, IEnumerable<Backend> backends)
     {
@@ -125,14 +117,21 @@ internal sealed class Group : IDisposable
             {
                 ConfigureConsensus(isRenamed);
             }
+            else if (_plainHealth is null)
+            {
+                _plainHealth = new PlainGroupHealth(config, members, _client, _services, Publish);
+            }
+            else
+            {
+                _plainHealth.Configure(config, members);
+            }
         }
-
-        JudgeByTraffic();
     }
 
     /// <summary>The tracker for subscriptions and filters. A group without consensus has one only until <see cref="StopTrackingForStreams"/>.</summary>
     public GroupTracker TrackChain()
     {
+        _ = _coordinator.Metering.NoteUse();
         if (_consensus is { } consensus)
         {
             return consensus;
@@ -169,6 +168,9 @@ internal sealed class Group : IDisposable
         }
     }
 
+    /// <summary>A reload has removed it. It is disposed of once its calls have ended.</summary>
+    public void Retire() => _consensus?.IsRetired = true;
+
     public void Dispose()
     {
         _jobs.Dispose();
@@ -200,18 +202,9 @@ internal sealed class Group : IDisposable
     {
         _consensus?.Dispose();
         _consensus = null;
+        _plainHealth?.Dispose();
+        _plainHealth = null;
         StopTrackingForStreams();
-    }
-
-    private void JudgeByTraffic()
-    {
-        lock (_lock)
-        {
-            if (!Config.HasConsensus)
-            {
-                Publish(_trafficHealth.Judge(Members, Config, _services.Clock.Now));
-            }
-        }
     }
 
     private void Publish(GroupView view)

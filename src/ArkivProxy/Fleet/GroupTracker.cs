@@ -9,8 +9,8 @@ namespace ArkivProxy.Fleet;
 /// <summary>One group's pollers, and the view that results from them. Only the coordinator, under its lock, changes it.</summary>
 internal sealed class GroupTracker : IDisposable
 {
-    /// <summary>How long the fallbacks stay awake after a call has failed on the primaries.</summary>
-    private static readonly TimeSpan FallbackWakeTime = TimeSpan.FromSeconds(10);
+    /// <summary>Long enough for the look after a call that changed a dev chain.</summary>
+    private static readonly TimeSpan RewindWindow = TimeSpan.FromSeconds(1);
 
     private readonly NodeClient _client;
     private readonly ProcessServices _services;
@@ -19,7 +19,8 @@ internal sealed class GroupTracker : IDisposable
     private readonly OutputRootAudit? _audit;
     private volatile GroupView _view = GroupView.Unsettled;
     private volatile NodePoller[] _pollers = [];
-    private TimeSpan _fallbacksNeededUntil;
+    private TimeSpan _rewindExpectedUntil;
+    private TimeSpan _servedHeadAt;
 
     /// <param name="publish">Is given each view before anyone waiting for it wakes.</param>
     public GroupTracker(
@@ -33,6 +34,7 @@ internal sealed class GroupTracker : IDisposable
         Config = config;
         Coordinator = coordinator;
         Leader = this;
+        Fallbacks = new FallbackRule(this, services.Clock);
         _client = client;
         _services = services;
         _publish = publish;
@@ -53,15 +55,29 @@ internal sealed class GroupTracker : IDisposable
 
     public IReadOnlyList<NodePoller> Pollers => _pollers;
 
+    public FallbackRule Fallbacks { get; }
+
+    /// <summary>Watches the group while it leads.</summary>
+    public StallWatch StallWatch { get; } = new();
+
+    /// <summary>A reload has removed the group. It serves the calls that it still has, and leads no other group.</summary>
+    public bool IsRetired { get; set; }
+
+    public bool HasMeteredNode => Array.Exists(_pollers, poller => poller.IsMetered && !poller.IsAsleep);
+
+    /// <inheritdoc cref="Electorate.ExpectsRewind"/>
+    public bool ExpectsRewind => _services.Clock.Now < _rewindExpectedUntil;
+
     public bool IsOpNodes => Config.Strategy == Strategy.ConsensusLayer;
 
     /// <inheritdoc cref="GroupView.IsHalted"/>
     public bool IsHalted => _audit?.IsHalted ?? false;
 
     /// <inheritdoc cref="GroupView.IsSettled"/>
-    public bool IsSettled => AwakePollers.All(poller => poller.HasPolled && !poller.IsBeingCompared);
+    public bool IsSettled => ActivePollers.All(poller => poller.HasPolled && !poller.IsBeingCompared);
 
-    public bool IsMostlyPolled => Majority.Is(_pollers.Count(poller => poller.HasPolled), of: AwakePollers.Count());
+    public bool IsMostlyPolled =>
+        Majority.Is(ActivePollers.Count(poller => poller.HasPolled), of: ActivePollers.Count());
 
     public long? ChainId { get; private set; }
 
@@ -69,12 +85,17 @@ internal sealed class GroupTracker : IDisposable
 
     public Electorate Electorate =>
         new(
-            [.. AwakePollers.Select(poller => poller.Member.Backend.Id)],
+            [.. ActivePollers.Select(poller => poller.Member.Backend.Id)],
             Config.MaxBlockLag,
             Config.MaxUpdateThreshold
-        );
+        )
+        {
+            ExpectsRewind = ExpectsRewind,
+        };
 
-    private IEnumerable<NodePoller> AwakePollers => _pollers.Where(poller => !poller.IsAsleep);
+    /// <summary>All but the fallbacks that are in reserve.</summary>
+    public IEnumerable<NodePoller> ActivePollers =>
+        _pollers.Where(poller => !poller.IsAsleep && !Fallbacks.IsInReserve(poller));
 
     public void Configure(GroupConfig config, IReadOnlyList<Member> members) =>
         Coordinator.Update(() =>
@@ -87,6 +108,8 @@ internal sealed class GroupTracker : IDisposable
                 gone.Dispose();
             }
 
+            // A poller may be waiting for a time that the old config set.
+            RequestPoll();
             Coordinator.Add(this);
         });
 
@@ -100,7 +123,10 @@ internal sealed class GroupTracker : IDisposable
     }
 
     /// <summary>A call has failed on primaries that still answer polls. The fallbacks wake with the next view.</summary>
-    public void NeedFallbacks() => _fallbacksNeededUntil = _services.Clock.Now + FallbackWakeTime;
+    public void NeedFallbacks() => Fallbacks.NeedForAWhile();
+
+    /// <summary>A call may have taken a dev chain back. The next polls ask everything, and the head goes where they say.</summary>
+    public void ExpectRewind() => _rewindExpectedUntil = _services.Clock.Now + RewindWindow;
 
     /// <summary>Waits until the view satisfies <paramref name="enough"/> or the deadline passes, and gives it either way.</summary>
     public async ValueTask<GroupView> WaitAsync(Func<GroupView, bool> enough, TimeSpan deadline, bool requestPolls)
@@ -137,7 +163,7 @@ internal sealed class GroupTracker : IDisposable
             return;
         }
 
-        var counts = _pollers
+        var counts = ActivePollers
             .Where(poller => poller.Answers)
             .Select(poller => poller.Report!.ChainId)
             .OfType<long>()
@@ -149,23 +175,61 @@ internal sealed class GroupTracker : IDisposable
         }
 
         var (commonest, count) = counts.MaxBy(entry => entry.Value);
-        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: AwakePollers.Count());
+        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: ActivePollers.Count());
         if (isDecided)
         {
             ChainId = commonest;
         }
     }
 
-    public List<Ballot> Ballots() => [.. AwakePollers.Where(poller => poller.Branch is not null).Select(BallotOf)];
+    public List<Ballot> Ballots() =>
+        [
+            .. ActivePollers
+                .Where(poller => poller.Branch is not null)
+                .Select(poller => BallotOf(poller, Disqualification(poller) is null)),
+        ];
+
+    public Ballot BallotOf(NodePoller poller, bool isEligible) =>
+        new(
+            poller.Member.Backend.Id,
+            poller.Branch!,
+            isEligible,
+            poller.Report?.Safe,
+            poller.Report?.Finalized,
+            poller.StillSince,
+            poller.HasMoved
+        )
+        {
+            VerifiedHeight = IsOpNodes ? poller.Audit.VerifiedHeight : long.MaxValue,
+            PolledAt = poller.PolledAt,
+            IsOutOfDate = poller.IsOutOfDate,
+        };
 
     /// <summary>Why a node cannot vote, wherever its chain stands; null if it can.</summary>
-    public string? Disqualification(NodePoller poller) =>
+    public string? Disqualification(NodePoller poller)
+    {
+        if (poller.IsAsleep || Fallbacks.IsInReserve(poller))
+        {
+            return "it is a fallback, and a primary is serving";
+        }
+
+        var whyUnfit = WhyUnfit(poller);
+        if (whyUnfit is null && Fallbacks.IsStalledPrimary(poller))
+        {
+            return "it has stalled, and the fallbacks lead until it catches up";
+        }
+
+        return whyUnfit;
+    }
+
+    /// <summary>Why a node could not vote even if it were its turn; null if it could.</summary>
+    public string? WhyUnfit(NodePoller poller) =>
         poller switch
         {
-            { IsAsleep: true } => "it is a fallback, and a primary is serving",
             { PollError: { } cause } => $"it does not answer polls: {cause}",
+            { Report: null, IsThrottled: true } => "it is over its rate limit or quota, and has answered no poll yet",
             { Report: null } => "it has not been polled yet",
-            { Report.ChainId: { } id } when ChainId is { } ours && id != ours => $"it is on chain {id}, not {ours}",
+            { Report: var report } when WhyOnOtherChain(report) is { } reason => reason,
             { Member.Backend.Config.ForcedCandidate: true } => null,
             { Report.Syncing: true } => "it is syncing",
             { Report.Peers: { } peers } when peers < Config.MinPeerCount =>
@@ -173,16 +237,30 @@ internal sealed class GroupTracker : IDisposable
             _ => poller.Audit.Failure,
         };
 
+    /// <summary>Null unless the node is known to have another chain id than the group.</summary>
+    public string? WhyOnOtherChain(NodeReport report) =>
+        report.ChainId is { } id && ChainId is { } ours && id != ours ? $"it is on chain {id}, not {ours}" : null;
+
     /// <summary>Publishes the group's view of this chain.</summary>
-    public void Show(ChainView? chain)
+    public void Show(ChainView? chain, Lead lead)
     {
-        var view = GroupViewBuilder.Build(this, chain, _services.Clock.Now);
-        var needsFallbacks = NeedsFallbacks(view);
-        foreach (var poller in _pollers)
+        var now = _services.Clock.Now;
+        var view = GroupViewBuilder.Build(this, chain, now);
+        if (view.ServesHead)
         {
-            poller.SetAsleep(!needsFallbacks && IsFallback(poller.Member));
+            _servedHeadAt = now;
         }
 
+        var isOvertaken = lead.Overtaken.Contains(this);
+        var standsIn = lead.Leader == this && lead.Overtaken.Count > 0;
+        var isLeftBehind = !view.ServesHead && (isOvertaken || HasLongStoodStill(now));
+        view = view with
+        {
+            HasStandIn = isOvertaken || standsIn || Fallbacks.Role == FallbackRole.Leading,
+            IsDown = view.IsSettled && (isLeftBehind || !Array.Exists(view.Statuses, CanServe)),
+        };
+
+        Fallbacks.WakeOrSleep(view);
         _publish?.Invoke(view);
         _view = view;
         _changed.Raise();
@@ -200,27 +278,13 @@ internal sealed class GroupTracker : IDisposable
     private NodePoller KeepOrCreatePoller(Member member) =>
         Array.Find(_pollers, poller => poller.Member == member) ?? new NodePoller(member, this, _client, _services);
 
-    private Ballot BallotOf(NodePoller poller) =>
-        new(
-            poller.Member.Backend.Id,
-            poller.Branch!,
-            Eligible: Disqualification(poller) is null,
-            poller.Report?.Safe,
-            poller.Report?.Finalized,
-            poller.StillSince,
-            poller.HasMoved
-        )
-        {
-            VerifiedHeight = IsOpNodes ? poller.Audit.VerifiedHeight : long.MaxValue,
-        };
+    private static bool CanServe(MemberStatus status) =>
+        status.Holds != MemberStatus.HoldsNothing && !status.Member.Backend.IsFrozen;
 
-    private bool IsFallback(Member member) => Config.Fallbacks.Contains(member.Name);
-
-    private bool NeedsFallbacks(GroupView view)
+    /// <summary>A group that merely lags gets the head soon, and calls wait for that. One that has stopped does not.</summary>
+    private bool HasLongStoodStill(TimeSpan now)
     {
-        var primaryServes = Array.Exists(view.Statuses, status =>
-            status.InPool && status.Holds >= view.Chain?.Head && !IsFallback(status.Member)
-        );
-        return !primaryServes || _services.Clock.Now < _fallbacksNeededUntil;
+        var since = now - Config.MaxUpdateThreshold;
+        return _servedHeadAt <= since && ActivePollers.All(poller => poller.StillSince <= since);
     }
 }

@@ -15,6 +15,18 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
     /// <summary>No branch has a majority of the voters, or all of them have left the head's chain.</summary>
     public bool IsSplit { get; init; }
 
+    /// <summary>The nodes that should choose the head have fallen behind, and fallbacks or a later group choose it.</summary>
+    public bool HasStandIn { get; init; }
+
+    /// <summary>It can serve: a node holds the head or, without consensus, answers its probe.</summary>
+    public bool IsReady { get; init; }
+
+    /// <summary>It is known that calls would fail or wait in vain here, so a mapping's other groups go first.</summary>
+    public bool IsDown { get; init; }
+
+    /// <summary>Null until it is set or known.</summary>
+    public long? ChainId { get; init; }
+
     /// <summary>The highest block that a voter on the head's chain has.</summary>
     public long Highest { get; init; }
 

@@ -37,6 +37,10 @@ internal sealed class GroupViewBuilder
     private static string Behind(long lag) =>
         lag == 1 ? "it is 1 block behind the head" : $"it is {lag} blocks behind the head";
 
+    /// <summary>A node whose polls are held up is not known to be behind. It gets calls for what it was seen to hold.</summary>
+    private static long LagOf(NodePoller node, ChainView chain) =>
+        node.IsResting || node.IsOutOfDate ? 0 : chain.Head - node.Branch!.Height;
+
     private static string WhyOffChain(Branch node, Branch head)
     {
         if (HeadRule.IsOnFork(node, head))
@@ -56,6 +60,8 @@ internal sealed class GroupViewBuilder
         return new GroupView(_chain, statuses)
         {
             IsSettled = _tracker.IsSettled,
+            IsReady = Array.Exists(statuses, status => status.Holds >= _chain?.Head),
+            ChainId = _tracker.ChainId,
             IsSplit = HeadRule.IsSplit(_voters) || AreAllVotersOnForks(),
             Highest = onChain.Max(status => status.Report?.Tip.Ref.Number) ?? 0,
             PolledSince = _votingNodes.Select(node => node.PolledAt).DefaultIfEmpty(_now).Min(),
@@ -80,6 +86,7 @@ internal sealed class GroupViewBuilder
         {
             Holds = whyBarred is null ? holds : MemberStatus.HoldsNothing,
             Reason = whyBarred ?? WhyEvicted(node, _chain!),
+            HasRaisedFault = node.HasRaisedFault,
             IsVoter = _votingNodes.Contains(node),
             Answers = node.Answers && HasGroupsChainId(node.Report!),
             IsOnChain = node.Answers && holds != MemberStatus.HoldsNothing,
@@ -122,6 +129,11 @@ internal sealed class GroupViewBuilder
     /// <summary>Why it may serve no call that needs a block; null if it may.</summary>
     private string? WhyBarred(NodePoller node, long holds)
     {
+        if (node.Member.Backend.IsDrained)
+        {
+            return MemberStatus.DrainedReason;
+        }
+
         // A forced candidate serves what it was last seen to hold, even while it does not answer polls.
         var isAbsentButForced =
             node.Member.Backend.Config.ForcedCandidate
@@ -148,7 +160,7 @@ internal sealed class GroupViewBuilder
         }
 
         // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
-        var lag = _chain.Head - node.Branch!.Height;
+        var lag = LagOf(node, _chain);
         var hasLostVote = !isAbsentButForced && !_votingNodes.Contains(node);
         return hasLostVote && lag > 0 ? Behind(lag) : null;
     }
@@ -156,7 +168,12 @@ internal sealed class GroupViewBuilder
     /// <summary>Why a node that may serve gets only the calls that the pool cannot; null if it is in the pool.</summary>
     private string? WhyEvicted(NodePoller node, ChainView chain)
     {
-        var lag = chain.Head - node.Branch!.Height;
+        if (node.Member.Backend.IsFrozen)
+        {
+            return "it is frozen: its poll is overdue, while other nodes answer theirs";
+        }
+
+        var lag = LagOf(node, chain);
         if (lag > Config.MaxBlockLag)
         {
             return Behind(lag);

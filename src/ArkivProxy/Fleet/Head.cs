@@ -17,6 +17,8 @@ internal sealed record Head(Branch Branch, long? Safe, long? Finalized)
     /// <summary>Since when most holders have answered without it.</summary>
     public TimeSpan? DroppedSince { get; init; }
 
+    public Head Without(string node) => this with { Holders = Holders.Remove(node), Outvoted = Outvoted.Remove(node) };
+
     /// <summary>Whether clients could not tell the two apart.</summary>
     public bool LooksLike(Head other) =>
         Branch.Tip == other.Branch.Tip && Safe == other.Safe && Finalized == other.Finalized;

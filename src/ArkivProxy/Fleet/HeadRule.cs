@@ -43,7 +43,9 @@ internal sealed class HeadRule
     {
         var eligible = ballots.Where(ballot => ballot.Eligible).ToList();
         var maxLag = Math.Max(MinLagToLoseVote, electorate.MaxBlockLag);
-        return eligible.FindAll(node => !eligible.Exists(other => LosesVoteTo(node, other)));
+        return eligible.FindAll(node =>
+            !eligible.Exists(other => LosesVoteTo(node, other) || IsSupersededBy(node, other))
+        );
 
         bool LosesVoteTo(Ballot node, Ballot other)
         {
@@ -54,6 +56,28 @@ internal sealed class HeadRule
             var isStuck = now - node.StillSince >= electorate.MaxUpdateThreshold;
             return isFarBehind && (otherExtendsIt || (otherMovedSince && isStuck));
         }
+    }
+
+    /// <summary>The branch that ends in the highest block that a majority of the voters hold.</summary>
+    public static Branch? HighestAgreed(List<Ballot> voters)
+    {
+        Branch? best = null;
+        foreach (var voter in voters)
+        {
+            var heightToBeat = best?.Height ?? Branch.NothingShared;
+            if (voter.Branch.Height <= heightToBeat)
+            {
+                continue;
+            }
+
+            var height = Majority.Reaches(voters.ConvertAll(other => voter.Branch.SharedHeight(other.Branch)));
+            if (height > heightToBeat)
+            {
+                best = voter.Branch.UpTo(height);
+            }
+        }
+
+        return best;
     }
 
     /// <summary>Whether no majority of the voters lies on one branch.</summary>
@@ -88,9 +112,16 @@ internal sealed class HeadRule
     /// <summary>Whether a node is known to be off the head's chain.</summary>
     public static bool IsOnFork(Branch node, Branch head) => node.Contradicts(head.Tip) || head.Contradicts(node.Tip);
 
+    /// <summary>A node that cannot be asked for its tip must not hold the head back.</summary>
+    private static bool IsSupersededBy(Ballot node, Ballot other) =>
+        node.IsOutOfDate
+        && !other.IsOutOfDate
+        && Math.Min(other.Branch.Height, other.VerifiedHeight) > node.Branch.Height
+        && other.Branch.Holds(node.Branch.Tip);
+
     private Head? ChooseAfter(Head? last)
     {
-        var agreed = HighestAgreed();
+        var agreed = HighestAgreed(_voters);
         Head head;
         if (last is not null)
         {
@@ -123,28 +154,6 @@ internal sealed class HeadRule
         };
     }
 
-    /// <summary>The branch that ends in the highest block that a majority of the voters hold.</summary>
-    private Branch? HighestAgreed()
-    {
-        Branch? best = null;
-        foreach (var voter in _voters)
-        {
-            var heightToBeat = best?.Height ?? Branch.NothingShared;
-            if (voter.Branch.Height <= heightToBeat)
-            {
-                continue;
-            }
-
-            var height = Majority.Reaches(_voters.ConvertAll(other => voter.Branch.SharedHeight(other.Branch)));
-            if (height > heightToBeat)
-            {
-                best = voter.Branch.UpTo(height);
-            }
-        }
-
-        return best;
-    }
-
     private Head Move(Head last, Branch? agreed)
     {
         var tip = last.Branch.Tip;
@@ -168,7 +177,8 @@ internal sealed class HeadRule
         }
 
         var droppedSince = last.DroppedSince ?? _now;
-        if (agreed is not null && _now - droppedSince >= ResetAfter)
+        var isForGood = _electorate.ExpectsRewind || _now - droppedSince >= ResetAfter;
+        if (agreed is not null && isForGood)
         {
             return MoveTo(last, agreed);
         }

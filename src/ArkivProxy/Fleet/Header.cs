@@ -9,6 +9,9 @@ internal sealed record Header(BlockRef Ref, Hash32 Parent, Json Block)
     /// <summary>Far above any chain, and far enough below the limit of a long that no sum of heights overflows.</summary>
     public const long MaxNumber = 1L << 48;
 
+    /// <summary>Hardhat mines long runs of blocks as fillers, which name no parent.</summary>
+    public bool IsFiller => Parent == default && Ref.Number > 0;
+
     /// <summary>Null if it is not a block.</summary>
     public static Header? Read(Json block)
     {

@@ -44,7 +44,7 @@ internal sealed class HealthPublisher(EventLog events)
             var before = Array.Find(_announced, old => old.Member == status.Member);
             if (before?.InPool != status.InPool)
             {
-                events.Moved(groupName, status.Member.Name, status.Reason);
+                events.Moved(groupName, status.Member.Name, status.Reason, status.HasRaisedFault);
             }
         }
 

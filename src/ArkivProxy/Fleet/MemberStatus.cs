@@ -6,6 +6,7 @@ namespace ArkivProxy.Fleet;
 internal sealed record MemberStatus(Member Member)
 {
     public const long HoldsNothing = -2;
+    public const string DrainedReason = "it is drained";
 
     /// <summary>The highest block of the head's chain that calls may ask it for.</summary>
     public long Holds { get; init; } = HoldsNothing;
@@ -13,9 +14,12 @@ internal sealed record MemberStatus(Member Member)
     /// <summary>Why it is not in the pool; null if it is.</summary>
     public string? Reason { get; init; }
 
+    /// <summary>The cause of <see cref="Reason"/> has been logged as a fault for the operator.</summary>
+    public bool HasRaisedFault { get; init; }
+
     public bool IsVoter { get; init; }
 
-    /// <summary>It answers polls, and has the group's chain id.</summary>
+    /// <summary>It answers polls or probes, and has the group's chain id.</summary>
     public bool Answers { get; init; }
 
     /// <summary>It answers, and its tip is on the head's chain, however far behind.</summary>

@@ -8,10 +8,14 @@ namespace ArkivProxy.Fleet;
 /// <summary>The backends and groups of one chain. Each lives through a reload for as long as the config keeps it.</summary>
 internal sealed class NodeFleet(NodeClient client, ProcessServices services) : IDisposable
 {
+    /// <summary>A node that hangs must not hold up the start for longer.</summary>
+    private static readonly TimeSpan MaxWaitForProbes = TimeSpan.FromMilliseconds(500);
+
     private readonly Clusters _clusters = new(services);
     private readonly JobScope _jobs = new();
     private Dictionary<string, Backend> _backends = [];
     private Dictionary<string, Group> _groups = [];
+    private MappingAudit? _mappingAudit;
 
     public Coordinator Coordinator { get; } = new(services);
 
@@ -29,9 +33,14 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         _clusters.StartProbes(_backends.Values);
         _groups = KeepOrCreateGroups(config);
 
+        var removedGroups = oldGroups.Values.Except(_groups.Values).ToList();
+        removedGroups.ForEach(group => group.Retire());
+
         var router = new Router(config, _groups, limitedMethods);
         Coordinator.HeadGroupNames = [.. router.HeadGroups.Select(NewNameOf)];
         Coordinator.Precedence = [.. Coordinator.HeadGroupNames, .. config.Groups.Select(group => group.Name)];
+
+        Coordinator.Metering.IsOn = config.Backends.Any(backend => backend.IsMetered);
 
         // The main group goes first, so that no other can choose a head before it has a say.
         foreach (var group in config.Groups.OrderBy(group => _groups[group.Name] != router.MainGroup))
@@ -39,18 +48,25 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
             _groups[group.Name].Configure(group, group.Backends.Select(name => _backends[name]));
         }
 
-        IDisposable[] retired =
-        [
-            .. oldGroups.Values.Except(_groups.Values),
-            .. oldBackends.Values.Except(_backends.Values),
-        ];
-        _ = services.DisposeLaterAsync(retired, graceTime, _jobs.Token);
+        _mappingAudit?.Dispose();
+        _mappingAudit = new MappingAudit(config.Mappings.Select(GroupsOf), services);
+        _ = RemoveLaterAsync(removedGroups, [.. oldBackends.Values.Except(_backends.Values)], graceTime);
+        if (oldGroups.Count == 0)
+        {
+            // So that the first call, and the first readiness check, find the nodes' chain ids and health known.
+            await services.Clock.WaitAsync(
+                Task.WhenAll(_groups.Values.Select(group => group.Probed)),
+                MaxWaitForProbes
+            );
+        }
+
         return router;
     }
 
     public void Dispose()
     {
         _jobs.Dispose();
+        _mappingAudit?.Dispose();
         foreach (var part in _groups.Values.Concat<IDisposable>(_backends.Values))
         {
             part.Dispose();
@@ -59,6 +75,14 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         _clusters.Dispose();
     }
 
+    private async Task RemoveLaterAsync(List<Group> groups, List<Backend> backends, TimeSpan graceTime)
+    {
+        await services.DisposeLaterAsync([.. groups, .. backends], graceTime, _jobs.Token);
+        backends.ForEach(backend => Coordinator.Forget(backend.Id));
+    }
+
+    private Group[] GroupsOf(Mapping mapping) => [.. mapping.Groups.Select(name => _groups[name])];
+
     private string NewNameOf(Group group) => _groups.First(entry => entry.Value == group).Key;
 
     private Backend KeepOrCreateBackend(BackendConfig config)
@@ -66,7 +90,9 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         var known = _backends.GetValueOrDefault(config.Name);
         if (known is null || known.Config.RpcUrl?.OriginalString != config.RpcUrl?.OriginalString)
         {
-            return new Backend(config, services);
+            var backend = new Backend(config, services);
+            backend.DrainChanged += Coordinator.Refresh;
+            return backend;
         }
 
         known.Configure(config);

@@ -25,6 +25,8 @@ internal sealed class OutputRootAudit : IDisposable
 
     public bool IsHalted { get; private set; }
 
+    private TimeSpan Period => _tracker.HasMeteredNode ? Metering.Period : _tracker.Config.PollInterval;
+
     public void Dispose() => _jobs.Dispose();
 
     private static Task<Reply> GetOutputAsync(NodePoller node, long block) =>
@@ -82,7 +84,7 @@ internal sealed class OutputRootAudit : IDisposable
         do
         {
             await AuditAsync();
-        } while (await clock.SleepAsync(_tracker.Config.PollInterval, stop));
+        } while (await clock.SleepAsync(Period, stop));
     }
 
     private async Task AuditAsync()
@@ -99,7 +101,7 @@ internal sealed class OutputRootAudit : IDisposable
         }
 
         var reports = new Dictionary<NodePoller, NodeReport>();
-        foreach (var node in _tracker.Pollers)
+        foreach (var node in _tracker.ActivePollers)
         {
             if (node is { Answers: true, Report: { Syncing: false } report })
             {

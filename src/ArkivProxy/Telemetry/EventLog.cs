@@ -13,7 +13,8 @@ internal sealed class EventLog(string? chain, Clock clock, ILogger log, ProxyMet
     public IEnumerable<FleetEvent> NewestFirst => _events.Reverse();
 
     /// <param name="reason">Why the backend left the pool; null if it joined.</param>
-    public void Moved(string group, string backend, string? reason)
+    /// <param name="isFault">The cause has had its warning as an operator's fault.</param>
+    public void Moved(string group, string backend, string? reason, bool isFault)
     {
         if (reason is null)
         {
@@ -22,7 +23,7 @@ internal sealed class EventLog(string? chain, Clock clock, ILogger log, ProxyMet
             return;
         }
 
-        log.BackendOut(group, backend, reason);
+        log.BackendOut(isFault ? LogLevel.Information : LogLevel.Warning, group, backend, reason);
         metrics.Evictions.WithLabels(group, backend).Inc();
         Add(group, backend, "out", reason);
     }

@@ -30,8 +30,14 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "{Group}/{Backend} is serving")]
     public static partial void BackendServing(this ILogger log, string group, string backend);
 
-    [LoggerMessage(LogLevel.Warning, "{Group}/{Backend} is out: {Reason}")]
-    public static partial void BackendOut(this ILogger log, string group, string backend, string reason);
+    [LoggerMessage("{Group}/{Backend} is out: {Reason}")]
+    public static partial void BackendOut(
+        this ILogger log,
+        LogLevel level,
+        string group,
+        string backend,
+        string reason
+    );
 
     [LoggerMessage(LogLevel.Warning, "{Group}: the head left block {From} for another branch, now at {To}")]
     public static partial void Reorg(this ILogger log, string group, long from, long to);

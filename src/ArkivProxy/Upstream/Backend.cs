@@ -28,6 +28,8 @@ internal sealed class Backend : IDisposable
         Configure(config);
     }
 
+    public event Action? DrainChanged;
+
     public BackendConfig Config { get; private set; }
 
     /// <summary>The config's headers, in a form that each request can walk without allocating.</summary>
@@ -75,7 +77,13 @@ internal sealed class Backend : IDisposable
     public bool IsDrained
     {
         get => _isDrained;
-        set => _isDrained = value;
+        set
+        {
+            if (Interlocked.Exchange(ref _isDrained, value) != value)
+            {
+                DrainChanged?.Invoke();
+            }
+        }
     }
 
     public void Configure(BackendConfig config)

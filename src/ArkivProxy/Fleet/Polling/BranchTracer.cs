@@ -28,6 +28,9 @@ internal sealed class BranchTracer
         _blocks = blocks;
     }
 
+    /// <summary>Whether a run of new blocks is passed over, with one call to check that it extends the head.</summary>
+    public bool SkipsGaps { get; init; }
+
     /// <returns>Null if the node changed its chain while it was being read.</returns>
     public async Task<Branch?> TraceAsync(Header tip)
     {
@@ -56,6 +59,11 @@ internal sealed class BranchTracer
     private long OldestWorthFetching(long tip)
     {
         var reference = _head ?? _own;
+        if (SkipsGaps && tip - reference?.Height > 2)
+        {
+            return tip;
+        }
+
         if (reference is null || tip - reference.Height >= Branch.Window)
         {
             return tip - FirstDepth;
@@ -81,33 +89,39 @@ internal sealed class BranchTracer
         {
             _blocks.Add(header);
             hashes.Push(header.Ref.Hash);
-            var parent = new BlockRef(header.Ref.Number - 1, header.Parent);
-            if (FindKnown(parent) is { } trunk)
+            var parentNumber = header.Ref.Number - 1;
+            if (FindKnown(new BlockRef(parentNumber, header.Parent)) is { } trunk)
             {
                 return trunk.Extend([.. hashes]);
             }
 
-            if (fetched.Count == 0 && parent.Number >= oldest)
+            if (fetched.Count == 0 && parentNumber >= oldest)
             {
-                fetched = await FetchDownFromAsync(parent.Number, oldest, walked: hashes.Count);
+                fetched = await FetchDownFromAsync(parentNumber, oldest, walked: hashes.Count);
             }
 
-            if (!fetched.TryDequeue(out var next) || next is null)
+            if (!fetched.TryDequeue(out var parent) || parent is null)
             {
-                if (parent.Number >= 0)
+                if (parentNumber >= 0 && !header.IsFiller)
                 {
-                    hashes.Push(parent.Hash);
+                    hashes.Push(header.Parent);
                 }
 
                 return new Branch(tip.Ref.Number, [.. hashes]);
             }
 
-            if (next.Ref != parent)
+            if (!header.IsFiller && parent.Ref.Hash != header.Parent)
             {
                 return null;
             }
 
-            header = next;
+            // A filler's parent is whichever block the node has below it.
+            if (header.IsFiller && FindKnown(parent.Ref) is { } below)
+            {
+                return below.Extend([.. hashes]);
+            }
+
+            header = parent;
         }
     }
 
@@ -120,7 +134,20 @@ internal sealed class BranchTracer
         var gap = newest - _known.Select(branch => branch.Height).DefaultIfEmpty(-1).Max();
         var wanted = gap > 0 ? gap : walked;
         var count = (int)Math.Min(Math.Min(wanted, MaxFetchedTogether), newest - oldest + 1);
-        var headers = await Task.WhenAll(Enumerable.Range(0, count).Select(back => _node.HeaderAtAsync(newest - back)));
+        var headers = await Task.WhenAll(Enumerable.Range(0, count).Select(back => FetchAsync(newest - back)));
         return new Queue<Header?>(headers);
+    }
+
+    /// <summary>A rate limit ends the walk early. Were it to fail the poll, each next walk would be longer and fail too.</summary>
+    private async Task<Header?> FetchAsync(long number)
+    {
+        try
+        {
+            return await _node.HeaderAtAsync(number);
+        }
+        catch (PollException failure) when (failure.Fault == Fault.Throttled)
+        {
+            return null;
+        }
     }
 }

@@ -42,7 +42,9 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
 
     public async Task<Header?> HeaderAtAsync(long number)
     {
-        var block = PollReplies.Optional(await GetBlockAsync(Hex.Quantity(number)));
+        var reply = await GetBlockAsync(Hex.Quantity(number));
+        PollReplies.ThrowIfThrottled(reply);
+        var block = PollReplies.Optional(reply);
         if (block.IsNullOrAbsent)
         {
             return null;
@@ -64,9 +66,13 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
             return tip;
         }
 
-        throw new PollException(
-            reply.IsError ? $"it gave error {reply.ErrorCode} for its latest block" : "its latest block is not a block"
-        );
+        if (!reply.IsError)
+        {
+            throw new PollException("its latest block is not a block");
+        }
+
+        var error = reply.HttpStatus == 200 ? $"error {reply.ErrorCode}" : $"HTTP {reply.HttpStatus}";
+        throw new PollException($"it gave {error} for its latest block");
     }
 
     private static long? ReadTag(Reply reply, long? known, Header tip)
@@ -101,10 +107,13 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
     private static long? ReadPeers(Reply reply, NodeReport? last) =>
         IsTurnedAway(reply) ? last?.Peers : PollReplies.Optional(reply).Natural;
 
-    /// <summary>A rate limit says nothing of whether the node has the method, so what it last said still counts.</summary>
+    /// <summary>The node has the method but cannot answer now, so what it last said still counts.</summary>
     private static bool IsTurnedAway(Reply reply) =>
-        reply is { IsError: true, Fault: Fault.None }
-        && NodeErrors.Classify(reply, isLogQuery: false) == ErrorKind.Unable;
+        PollReplies.IsThrottled(reply)
+        || (
+            reply is { IsError: true, Fault: Fault.None }
+            && NodeErrors.Classify(reply, isLogQuery: false) == ErrorKind.Unable
+        );
 
     private Task<Reply> GetBlockAsync(string tag) => rpc.CallAsync("eth_getBlockByNumber", tag, false);
 }

@@ -21,8 +21,15 @@ internal sealed class FlashblockDetector(NodeRpc rpc)
         }
 
         var pending = await rpc.CallAsync("eth_getBlockByNumber", "pending", false);
-        var isFlashblock = pending.Success["stateRoot"u8].Hash == default(Hash32);
-        _misses = isFlashblock ? 0 : Math.Min(_misses + 1, MissesToLoseFeed);
+        if (pending.Success["stateRoot"u8].Hash == default(Hash32))
+        {
+            _misses = 0;
+        }
+        else if (!PollReplies.IsThrottled(pending))
+        {
+            _misses = Math.Min(_misses + 1, MissesToLoseFeed);
+        }
+
         return _misses < MissesToLoseFeed;
     }
 }

@@ -13,19 +13,19 @@ namespace ArkivProxy.Fleet.Polling;
 internal sealed class NodePoller : IDisposable
 {
     private static readonly TimeSpan MinPollTimeout = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan ResubscribePause = TimeSpan.FromSeconds(1);
 
     /// <summary>Timers count whole milliseconds, and would otherwise fire just before a poll is due.</summary>
     private static readonly TimeSpan TimerSlack = TimeSpan.FromMilliseconds(1);
-    private static readonly Json NewHeads = Json.From("""["newHeads"]""");
 
     private readonly GroupTracker _tracker;
+    private readonly ProcessServices _services;
     private readonly Clock _clock;
     private readonly NodeRpc _pollRpc;
     private readonly INodeReader _reader;
     private readonly FarNodes _farNodes;
     private readonly PollJudge _judge;
-    private readonly PollSchedule _schedule = new();
+    private readonly FreezeWatch _freezeWatch;
+    private readonly PollSchedule _schedule;
     private readonly JobScope _jobs = new();
 
     public NodePoller(Member member, GroupTracker tracker, NodeClient client, ProcessServices services)
@@ -33,16 +33,15 @@ internal sealed class NodePoller : IDisposable
         Member = member;
         Rpc = new NodeRpc(client, member);
         _tracker = tracker;
+        _services = services;
         _clock = services.Clock;
         _pollRpc = new NodeRpc(client, member);
         _reader = tracker.IsOpNodes ? new OpNodeReader(_pollRpc, _clock) : new ExecutionReader(_pollRpc);
         _farNodes = new FarNodes(this, tracker, _clock);
         _judge = new PollJudge(member.Backend, tracker, services);
+        _freezeWatch = new FreezeWatch(this, tracker, _clock);
+        _schedule = new PollSchedule(member.Backend, tracker, _clock);
         services.Run("poller", PollForeverAsync, _jobs.Token);
-        if (!tracker.IsOpNodes)
-        {
-            services.Every(ResubscribePause, "newHeads", ListenForBlocksAsync, _jobs.Token);
-        }
     }
 
     public Member Member { get; }
@@ -63,6 +62,19 @@ internal sealed class NodePoller : IDisposable
 
     /// <summary>Why the last poll failed; null if it did not.</summary>
     public string? PollError { get; private set; }
+
+    public bool HasRaisedFault => _judge.RaisedFault is not null;
+
+    /// <summary>A rate limit kept its last poll from it. That is no failure: what it last reported still counts.</summary>
+    public bool IsThrottled { get; private set; }
+
+    public bool IsMetered => Member.Backend.Config.IsMetered;
+
+    /// <summary>It is metered, and has not been polled at the usual interval since the chain lost its clients.</summary>
+    public bool IsResting { get; private set; }
+
+    /// <inheritdoc cref="Ballot.IsOutOfDate"/>
+    public bool IsOutOfDate => IsThrottled || Member.Backend.IsFrozen || _schedule.ShouldRest;
 
     public bool HasPolled { get; private set; }
 
@@ -129,50 +141,58 @@ internal sealed class NodePoller : IDisposable
 
     public void Dispose() => _jobs.Dispose();
 
-    private async Task ListenForBlocksAsync()
-    {
-        if (Member.Backend.Config.WsUrl is null || IsAsleep)
-        {
-            return;
-        }
-
-        await Member.Backend.Socket.FollowAsync(
-            NewHeads,
-            _schedule.NoteAnnouncedBlock,
-            _ => _schedule.NoteAnnouncedBlock(),
-            _jobs.Token
-        );
-    }
-
     private async Task PollForeverAsync(CancellationToken stop)
     {
+        using var listener = new BlockListener(Member.Backend, _schedule, _services);
         while (!stop.IsCancellationRequested)
         {
             var changed = _schedule.Changed;
+            var shouldRest = _schedule.ShouldRest;
+            IsResting |= shouldRest;
+            listener.SetWanted(!IsAsleep && !shouldRest && !_tracker.IsOpNodes);
+            if (IsAsleep)
+            {
+                StopJudging();
+                await _clock.WaitAsync(changed, TimeSpan.MaxValue, stop);
+                continue;
+            }
+
             var now = _clock.Now;
-            var due = IsAsleep ? now + Group.PollInterval : _schedule.NextDue(Group.PollInterval, Answers);
+            var due = _schedule.NextDue(Answers);
             if (now < due)
             {
                 await _clock.WaitAsync(changed, due - now + TimerSlack, stop);
                 continue;
             }
 
-            var kind = _schedule.Start(now, Group.PollInterval);
-            try
-            {
-                await PollAsync(kind, now);
-            }
-            catch (PollException failure)
-            {
-                Coordinator.Update(() => RecordFailure(failure.Message, now));
-            }
+            await PollOrFailAsync(_schedule.Start(now, Answers), now);
+        }
+
+        StopJudging();
+    }
+
+    private void StopJudging()
+    {
+        _freezeWatch.StopWatching();
+        _judge.SetFault(null);
+    }
+
+    private async Task PollOrFailAsync(PollKind kind, TimeSpan start)
+    {
+        try
+        {
+            await PollAsync(kind, start);
+        }
+        catch (PollException failure)
+        {
+            Coordinator.Update(() => RecordFailure(failure, start));
         }
     }
 
     private async Task PollAsync(PollKind kind, TimeSpan start)
     {
         var isFirst = !HasPolled;
-        var report = await ReadAsync(kind);
+        var report = await ReadAsync(kind, start);
         var latency = _clock.Now - start;
         var branch = await TraceAsync(report);
         if (branch is null)
@@ -182,12 +202,13 @@ internal sealed class NodePoller : IDisposable
             branch = await TraceAsync(report) ?? throw new PollException("its blocks do not form a chain");
         }
 
+        _schedule.NoteTip(branch.Height, start);
         await _farNodes.CompareWithThoseAheadAsync(branch);
         Coordinator.Update(() =>
         {
             if (kind == PollKind.Scheduled)
             {
-                _judge.JudgeReport(report, Report, latency);
+                _judge.JudgeReport(report, _tracker.ExpectsRewind ? null : Report, latency);
             }
 
             IsBeingCompared = isFirst;
@@ -206,24 +227,41 @@ internal sealed class NodePoller : IDisposable
         }
     }
 
-    private async Task<NodeReport> ReadAsync(PollKind kind)
+    private async Task<NodeReport> ReadAsync(PollKind kind, TimeSpan start)
     {
         // The backend's timeout suits its heaviest calls, and may be minutes.
         var backend = Member.Backend.Config;
         _pollRpc.Timeout = Clock.Min(backend.Timeout, Clock.Max(Group.MaxLatency, MinPollTimeout));
 
         var last = Report;
-        var reading =
-            kind == PollKind.Look && last is not null && Answers
-                ? _reader.PollTipAsync(last, Group)
-                : _reader.PollAsync(backend, Group, last);
+        var isFull = last is null || NeedsFullPoll(kind, start);
+        var reading = isFull ? _reader.PollAsync(backend, Group, last) : _reader.PollTipAsync(last!, Group);
+        var watching = _freezeWatch.WatchAsync(reading);
         var isInTime = await _clock.WaitAsync(reading, Clock.Min(Group.MaxLatency, Group.DegradedLatency));
         if (!isInTime)
         {
             Coordinator.Update(() => IsOverdue = true);
         }
 
-        return await reading;
+        await watching;
+        var report = await reading;
+        if (isFull)
+        {
+            _schedule.NoteFullPoll(start);
+        }
+
+        return report;
+    }
+
+    private bool NeedsFullPoll(PollKind kind, TimeSpan now)
+    {
+        // A node that comes back may be another one, or on another chain.
+        if (_tracker.ExpectsRewind || (!Answers && !IsMetered))
+        {
+            return true;
+        }
+
+        return kind == PollKind.Scheduled && _schedule.IsFullPollDue(now, nodeIsFit: _tracker.WhyUnfit(this) is null);
     }
 
     private async Task<Branch?> TraceAsync(NodeReport report)
@@ -235,7 +273,10 @@ internal sealed class NodePoller : IDisposable
         }
 
         var others = Coordinator.NodesOnChainOf(_tracker).Select(other => other.Branch).OfType<Branch>();
-        var tracer = new BranchTracer(_reader, Branch, _tracker.View.Chain?.Branch, others, Coordinator.Blocks);
+        var tracer = new BranchTracer(_reader, Branch, _tracker.View.Chain?.Branch, others, Coordinator.Blocks)
+        {
+            SkipsGaps = IsResting,
+        };
         return await tracer.TraceAsync(report.Tip);
     }
 
@@ -262,20 +303,37 @@ internal sealed class NodePoller : IDisposable
         Report = report;
         ReportedAt = _clock.Now;
         PollError = null;
-        EndPoll(start);
+        _judge.SetFault(_tracker.WhyOnOtherChain(report));
+        IsResting = _schedule.ShouldRest;
+        EndPoll(start, Fault.None);
     }
 
-    private void RecordFailure(string cause, TimeSpan start)
+    private void RecordFailure(PollException failure, TimeSpan start)
     {
-        PollError = cause;
-        _judge.JudgeFailure(cause);
-        EndPoll(start);
+        if (failure.Fault != Fault.Throttled)
+        {
+            PollError = failure.Message;
+            _judge.JudgeFailure(failure.Message);
+        }
+
+        // A rate limit under an HTTP status has been named where that was read.
+        if (!Member.Backend.IsThrottled)
+        {
+            _judge.SetFault(failure.Message);
+        }
+
+        EndPoll(start, failure.Fault);
     }
 
-    private void EndPoll(TimeSpan start)
+    private void EndPoll(TimeSpan start, Fault fault)
     {
         HasPolled = true;
         IsOverdue = false;
+        IsThrottled = fault == Fault.Throttled;
         PolledAt = start;
+        if (fault != Fault.TimedOut)
+        {
+            _freezeWatch.Thaw();
+        }
     }
 }

@@ -18,7 +18,10 @@ internal sealed class OpNodeReader(NodeRpc rpc, Clock clock) : INodeReader
         var peersCall = backend.SkipPeerCount ? PollReplies.Skipped : rpc.CallAsync("opp2p_peerStats");
         await Task.WhenAll(statusCall, peersCall);
 
-        var peers = PollReplies.Optional(await peersCall)["connected"u8].Natural;
+        var peerStats = await peersCall;
+        var peers = PollReplies.IsThrottled(peerStats)
+            ? last?.Peers
+            : PollReplies.Optional(peerStats)["connected"u8].Natural;
         var report = Read(await statusCall, peers, group.OpNode);
         return backend.SkipSyncingCheck ? report with { Syncing = false } : report;
     }

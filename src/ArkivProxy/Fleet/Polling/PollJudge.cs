@@ -14,6 +14,27 @@ internal sealed class PollJudge(Backend backend, GroupTracker tracker, ProcessSe
 
     public bool HasOddTags { get; private set; }
 
+    /// <summary>What the operator has been told is wrong with the node; null if nothing is.</summary>
+    public string? RaisedFault { get; private set; }
+
+    private string FaultSubject => $"polls of backend {backend.Name}";
+
+    /// <param name="cause">Null clears the fault.</param>
+    public void SetFault(string? cause)
+    {
+        // Without consensus the group's probes name its faults.
+        if (cause is not null && tracker is { IsRetired: false, Config.HasConsensus: true })
+        {
+            services.Faults.Raise(FaultSubject, cause);
+            RaisedFault = cause;
+        }
+        else if (RaisedFault is not null)
+        {
+            services.Faults.Clear(FaultSubject);
+            RaisedFault = null;
+        }
+    }
+
     public void JudgeFailure(string cause) => Evict($"it failed a poll: {cause}", services.Metrics.BansNotHealthy);
 
     /// <param name="last">What the poll before it found.</param>

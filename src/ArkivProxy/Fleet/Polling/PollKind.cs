@@ -1,11 +1,11 @@
 namespace ArkivProxy.Fleet.Polling;
 
-/// <summary>Why a node is polled, which decides how much it is asked.</summary>
+/// <summary>Why a node is polled.</summary>
 internal enum PollKind
 {
-    /// <summary>The poll of each interval. It asks everything, and the node's health goes by it.</summary>
+    /// <summary>The poll of each interval. The node's health goes by it.</summary>
     Scheduled,
 
-    /// <summary>A poll in between, which asks only for the tip.</summary>
+    /// <summary>A poll in between, for the node's tip.</summary>
     Look,
 }

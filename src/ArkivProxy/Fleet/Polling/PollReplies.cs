@@ -1,3 +1,4 @@
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Fleet.Polling;
@@ -8,18 +9,35 @@ internal static class PollReplies
     /// <summary>Stands for the reply to a call that the config says to skip.</summary>
     public static readonly Task<Reply> Skipped = Task.FromResult(Reply.Null);
 
+    /// <summary>A rate limit says nothing of the node's health, nor of whether it has the method.</summary>
+    public static bool IsThrottled(Reply reply) =>
+        reply.Fault == Fault.Throttled
+        || (reply is { IsError: true, Fault: Fault.None } && NodeErrors.IsThrottling(reply.HttpStatus, reply));
+
     /// <summary>The result of a call that a node need not support. A proxy in front of it may refuse one with an HTTP status.</summary>
-    public static Json Optional(Reply reply) =>
-        reply.HttpStatus is 400 or 403 or 404 or 405 or 501 ? default : Required(reply);
+    public static Json Optional(Reply reply)
+    {
+        var isRefused = reply.HttpStatus is 400 or 403 or 404 or 405 or 501;
+        return isRefused || IsThrottled(reply) ? default : Required(reply);
+    }
 
     /// <summary>The result; absent if the node answered with an error.</summary>
     public static Json Required(Reply reply)
     {
+        ThrowIfThrottled(reply);
         if (reply.Fault != Fault.None)
         {
-            throw new PollException(reply.ErrorMessage);
+            throw new PollException(reply.ErrorMessage, reply.Fault);
         }
 
         return reply.Success;
+    }
+
+    public static void ThrowIfThrottled(Reply reply)
+    {
+        if (IsThrottled(reply))
+        {
+            throw new PollException("it is over its rate limit or quota", Fault.Throttled);
+        }
     }
 }

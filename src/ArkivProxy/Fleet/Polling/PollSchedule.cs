@@ -1,12 +1,13 @@
 using ArkivProxy.Primitives;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Fleet.Polling;
 
 /// <summary>
-/// When one node is polled: each interval, when it announces a block, and when a call asks for a look. Any thread may
-/// ask for a look; everything else is for the poller's loop.
+/// When one node is polled, and for how much: each interval, when it announces a block or one is due, and when a call
+/// asks for a look. Any thread may ask for a look; everything else is for the poller's loop.
 /// </summary>
-internal sealed class PollSchedule
+internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock clock)
 {
     /// <summary>Calls get a burst of looks, then one each <see cref="LookSpacing"/>.</summary>
     private const int LookBurst = 20;
@@ -14,21 +15,53 @@ internal sealed class PollSchedule
     private static readonly TimeSpan LookSpacing = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan MinSpacing = TimeSpan.FromMilliseconds(5);
     private static readonly TimeSpan FailingSpacing = TimeSpan.FromMilliseconds(200);
+
+    /// <summary>Polls at this interval find blocks soon enough by themselves.</summary>
+    private static readonly TimeSpan ShortInterval = TimeSpan.FromMilliseconds(300);
+    private static readonly TimeSpan MaxFullPollSpacing = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan LongAgo = TimeSpan.MinValue / 2;
 
     private readonly Signal _changed = new();
+    private readonly BlockForecast _forecast = new();
     private int _lookWanted;
     private int _blockAnnounced;
     private TimeSpan _lastScheduled = LongAgo;
     private TimeSpan _lastStarted = LongAgo;
+    private TimeSpan _lastFull = LongAgo;
+    private TimeSpan _lastAnnounced = LongAgo;
     private TimeSpan _looksSpentUntil = LongAgo;
 
     /// <summary>Ends when a poll may have become due sooner.</summary>
     public Task Changed => _changed.Next;
 
+    /// <summary>It is metered and no client needs the chain, so it is polled only once in <see cref="Metering.Period"/>.</summary>
+    public bool ShouldRest => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
+
+    /// <summary>The block time, if looks are timed by it: they would add nothing to short intervals or to <c>newHeads</c>.</summary>
+    private TimeSpan? ForecastBlockTime
+    {
+        get
+        {
+            if (_forecast.BlockTime is not { } blockTime || backend.Config.IsMetered)
+            {
+                return null;
+            }
+
+            var announcesBlocks = clock.Now - _lastAnnounced < 3 * blockTime;
+            return announcesBlocks || tracker.Config.PollInterval <= ShortInterval ? null : blockTime;
+        }
+    }
+
     public void RequestLook() => Set(ref _lookWanted);
 
-    public void NoteAnnouncedBlock() => Set(ref _blockAnnounced);
+    public void NoteAnnouncedBlock()
+    {
+        _lastAnnounced = clock.Now;
+        Set(ref _blockAnnounced);
+    }
+
+    /// <param name="askedAt">When the poll that found it began.</param>
+    public void NoteTip(long number, TimeSpan askedAt) => _forecast.Observe(number, askedAt);
 
     /// <summary>Makes a scheduled poll due at once.</summary>
     public void Restart()
@@ -38,12 +71,20 @@ internal sealed class PollSchedule
     }
 
     /// <param name="nodeAnswers">Whether its last poll succeeded.</param>
-    public TimeSpan NextDue(TimeSpan interval, bool nodeAnswers) =>
-        Clock.Min(_lastScheduled + interval, LookDue(nodeAnswers));
+    public TimeSpan NextDue(bool nodeAnswers)
+    {
+        var forecastLook = nodeAnswers ? ForecastLook() : TimeSpan.MaxValue;
+        return Clock.Min(ScheduledDue(nodeAnswers), Clock.Min(RequestedLook(nodeAnswers), forecastLook));
+    }
 
     /// <summary>Records that a poll starts, and says which kind it is.</summary>
-    public PollKind Start(TimeSpan now, TimeSpan interval)
+    public PollKind Start(TimeSpan now, bool nodeAnswers)
     {
+        if (now >= ForecastLook())
+        {
+            _forecast.CountLook();
+        }
+
         // Cleared before the node is asked, so that a look wanted from here on gets a poll of its own.
         Interlocked.Exchange(ref _blockAnnounced, 0);
         if (Interlocked.Exchange(ref _lookWanted, 0) != 0)
@@ -53,7 +94,7 @@ internal sealed class PollSchedule
         }
 
         _lastStarted = now;
-        if (now < _lastScheduled + interval)
+        if (now < ScheduledDue(nodeAnswers))
         {
             return PollKind.Look;
         }
@@ -62,7 +103,40 @@ internal sealed class PollSchedule
         return PollKind.Scheduled;
     }
 
-    private TimeSpan LookDue(bool nodeAnswers)
+    /// <summary>Whether a scheduled poll must ask for more than the tip.</summary>
+    /// <param name="nodeIsFit">Whether it may vote. One that may not is asked everything, so that it is soon back.</param>
+    public bool IsFullPollDue(TimeSpan now, bool nodeIsFit)
+    {
+        if (backend.Config.IsMetered)
+        {
+            return now - _lastFull >= Metering.Period;
+        }
+
+        // One full poll for each block, and not for each interval, pays for the looks when a block is due.
+        if (nodeIsFit && ForecastBlockTime is { } blockTime)
+        {
+            return now - _lastFull >= Clock.Min(0.9 * blockTime, MaxFullPollSpacing);
+        }
+
+        return true;
+    }
+
+    public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
+
+    /// <summary>A node that has failed a poll does not rest, or the proxy might stay unready for a minute.</summary>
+    private TimeSpan ScheduledDue(bool nodeAnswers)
+    {
+        var interval = tracker.Config.PollInterval;
+        return _lastScheduled + (nodeAnswers && ShouldRest ? Clock.Max(interval, Metering.Period) : interval);
+    }
+
+    private TimeSpan ForecastLook()
+    {
+        var look = ForecastBlockTime is null ? null : _forecast.NextLook(_lastStarted);
+        return look ?? TimeSpan.MaxValue;
+    }
+
+    private TimeSpan RequestedLook(bool nodeAnswers)
     {
         if (_blockAnnounced == 0 && _lookWanted == 0)
         {
