@@ -28,6 +28,7 @@ internal sealed class Contest
     {
         foreach (var server in servers)
         {
+            await CheckAsync(await PostSampleAsync(server), server);
             await MeasureAsync(server);
         }
 
@@ -44,6 +45,8 @@ internal sealed class Contest
         return results;
     }
 
+    private Task<HttpReply> PostSampleAsync(Server server) => new RpcClient(server.Url + Path).PostAsync(_bodies[0]);
+
     private async Task<Round> MeasureAsync(Server server)
     {
         var cpuBefore = server.Process.CpuTime;
@@ -53,7 +56,7 @@ internal sealed class Contest
                 : HttpLoad.RunAsync(server.Url + Path, _workload, _bodiesFile, _seconds);
 
         await Task.Delay(TimeSpan.FromSeconds(_seconds / 2.0));
-        var sample = await new RpcClient(server.Url + Path).PostAsync(_bodies[0]);
+        var sample = await PostSampleAsync(server);
         var load = await loading;
         var cpu = server.Process.CpuTime - cpuBefore;
 
@@ -61,7 +64,7 @@ internal sealed class Contest
         if (load.Failed > 0 || load.Requests == 0)
         {
             throw new WrongAnswerException(
-                $"{_workload.Name}: {load.Failed} of {load.Requests} requests to {server.Name} failed"
+                $"{_workload.Name}: {server.Name} answered {load.Requests} requests, and failed {load.Failed}"
             );
         }
 
