@@ -41,7 +41,7 @@ internal sealed class HeadSharing : IDisposable
     public bool HasListened { get; private set; }
 
     /// <summary>The host of the replica that first announced the current head.</summary>
-    public string Leader { get; private set; } = OwnHost;
+    public string FirstAnnouncer { get; private set; } = OwnHost;
 
     public bool IsConnected => _redis.IsUp;
 
@@ -148,12 +148,12 @@ internal sealed class HeadSharing : IDisposable
         _tracker.Coordinator.Update(() => Remember(replica, announcement));
         if (isAhead)
         {
-            Leader = message.Host ?? OwnHost;
+            FirstAnnouncer = message.Host ?? OwnHost;
             _tracker.RequestPoll();
         }
         else if (head?.Branch.Height < _tracker.View.Chain?.Head)
         {
-            Leader = OwnHost;
+            FirstAnnouncer = OwnHost;
         }
     }
 

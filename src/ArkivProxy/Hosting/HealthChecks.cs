@@ -14,12 +14,12 @@ internal static class HealthChecks
     public static string StatusOf(Group group)
     {
         var view = group.View;
-        if (!CanServe(group, view))
+        if (!view.IsReady)
         {
             return Unhealthy;
         }
 
-        return view.IsSplit ? Degraded : Healthy;
+        return view.IsSplit || view.HasStandIn ? Degraded : Healthy;
     }
 
     /// <summary>The status of a chain with these head groups.</summary>
@@ -52,10 +52,7 @@ internal static class HealthChecks
     }
 
     private static Group FirstServing(Group[] groups) =>
-        Array.Find(groups, group => StatusOf(group) != Unhealthy) ?? groups[0];
-
-    private static bool CanServe(Group group, GroupView view) =>
-        group.Config.HasConsensus ? view.ServesHead : Array.Exists(view.Statuses, member => member.InPool);
+        Array.Find(ServingOrder.Of(groups), group => group.View.IsReady) ?? groups[0];
 
     private static HealthReport Report(GroupView view, string status)
     {

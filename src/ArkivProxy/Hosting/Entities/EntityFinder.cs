@@ -18,7 +18,7 @@ internal sealed class EntityFinder(ChainSnapshot snapshot)
     /// <summary>Asks the groups in order, until one can answer.</summary>
     public async Task<EntityLookup> FindAsync(Hash32 key, Exchange exchange)
     {
-        var groups = Group.FromFirstLive(_groups);
+        var groups = ServingOrder.Of(_groups);
         var lookup = await FindInGroupAsync(key, groups[0], exchange);
         for (var next = 1; next < groups.Length && MayAnotherGroupAnswer(lookup.Error); next++)
         {

@@ -93,7 +93,7 @@ internal sealed class GroupGauges(MetricRegistry registry, ChainState chain)
             help,
             [ProxyMetrics.Group, "leader"],
             ConsensusGroups,
-            group => [group.Name, group.Consensus?.Sharing?.Leader ?? ""],
+            group => [group.Name, group.Consensus?.Sharing?.FirstAnnouncer ?? ""],
             group => group.Consensus?.Sharing is null ? null : read(group.View)
         );
 
