@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text;
 using System.Text.Json;
 using ArkivProxy.Arkiv;
@@ -201,7 +202,7 @@ public static class Targets
         if (QueryOptions.Read(value, out var options) is null)
         {
             Require(
-                QueryOptions.Read(Json.Parse(options.Write(hex: true).Bytes), out var again) is null
+                QueryOptions.Read(Json.Parse(options.Write(inHex: true).Bytes), out var again) is null
                     && again with { All = value } == options,
                 "options are written as they were read"
             );
@@ -242,11 +243,17 @@ public static class Targets
         }
 
         _ = (tx.Nonce, tx.ChainId, InteropMessages.Read(tx, out _));
-        Require(
-            IsJson(TransactionJson.Pending(tx).Bytes)
-                && IsJson(Json.From(TransactionJson.Marshalled(tx, tx.Sender is not null)).Bytes),
-            "a transaction's JSON is JSON"
-        );
+        var written = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(written))
+        {
+            json.WriteStartArray();
+            TransactionJson.WritePending(json, tx);
+            TransactionJson.WriteMarshalled(json, tx, withSender: tx.Sender is not null);
+            TransactionJson.WriteRaw(json, tx);
+            json.WriteEndArray();
+        }
+
+        Require(IsJson(written.WrittenMemory), "a transaction's JSON is JSON");
     }
 
     private static void Config(byte[] input)

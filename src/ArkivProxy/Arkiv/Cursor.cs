@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Buffers.Binary;
 using System.Buffers.Text;
 using System.IO.Hashing;
@@ -8,11 +9,13 @@ namespace ArkivProxy.Arkiv;
 
 /// <summary>
 /// A node's cursor, wrapped with all that any replica needs to go on with the walk. Format 1 is <c>ap1.</c> and then, in
-/// base64url and big-endian: paging (1 byte), group (8), backend (8), block (8), block hash (32, zero if unknown),
-/// witness row (8, -1 for none), witness key (32), the node's cursor in UTF-8, and a CRC-32 of it all (4).
+/// base64url and big-endian: paging (1 byte), group (8), backend (8), block (8), block hash (32, zero if unknown), the
+/// row marker's row (8, -1 for none) and key (32), the node's cursor in UTF-8, and a CRC-32 of it all (4).
 /// </summary>
-/// <param name="Group">The <see cref="IdOf"/> of its name; so is <paramref name="Backend"/>. Neither can name anything that is not configured.</param>
+/// <param name="Group">The <see cref="IdOf"/> of its name, which cannot name anything that is not configured.</param>
+/// <param name="Backend">The same for the node that gave the page.</param>
 /// <param name="Block">The walk's snapshot; for <see cref="Paging.Rows"/>, the head when the page was read.</param>
+/// <param name="Inner">The node's own cursor.</param>
 internal sealed record Cursor(
     Paging Paging,
     ulong Group,
@@ -24,8 +27,16 @@ internal sealed record Cursor(
 )
 {
     private const string Prefix = "ap1.";
-    private const int FixedBytes = 97;
-    private const int CheckBytes = 4;
+    private const long NoRow = -1;
+
+    private const int GroupOffset = 1;
+    private const int BackendOffset = GroupOffset + sizeof(ulong);
+    private const int BlockOffset = BackendOffset + sizeof(ulong);
+    private const int BlockHashOffset = BlockOffset + sizeof(long);
+    private const int RowOffset = BlockHashOffset + Hash32.Size;
+    private const int KeyOffset = RowOffset + sizeof(long);
+    private const int InnerOffset = KeyOffset + Hash32.Size;
+    private const int ChecksumBytes = sizeof(uint);
 
     public static ulong IdOf(string name) => XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(name));
 
@@ -35,57 +46,66 @@ internal sealed record Cursor(
     /// <summary>Null if it is damaged, or of a later version.</summary>
     public static Cursor? Parse(string text)
     {
-        if (!text.StartsWith(Prefix, StringComparison.Ordinal) || !Base64Url.IsValid(text.AsSpan(Prefix.Length)))
+        var bytes = Unwrap(text);
+        if (bytes.IsEmpty)
         {
             return null;
         }
 
-        Span<byte> bytes = new byte[text.Length];
-        if (
-            Base64Url.DecodeFromChars(text.AsSpan(Prefix.Length), bytes, out _, out var length)
-                != System.Buffers.OperationStatus.Done
-            || length <= FixedBytes + CheckBytes
-        )
+        var paging = (Paging)bytes[0];
+        var block = BinaryPrimitives.ReadInt64BigEndian(bytes[BlockOffset..]);
+        if (block < 0 || paging == Paging.Unwrapped || !Enum.IsDefined(paging))
         {
             return null;
         }
 
-        bytes = bytes[..length];
-        var (paging, block, hash, row) = (
-            (Paging)bytes[0],
-            BinaryPrimitives.ReadInt64BigEndian(bytes[17..]),
-            Hash32.From(bytes[25..]),
-            BinaryPrimitives.ReadInt64BigEndian(bytes[57..])
+        var hash = Hash32.From(bytes[BlockHashOffset..]);
+        var row = BinaryPrimitives.ReadInt64BigEndian(bytes[RowOffset..]);
+        Hash32? blockHash = hash == default ? null : hash;
+        RowMarker? marker = row < 0 ? null : new RowMarker(Hash32.From(bytes[KeyOffset..]), row);
+        return new Cursor(
+            paging,
+            BinaryPrimitives.ReadUInt64BigEndian(bytes[GroupOffset..]),
+            BinaryPrimitives.ReadUInt64BigEndian(bytes[BackendOffset..]),
+            block,
+            blockHash,
+            marker,
+            Encoding.UTF8.GetString(bytes[InnerOffset..])
         );
-        return
-            Crc32.HashToUInt32(bytes[..^CheckBytes]) != BinaryPrimitives.ReadUInt32BigEndian(bytes[^CheckBytes..])
-            || block < 0
-            || paging == Paging.Unwrapped
-            || !Enum.IsDefined(paging)
-            ? null
-            : new(
-                paging,
-                BinaryPrimitives.ReadUInt64BigEndian(bytes[1..]),
-                BinaryPrimitives.ReadUInt64BigEndian(bytes[9..]),
-                block,
-                hash == default ? null : hash,
-                row < 0 ? null : new(Hash32.From(bytes[65..]), row),
-                Encoding.UTF8.GetString(bytes[FixedBytes..^CheckBytes])
-            );
     }
 
     public override string ToString()
     {
-        Span<byte> bytes = new byte[FixedBytes + Encoding.UTF8.GetByteCount(Inner) + CheckBytes];
+        Span<byte> bytes = new byte[InnerOffset + Encoding.UTF8.GetByteCount(Inner) + ChecksumBytes];
         bytes[0] = (byte)Paging;
-        BinaryPrimitives.WriteUInt64BigEndian(bytes[1..], Group);
-        BinaryPrimitives.WriteUInt64BigEndian(bytes[9..], Backend);
-        BinaryPrimitives.WriteInt64BigEndian(bytes[17..], Block);
-        BlockHash?.CopyTo(bytes[25..]);
-        BinaryPrimitives.WriteInt64BigEndian(bytes[57..], RowMarker?.Row ?? -1);
-        RowMarker?.Key.CopyTo(bytes[65..]);
-        Encoding.UTF8.GetBytes(Inner, bytes[FixedBytes..]);
-        BinaryPrimitives.WriteUInt32BigEndian(bytes[^CheckBytes..], Crc32.HashToUInt32(bytes[..^CheckBytes]));
+        BinaryPrimitives.WriteUInt64BigEndian(bytes[GroupOffset..], Group);
+        BinaryPrimitives.WriteUInt64BigEndian(bytes[BackendOffset..], Backend);
+        BinaryPrimitives.WriteInt64BigEndian(bytes[BlockOffset..], Block);
+        BlockHash?.CopyTo(bytes[BlockHashOffset..]);
+        BinaryPrimitives.WriteInt64BigEndian(bytes[RowOffset..], RowMarker?.Row ?? NoRow);
+        RowMarker?.Key.CopyTo(bytes[KeyOffset..]);
+        Encoding.UTF8.GetBytes(Inner, bytes[InnerOffset..]);
+        BinaryPrimitives.WriteUInt32BigEndian(bytes[^ChecksumBytes..], Crc32.HashToUInt32(bytes[..^ChecksumBytes]));
         return Prefix + Base64Url.EncodeToString(bytes);
+    }
+
+    /// <summary>The bytes before the checksum. Empty unless they are of format 1, long enough and undamaged.</summary>
+    private static ReadOnlySpan<byte> Unwrap(string text)
+    {
+        if (!text.StartsWith(Prefix, StringComparison.Ordinal) || !Base64Url.IsValid(text.AsSpan(Prefix.Length)))
+        {
+            return [];
+        }
+
+        var buffer = new byte[text.Length];
+        var status = Base64Url.DecodeFromChars(text.AsSpan(Prefix.Length), buffer, out _, out var length);
+        if (status != OperationStatus.Done || length <= InnerOffset + ChecksumBytes)
+        {
+            return [];
+        }
+
+        var content = buffer.AsSpan(0, length - ChecksumBytes);
+        var checksum = BinaryPrimitives.ReadUInt32BigEndian(buffer.AsSpan(content.Length));
+        return Crc32.HashToUInt32(content) == checksum ? content : [];
     }
 }

@@ -1,3 +1,5 @@
+using System.Text.Json.Nodes;
+using ArkivProxy.Arkiv.Dialects;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
@@ -7,122 +9,104 @@ namespace ArkivProxy.Arkiv;
 /// <summary>What is known of one backend's entity index.</summary>
 internal sealed class EntityIndex
 {
-    private static readonly TimeSpan Recheck = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan MinSpacing = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan DetectionTtl = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan GuessTtl = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan MinDetectionSpacing = TimeSpan.FromMilliseconds(250);
+    private static readonly Json KeysOnly = Json.From(
+        new JsonObject { ["includeData"] = new JsonObject { ["key"] = true } }.ToJsonString()
+    );
 
     private readonly Lock _lock = new();
-    private Task _detection = Task.CompletedTask;
+    private Task _detecting = Task.CompletedTask;
+    private volatile Detection? _detection;
+
+    /// <summary>The backend's traits at the last detection that succeeded. A reconnect replaces them.</summary>
     private NodeTraits? _detectedFor;
-    private TimeSpan? _triedAt;
+    private TimeSpan? _lastAttemptAt;
 
     /// <summary>Null until it has been detected.</summary>
-    public Dialect? Dialect { get; private set; }
+    public Dialect? Dialect => _detection?.Dialect;
 
     public bool IsStalled { get; set; }
 
     /// <summary>The probe of a stalled index, which takes too long for a round to wait for it.</summary>
-    public Task Recovery { get; set; } = Task.CompletedTask;
+    public Task RecoveryProbe { get; set; } = Task.CompletedTask;
 
     /// <summary>The entity on which it was last proved to differ from the majority.</summary>
-    public Hash32? Evidence { get; set; }
+    public Hash32? DivergesOn { get; set; }
 
-    public bool IsDiverged => Evidence is not null;
+    public bool IsDiverged => DivergesOn is not null;
 
     /// <summary>The newest entity at the last probe.</summary>
     public RowMarker? Newest { get; set; }
 
     /// <summary>Why it gets no Arkiv reads; null if it does.</summary>
     public string? Reason =>
-        IsStalled ? "its entity index has stalled, so it gets no Arkiv reads"
-        : IsDiverged
-            ? "its entity index has diverged from the majority's, so it gets no Arkiv reads while they can serve"
-        : null;
+        this switch
+        {
+            { IsStalled: true } => "its entity index has stalled, so it gets no Arkiv reads",
+            { IsDiverged: true } =>
+                "its entity index has diverged from the majority's, so it gets no Arkiv reads while they can serve",
+            _ => null,
+        };
 
-    /// <summary>Detects the dialect if the node has reconnected or was last asked long ago, or at once if an answer has cast doubt on it.</summary>
+    /// <summary>
+    /// Detects the dialect if the node has reconnected or was last asked long ago, or if an answer has cast doubt on it.
+    /// Gives the detection that is under way, if any.
+    /// </summary>
     public Task DetectAsync(Member member, NodeClient client, Clock clock, bool isInDoubt = false)
     {
         lock (_lock)
         {
-            var isDue = isInDoubt || _detectedFor != member.Backend.Traits || clock.Now - _triedAt >= Recheck;
-            if (isDue && _detection.IsCompleted && !(clock.Now - _triedAt < MinSpacing))
+            var sinceLast = (clock.Now - _lastAttemptAt) ?? TimeSpan.MaxValue;
+            var ttl = _detection is { IsGuess: true } ? GuessTtl : DetectionTtl;
+            var isDue = isInDoubt || _detectedFor != member.Backend.Traits || sinceLast >= ttl;
+            if (isDue && _detecting.IsCompleted && sinceLast >= MinDetectionSpacing)
             {
-                _triedAt = clock.Now;
-                _detection = Task.Run(async () =>
-                {
-                    var connection = member.Backend.Traits;
-                    var dialect = await AskAsync(new(client, member, IndexProbes.ProbeTimeout));
-                    (Dialect, _detectedFor) = (dialect ?? Dialect, dialect is null ? null : connection);
-                    (IsStalled, Evidence) = (
-                        IsStalled && Dialect!.CanStall,
-                        Dialect?.Paging == Paging.Rows ? Evidence : null
-                    );
-                });
+                _lastAttemptAt = clock.Now;
+                _detecting = Task.Run(() => RunDetectionAsync(member, client));
             }
 
-            return _detection;
+            return _detecting;
         }
     }
 
     /// <summary>The row number that a G3 node gives an entity. Null if it has no such entity, or does not say.</summary>
-    public async Task<long?> RowOfAsync(Hash32 key, NodeRpc rpc) =>
-        RowMarker.Of((await FirstAsync(rpc, $"$key = {key}", atBlock: null)).Success)?.Row;
+    public async Task<long?> RowOfAsync(Hash32 key, NodeRpc rpc)
+    {
+        var page = await FirstAsync(rpc, GethStoreDialect.QueryFor(key), atBlock: null);
+        return RowMarker.Of(page.Success)?.Row;
+    }
 
     /// <summary>Asks a G node for the key of the first entity that matches.</summary>
     public Task<Reply> FirstAsync(NodeRpc rpc, string query, long? atBlock)
     {
-        var options = new QueryOptions(
-            Json.From("""{"includeData":{"key":true}}"""),
-            atBlock,
-            PageSize: 1,
-            Cursor: null
-        );
+        var options = new QueryOptions(KeysOnly, atBlock, PageSize: 1, Cursor: null);
         return rpc.CallAsync("arkiv_query", query, options.Write(Dialect!.UsesHex));
     }
 
-    /// <summary>Null if the node does not say.</summary>
-    private static async Task<Dialect?> AskAsync(NodeRpc rpc)
+    private async Task RunDetectionAsync(Member member, NodeClient client)
     {
-        var timing = await rpc.CallAsync("arkiv_getBlockTiming");
-        if (timing.Fault != Fault.None)
+        var traits = member.Backend.Traits;
+        var detection = await DialectDetector.DetectAsync(new NodeRpc(client, member, IndexProbes.ProbeTimeout));
+        if (detection is null)
         {
-            return null;
+            _detectedFor = null;
+            return;
         }
 
-        if (timing.ErrorCode == RpcErrors.MethodNotFoundCode)
+        _detection = detection;
+        _detectedFor = traits;
+
+        // What was found wrong with the index of another dialect no longer holds.
+        if (!detection.Dialect.CanStall)
         {
-            var count = await rpc.CallAsync("golembase_getEntityCount");
-            return count.Fault != Fault.None ? null
-                : count.IsError ? Dialect.None
-                : Dialect.G1;
+            IsStalled = false;
         }
 
-        var entity = await rpc.CallAsync("arkiv_getEntity", default(Hash32).ToString());
-        if (entity.IsNull)
+        if (detection.Dialect.Paging != Paging.Rows)
         {
-            // At genesis there is no earlier block to ask for; R2 is the dialect that is never pinned, so it is the safe guess.
-            var past = timing.Success["current_block"u8].Natural - 1 is >= 0 and var block
-                ? await rpc.CallAsync(
-                    "arkiv_query",
-                    "*",
-                    Json.From($$"""{"atBlock":"{{Hex.Quantity(block)}}","limit":"0x1"}""")
-                )
-                : null;
-            return past is null || past.ErrorCode == -32006 ? Dialect.R2
-                : past.IsError ? null
-                : Dialect.R1;
+            DivergesOn = null;
         }
-
-        var query = $"$key = {default(Hash32)}";
-        var current = entity.Fault == Fault.None ? await rpc.CallAsync("arkiv_query", query) : entity;
-
-        // A stalled bitmap store answers only for block 0, and a node that wants that in hex refuses the number.
-        var isStalled = current.Fault == Fault.TimedOut || EntityErrors.IsIndexBehind(current);
-        var reply = isStalled ? await rpc.CallAsync("arkiv_query", query, Json.From("""{"atBlock":0}""")) : current;
-        return reply.Success["blockNumber"u8] switch
-        {
-            { IsString: true } => Dialect.G3h,
-            { Integer: { } number } => number == 0 ? Dialect.G3 : Dialect.G2,
-            _ => isStalled && reply.ErrorCode == RpcErrors.InvalidParamsCode ? Dialect.G3h : null,
-        };
     }
 }

@@ -7,12 +7,15 @@ namespace ArkivProxy.Arkiv;
 /// <summary>Reads an entity call's block and cursor, and refuses those that no node should see.</summary>
 internal sealed class EntityPlanner(EntityIndexes indexes)
 {
-    private static readonly Reply Damaged = RpcErrors.InvalidArgument(
-        1,
+    /// <summary>Which parameter of <c>arkiv_query</c> its options are.</summary>
+    public const int OptionsIndex = 1;
+
+    private static readonly Reply DamagedCursor = RpcErrors.InvalidArgument(
+        OptionsIndex,
         "the cursor is damaged, or from a later version of the proxy; restart the query"
     );
-    private static readonly Reply Foreign = RpcErrors.InvalidArgument(
-        1,
+    private static readonly Reply ForeignCursor = RpcErrors.InvalidArgument(
+        OptionsIndex,
         "the cursor is from another group of nodes; restart the query"
     );
     private static readonly Reply SnapshotLost = RpcErrors.Server(
@@ -26,32 +29,18 @@ internal sealed class EntityPlanner(EntityIndexes indexes)
             return RpcErrors.NonArrayParams with { HttpStatus = 200 };
         }
 
-        if (call.Method.Name != "arkiv_query" || call.Params[0].IsAbsent)
+        if (call.Method.Name == "arkiv_query" && !call.Params[0].IsAbsent)
         {
-            return Reached(EntityRead.BlockOf(call), group, chain) ?? new EntityRead(call, group, chain, indexes);
+            return PlanPage(call, group, chain);
         }
 
-        if (QueryOptions.Read(call.Params[1], out var options) is { } problem)
+        var block = EntityRead.BlockNamedBy(call);
+        if (block > chain?.Head)
         {
-            return RpcErrors.InvalidArgument(1, problem);
+            return AwaitBlock(block.Value, group, chain);
         }
 
-        if (options.Cursor is null || !Cursor.IsWrapped(options.Cursor))
-        {
-            return Reached(options.AtBlock, group, chain) ?? new PageQuery(call, group, chain, options, null, indexes);
-        }
-
-        return Cursor.Parse(options.Cursor) switch
-        {
-            null => Damaged,
-            { } cursor when cursor.Group != Cursor.IdOf(group.Name) => Foreign with { IsDeclined = true },
-            { BlockHash: { } hash } cursor
-                when chain?.Branch.Contradicts(new(cursor.Block, hash)) == true || chain?.IsOrphan(hash) == true =>
-                SnapshotLost,
-            { } cursor => cursor.Block > chain?.Head
-                ? CallPlan.Await(cursor.Block, PageQuery.CannotContinue)
-                : new PageQuery(call, group, chain, options, cursor, indexes),
-        };
+        return new EntityRead(call, group, chain, indexes, block);
     }
 
     /// <summary>The dialect that the group's answers are most likely to be in.</summary>
@@ -61,8 +50,65 @@ internal sealed class EntityPlanner(EntityIndexes indexes)
             .Select(status => indexes[status.Member].Dialect)
             .FirstOrDefault(dialect => dialect is not null && dialect != Dialect.None);
 
-    private CallPlan? Reached(long? block, Group group, ChainView? chain) =>
-        block > chain?.Head
-            ? CallPlan.Await(block.Value, (UsualDialect(group) ?? Dialect.None).Ahead(block.Value, chain.Head))
-            : (CallPlan?)null;
+    private static bool HasLostItsSnapshot(Cursor cursor, ChainView? chain)
+    {
+        if (chain is null || cursor.BlockHash is not { } hash)
+        {
+            return false;
+        }
+
+        return chain.Branch.Contradicts(new BlockRef(cursor.Block, hash)) || chain.IsOrphan(hash);
+    }
+
+    private CallPlan PlanPage(Call call, Group group, ChainView? chain)
+    {
+        if (QueryOptions.Read(call.Params[OptionsIndex], out var options) is { } problem)
+        {
+            return RpcErrors.InvalidArgument(OptionsIndex, problem);
+        }
+
+        if (options.Cursor is not null && Cursor.IsWrapped(options.Cursor))
+        {
+            return PlanLaterPage(call, group, chain, options);
+        }
+
+        if (options.AtBlock > chain?.Head)
+        {
+            return AwaitBlock(options.AtBlock.Value, group, chain);
+        }
+
+        return new PageQuery(call, group, chain, options, cursor: null, indexes);
+    }
+
+    private CallPlan PlanLaterPage(Call call, Group group, ChainView? chain, QueryOptions options)
+    {
+        if (Cursor.Parse(options.Cursor!) is not { } cursor)
+        {
+            return DamagedCursor;
+        }
+
+        // It may be of the next group in the mapping.
+        if (cursor.Group != Cursor.IdOf(group.Name))
+        {
+            return ForeignCursor with { IsDeclined = true };
+        }
+
+        if (HasLostItsSnapshot(cursor, chain))
+        {
+            return SnapshotLost;
+        }
+
+        if (cursor.Block > chain?.Head)
+        {
+            return CallPlan.Await(cursor.Block, PageQuery.CannotContinue);
+        }
+
+        return new PageQuery(call, group, chain, options, cursor, indexes);
+    }
+
+    private CallPlan AwaitBlock(long block, Group group, ChainView chain)
+    {
+        var dialect = UsualDialect(group) ?? Dialect.None;
+        return CallPlan.Await(block, dialect.AheadOfHead(block, chain.Head));
+    }
 }

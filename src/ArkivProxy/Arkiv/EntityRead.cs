@@ -1,5 +1,7 @@
+using ArkivProxy.Arkiv.Dialects;
 using ArkivProxy.Caching;
 using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
@@ -9,16 +11,30 @@ namespace ArkivProxy.Arkiv;
 /// <summary>A read of the entity index: it goes only to nodes whose index is sound, and holds until the next head.</summary>
 internal class EntityRead : Query
 {
+    private const int DivergedRank = 2;
+    private const int UnlikelyRank = 4;
+
+    /// <summary>The block that the client or its cursor names; null for the latest.</summary>
+    private readonly long? _namedBlock;
+
     /// <summary>The dialect of the last attempt.</summary>
     private Dialect? _spoken;
 
-    public EntityRead(Call call, Group group, ChainView? chain, EntityIndexes indexes)
-        : base(call, group, chain) => (Indexes, CacheLifetime) = (indexes, CacheLifetime.UntilNextHead);
+    public EntityRead(Call call, Group group, ChainView? chain, EntityIndexes indexes, long? namedBlock)
+        : base(call, group, chain)
+    {
+        _namedBlock = namedBlock;
+        Indexes = indexes;
+        CacheLifetime = CacheLifetime.UntilNextHead;
+    }
 
     protected EntityIndexes Indexes { get; }
 
-    /// <summary>The block that one of reth's reads names.</summary>
-    public static long? BlockOf(Call call) =>
+    /// <summary>The client left the block open, and so must be answered from the head.</summary>
+    private bool IsForHead => _namedBlock is null && Chain is not null;
+
+    /// <summary>The block that one of arkiv-reth's reads names, other than a query.</summary>
+    public static long? BlockNamedBy(Call call) =>
         call.Method.Name switch
         {
             "arkiv_getEntity" or "arkiv_debugEntityExists" => call.Params[1].Natural,
@@ -27,33 +43,8 @@ internal class EntityRead : Query
         };
 
     /// <summary>Just after start-up, waits for the first node to say which dialect it speaks.</summary>
-    public static async ValueTask KnowDialectAsync(Group group, Exchange exchange, EntityIndexes indexes)
-    {
-        if (Array.Exists(group.Members, member => indexes[member].Dialect is not null))
-        {
-            return;
-        }
-
-        var clock = exchange.Services.Clock;
-        await foreach (
-            var _ in Task.WhenEach(
-                group.Members.Select(member =>
-                    clock
-                        .WaitAsync(
-                            indexes[member].DetectAsync(member, exchange.Services.Nodes, clock),
-                            exchange.TimeLeft / 2
-                        )
-                        .AsTask()
-                )
-            )
-        )
-        {
-            if (Array.Exists(group.Members, member => indexes[member].Dialect is not null))
-            {
-                return;
-            }
-        }
-    }
+    public static ValueTask KnowDialectAsync(Group group, Exchange exchange, EntityIndexes indexes) =>
+        IsAnyDialectKnown(group, indexes) ? ValueTask.CompletedTask : AwaitFirstDialectAsync(group, exchange, indexes);
 
     public override async ValueTask<Reply> FetchAsync()
     {
@@ -61,72 +52,211 @@ internal class EntityRead : Query
         return await base.FetchAsync();
     }
 
-    public override int? Rank(MemberStatus status) =>
-        Indexes[status.Member] switch
+    public override int? Rank(MemberStatus status)
+    {
+        var index = Indexes[status.Member];
+        if (index.IsStalled)
         {
-            { IsStalled: true } => null,
-            { Dialect: { } dialect } index when dialect.Serves(Call.Method.Name) => index.IsDiverged ? 2 : 0,
-            _ => 4,
-        };
+            return null;
+        }
 
-    public sealed override byte[] BodyFor(Member member) =>
-        (_spoken = Indexes[member].Dialect) is { } dialect ? BodyIn(dialect) : Body;
+        if (index.Dialect is not { } dialect || !dialect.Serves(Call.Method.Name))
+        {
+            return UnlikelyRank;
+        }
+
+        if (index.IsDiverged)
+        {
+            return DivergedRank;
+        }
+
+        return dialect.AnswersAtTip(Call.Method.Name) ? RankByLead(status) : 0;
+    }
+
+    public sealed override byte[] BodyFor(Member member)
+    {
+        var dialect = Indexes[member].Dialect;
+        _spoken = dialect;
+        return dialect is null ? Body : BodyIn(dialect);
+    }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var (services, index) = (Call.Exchange.Services, Indexes[member]);
-        var fitsDialect = reply.IsError
-            ? !EntityErrors.SuggestsAnotherDialect(reply)
-            : _spoken is null || Fits(_spoken, reply.Value);
-        if (!fitsDialect)
+        var index = Indexes[member];
+        var spoken = _spoken;
+        var verdict = reply.IsError ? JudgeError(reply) : reply;
+        if (CastsDoubtOn(spoken, verdict))
         {
-            await services.Clock.WaitAsync(
-                index.DetectAsync(member, services.Nodes, services.Clock, isInDoubt: true),
-                Call.Exchange.TimeLeft
-            );
+            await DetectAsync(member, Call.Exchange.TimeLeft, isInDoubt: true);
         }
 
-        if (index.Dialect != _spoken || reply.IsError)
+        if (index.Dialect != spoken)
         {
-            return index.Dialect != _spoken ? Verdict.Again(reply)
-                : EntityErrors.IsThisNodes(reply) ? Verdict.Unable(reply)
-                : reply;
+            return Verdict.Again(reply);
+        }
+
+        if (reply.IsError)
+        {
+            return IsRefusedByReth(spoken, verdict) ? JudgeRefusal(verdict) : verdict;
         }
 
         CacheCondition = SoundnessOf(member, index, Group, index.IsDiverged);
-        return Chain is null ? reply : await ConfirmAsync(member, reply, Need);
+        if (IsForHead && spoken is not null && spoken.AnswersAtTip(Call.Method.Name))
+        {
+            return await ConfirmTipAsync(member, reply);
+        }
+
+        return await ConfirmAsync(member, reply, Need);
     }
 
+    /// <summary>Whether a node of this dialect could have given the result.</summary>
     protected virtual bool Fits(Dialect dialect, Json result) => true;
 
+    /// <summary>The block that a result says it is from; null if it does not say.</summary>
+    protected virtual long? BlockOf(Json result) =>
+        Call.Method.Name == "arkiv_getBlockTiming" ? result["current_block"u8].Natural : null;
+
+    /// <summary>The call as a node of this dialect gets it: pinned to the head, if that node keeps history.</summary>
     protected virtual byte[] BodyIn(Dialect dialect)
     {
-        if (dialect.Paging != Paging.RethSnapshot || Chain is null || BlockOf(Call) is not null)
+        if (dialect.Paging != Paging.RethSnapshot || !IsForHead)
         {
             return Body;
         }
 
-        var request = Call.Params[0];
         return Call.Method.Name switch
         {
-            "arkiv_getEntity" or "arkiv_debugEntityExists" when !request.IsAbsent && Call.Params[1].IsNullOrAbsent =>
-                CallBody.With(Call.Method.Opening, Call.Params, 1, Json.From($"{Chain.Head}").Span),
-            "arkiv_getEntityCount"
-                when request.IsNullOrAbsent || (request.IsObject && request.Argument("block"u8).IsAbsent) =>
-                CallBody.With(Call.Method.Opening, Call.Params, 0, WithBlock(request, Chain.Head).Span),
+            "arkiv_getEntity" or "arkiv_debugEntityExists" => PinKeyRead(Chain!.Head),
+            "arkiv_getEntityCount" => PinCount(Chain!.Head),
             _ => Body,
         };
     }
 
-    /// <summary>A page must not outlive its node's standing: it may hold a ghost, or a cursor that leads nowhere.</summary>
+    protected async ValueTask DetectAsync(Member member, TimeSpan maxWait, bool isInDoubt)
+    {
+        var services = Call.Exchange.Services;
+        var detecting = Indexes[member].DetectAsync(member, services.Nodes, services.Clock, isInDoubt);
+        await services.Clock.WaitAsync(detecting, maxWait);
+    }
+
+    private static bool IsAnyDialectKnown(Group group, EntityIndexes indexes)
+    {
+        foreach (var member in group.Members)
+        {
+            if (indexes[member].Dialect is not null)
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    private static async ValueTask AwaitFirstDialectAsync(Group group, Exchange exchange, EntityIndexes indexes)
+    {
+        var services = exchange.Services;
+        var waits = group
+            .Members.Select(member => indexes[member].DetectAsync(member, services.Nodes, services.Clock))
+            .Select(detecting => services.Clock.WaitAsync(detecting, exchange.TimeLeft / 2).AsTask());
+        await foreach (var _ in Task.WhenEach(waits))
+        {
+            if (IsAnyDialectKnown(group, indexes))
+            {
+                return;
+            }
+        }
+    }
+
+    /// <summary>
+    /// A stored page is served only while its node is as sound as it was. Otherwise it may hold an entity that does not
+    /// exist, or a cursor that no node can go on from.
+    /// </summary>
     private static Func<bool> SoundnessOf(Member member, EntityIndex index, Group group, bool wasDiverged) =>
         () =>
             index.IsDiverged == wasDiverged
             && !index.IsStalled
             && group.View.HeldBy(member) != MemberStatus.HoldsNothing;
 
-    private static Json WithBlock(Json request, long block)
+    private bool CastsDoubtOn(Dialect? dialect, Verdict verdict)
     {
+        var reply = verdict.Reply!;
+        if (!reply.IsError)
+        {
+            return dialect is not null && !Fits(dialect, reply.Value);
+        }
+
+        // A node that refuses the block which the proxy chose for it may keep no history after all.
+        var refusesOwnPin = IsRefusedByReth(dialect, verdict) && !dialect!.AnswersAtTip(Call.Method.Name);
+        return refusesOwnPin || EntityErrors.SuggestsAnotherDialect(reply);
+    }
+
+    /// <summary>Whether arkiv-reth has failed a read of the head, through no fault of the caller's.</summary>
+    private bool IsRefusedByReth(Dialect? dialect, Verdict verdict) =>
+        dialect is RethDialect && IsForHead && verdict.Kind != VerdictKind.Accepted;
+
+    /// <summary>Whatever its words, the node may have left the head, or not have committed its state yet.</summary>
+    private Verdict JudgeRefusal(Verdict verdict)
+    {
+        IsAtLatest = true;
+        return verdict.Reply!.ErrorCode == RethDialect.BlockUnavailableCode ? Verdict.Stale(verdict.Reply) : verdict;
+    }
+
+    /// <summary>
+    /// An answer from a node's tip counts only if that was the head. If it was not, another node is asked, or the call starts
+    /// again once the head has followed.
+    /// </summary>
+    private async ValueTask<Verdict> ConfirmTipAsync(Member member, Reply reply)
+    {
+        var head = Chain!.Head;
+        if (BlockOf(reply.Value) is { } block)
+        {
+            return block == head ? await ConfirmAsync(member, reply, head) : NotAtHead();
+        }
+
+        // The node held the head before it answered, so if that is still its tip it answered from there.
+        var latest = await AskAsync(member, MethodTable.GetBlockByNumber, "[\"latest\",false]");
+        if (latest.Fault != Fault.None)
+        {
+            return Verdict.Failed(latest);
+        }
+
+        if (latest.ReplySource == ReplySource.Proxy)
+        {
+            return latest;
+        }
+
+        var tip = AnswerBlock.Of(latest.Success, AnswerShape.Block);
+        return tip?.Number == head && !Chain.Branch.Contradicts(tip.Value) ? reply : NotAtHead();
+    }
+
+    private Verdict NotAtHead()
+    {
+        IsAtLatest = true;
+        return Verdict.Stale();
+    }
+
+    /// <summary>A call that is malformed is left for the node to refuse.</summary>
+    private byte[] PinKeyRead(long block)
+    {
+        if (Call.Params[0].IsAbsent || !Call.Params[1].IsNullOrAbsent)
+        {
+            return Body;
+        }
+
+        var number = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
+        number.Integer(block);
+        return CallBody.With(Call.Method.Opening, Call.Params, 1, number.Written);
+    }
+
+    private byte[] PinCount(long block)
+    {
+        var request = Call.Params[0];
+        var leavesBlockOut = request.IsNullOrAbsent || (request.IsObject && request.Argument("block"u8).IsAbsent);
+        if (!leavesBlockOut)
+        {
+            return Body;
+        }
+
         var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
         json.Raw("{\"block\":"u8);
         json.Integer(block);
@@ -136,6 +266,6 @@ internal class EntityRead : Query
         }
 
         json.Raw('}');
-        return json.ToJson();
+        return CallBody.With(Call.Method.Opening, Call.Params, 0, json.Written);
     }
 }

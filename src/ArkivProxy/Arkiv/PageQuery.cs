@@ -6,15 +6,22 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Arkiv;
 
-/// <summary>One page of <c>arkiv_query</c>. A walk moves to another node only where no row can be skipped or repeated.</summary>
+/// <summary>
+/// One page of <c>arkiv_query</c>. A walk through the pages moves to another node only where no row can be skipped or
+/// repeated. Its origin is the node that gave the page before.
+/// </summary>
 internal sealed class PageQuery : EntityRead
 {
     public static readonly Reply CannotContinue = RpcErrors.Server(
         "no node is left that can go on from this cursor; restart the query"
     );
 
-    private static readonly Reply EmptyPage = RpcErrors.InvalidArgument(1, "resultsPerPage must be above 0");
+    private static readonly Reply EmptyPage = RpcErrors.InvalidArgument(
+        EntityPlanner.OptionsIndex,
+        "resultsPerPage must be above 0"
+    );
 
+    /// <summary>With the node's own cursor, and the block of the walk if it has one.</summary>
     private readonly QueryOptions _options;
 
     /// <summary>Null on a first page, and with a cursor that is not ours.</summary>
@@ -28,170 +35,203 @@ internal sealed class PageQuery : EntityRead
         Cursor? cursor,
         EntityIndexes indexes
     )
-        : base(call, group, chain, indexes)
+        : base(call, group, chain, indexes, BlockNamedBy(options, cursor))
     {
-        var isSnapshot = cursor is { Paging: not Paging.Rows };
-        (_cursor, _options) = (
-            cursor,
-            cursor is null
-                ? options
-                : options with
-                {
-                    Cursor = cursor.Inner,
-                    AtBlock = isSnapshot ? cursor.Block : null,
-                }
-        );
-        CacheLifetime = options.Cursor is null ? CacheLifetime : CacheLifetime.None;
-        Need = isSnapshot && chain is not null ? cursor!.Block : Need;
-        WhenNobodyCan = cursor?.Paging == Paging.Rows ? CannotContinue : WhenNobodyCan;
+        _cursor = cursor;
+        _options = options with { Cursor = cursor?.Inner ?? options.Cursor, AtBlock = BlockNamedBy(options, cursor) };
+        if (options.Cursor is not null)
+        {
+            CacheLifetime = CacheLifetime.None;
+        }
+
+        if (GoesByRows)
+        {
+            WhenNobodyCan = CannotContinue;
+        }
+        else if (cursor is not null && chain is not null)
+        {
+            Need = cursor.Block;
+        }
     }
 
-    public override async ValueTask<Reply> FetchAsync()
+    /// <summary>Its cursor is a row number, which means something only on nodes that number rows as its origin does.</summary>
+    private bool GoesByRows => _cursor?.Paging == Paging.Rows;
+
+    private Member? Origin => Array.Find(Group.Members, IsOrigin);
+
+    public override ValueTask<Reply> FetchAsync() =>
+        GoesByRows && Origin is { } origin ? FetchByRowsAsync(origin) : base.FetchAsync();
+
+    public override int? Rank(MemberStatus status)
     {
-        if (_cursor?.Paging != Paging.Rows || Array.Find(Group.Members, IsOrigin) is not { } origin)
+        if (_cursor is null)
         {
-            return await base.FetchAsync();
+            return base.Rank(status);
         }
 
-        var (exchange, clock) = (Call.Exchange, Call.Exchange.Services.Clock);
+        if (Indexes[status.Member].Dialect is not { } dialect || !dialect.Continues(_cursor.Paging))
+        {
+            return null;
+        }
+
+        var isSureToContinue = GoesByRows ? IsOrigin(status.Member) : dialect.Paging == _cursor.Paging;
+        return base.Rank(status) + (isSureToContinue ? 0 : 1);
+    }
+
+    /// <summary>A bitmap store loops for ever on a page size of 0, and a node that had no queries may just have become one.</summary>
+    public override Reply? RefusalFor(Member member)
+    {
+        if (_options.PageSize != 0)
+        {
+            return null;
+        }
+
+        var isSafe = Indexes[member].Dialect is { Paging: not Paging.Rows } dialect && dialect.Serves(Call.Method.Name);
+        return isSafe ? null : EmptyPage;
+    }
+
+    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    {
+        var verdict = await base.JudgeAsync(member, reply);
+        var isPage = verdict is { Kind: VerdictKind.Accepted, Reply.IsError: false };
+        if (!isPage || Indexes[member].Dialect is not { Paging: not Paging.Unwrapped } dialect)
+        {
+            return verdict;
+        }
+
+        if (GoesByRows && !await NumbersRowsAlikeAsync(member))
+        {
+            return Verdict.Unable(CannotContinue);
+        }
+
+        return WithWrappedCursor(reply, member, dialect);
+    }
+
+    protected override byte[] BodyIn(Dialect dialect)
+    {
+        if (!dialect.Serves(Call.Method.Name))
+        {
+            return Body;
+        }
+
+        // Where 0 means the default it is left out, in case the node has just become one that loops.
+        var pageSize = _options.PageSize == 0 && dialect.CanStall ? null : _options.PageSize;
+        var options = _options with { AtBlock = AtBlockFor(dialect), PageSize = pageSize };
+        var written = options.Write(dialect.UsesHex);
+        return CallBody.With(Call.Method.Opening, Call.Params, EntityPlanner.OptionsIndex, written.Span);
+    }
+
+    protected override bool Fits(Dialect dialect, Json result) =>
+        dialect.Serves(Call.Method.Name) && dialect.CouldHaveSaid(result["blockNumber"u8], AtBlockFor(dialect));
+
+    protected override long? BlockOf(Json result) => result["blockNumber"u8].Natural;
+
+    /// <summary>A cursor overrides <c>atBlock</c>, which SDKs fill from the page before. Rows belong to no block.</summary>
+    private static long? BlockNamedBy(QueryOptions options, Cursor? cursor) =>
+        cursor switch
+        {
+            null => options.AtBlock,
+            { Paging: Paging.Rows } => null,
+            _ => cursor.Block,
+        };
+
+    /// <summary>The marker, if it can vouch for the rows below a cursor. It does so only for those up to its own.</summary>
+    private static RowMarker? IfCovering(RowMarker? marker, string cursor) =>
+        marker?.Row >= Json.From(JsonBuilder.Quote(cursor)).Quantity ? marker : null;
+
+    private async ValueTask<Reply> FetchByRowsAsync(Member origin)
+    {
+        var exchange = Call.Exchange;
         if (Indexes[origin].Dialect is null)
         {
-            await clock.WaitAsync(
-                Indexes[origin].DetectAsync(origin, exchange.Services.Nodes, clock),
-                exchange.TimeLeft / 2
-            );
+            await DetectAsync(origin, exchange.TimeLeft / 2, isInDoubt: false);
         }
 
-        var wasBehind = Group.View.HeldBy(origin) is var held && held >= _cursor.Block && held < Need;
+        var held = Group.View.HeldBy(origin);
+        var wasBehind = held >= _cursor!.Block && held < Need;
         var reply = await base.FetchAsync();
         if (!wasBehind || !reply.IsError || Group.Consensus is not { } tracker)
         {
             return reply;
         }
 
-        // Only its own node can go on, and that lacks the head. Later pages hold older rows, so what it has will do.
-        var view = await tracker.WaitAsync(
-            view => view.HeldBy(origin) >= Need,
-            HeadWait.Until(tracker, exchange),
-            requestPolls: true
-        );
-        Need = Math.Clamp(view.HeldBy(origin), _cursor.Block, Need);
+        // Only its origin can go on, and that lacks the head. Later pages hold older rows, so what it has will do.
+        var until = HeadWait.Until(tracker, exchange);
+        var last = await tracker.WaitAsync(view => view.HeldBy(origin) >= Need, until, requestPolls: true);
+        Need = Math.Clamp(last.HeldBy(origin), _cursor.Block, Need);
         return await base.FetchAsync();
     }
-
-    public override int? Rank(MemberStatus status) =>
-        _cursor is null ? base.Rank(status)
-        : Indexes[status.Member].Dialect?.Paging != _cursor.Paging ? null
-        : base.Rank(status) + (_cursor.Paging == Paging.Rows && !IsOrigin(status.Member) ? 1 : 0);
-
-    /// <summary>A bitmap store loops for ever on a page size of 0, and a node that had no queries may just have become one.</summary>
-    public override Reply? RefusalFor(Member member) =>
-        _options.PageSize == 0
-        && !(Indexes[member].Dialect is { Paging: not Paging.Rows } dialect && dialect.Serves(Call.Method.Name))
-            ? EmptyPage
-            : null;
-
-    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
-    {
-        var verdict = await base.JudgeAsync(member, reply);
-        if (
-            verdict.Kind != VerdictKind.Accepted
-            || verdict.Reply!.IsError
-            || Indexes[member].Dialect is not { Paging: not Paging.Unwrapped } dialect
-        )
-        {
-            return verdict;
-        }
-
-        return _cursor?.Paging == Paging.Rows && !await NumbersAlikeAsync(member)
-            ? Verdict.Unable(CannotContinue)
-            : Wrap(reply, member, dialect);
-    }
-
-    /// <summary>Where 0 means the default it is left out, in case the node has just become one that loops.</summary>
-    protected override byte[] BodyIn(Dialect dialect) =>
-        !dialect.Serves(Call.Method.Name)
-            ? Body
-            : CallBody.With(
-                Call.Method.Opening,
-                Call.Params,
-                1,
-                (
-                    _options with
-                    {
-                        AtBlock = AtBlockFor(dialect),
-                        PageSize = _options.PageSize == 0 && dialect.CanStall ? null : _options.PageSize,
-                    }
-                )
-                    .Write(dialect.UsesHex)
-                    .Span
-            );
-
-    protected override bool Fits(Dialect dialect, Json result) =>
-        dialect.Serves(Call.Method.Name) && dialect.CouldHaveSaid(result["blockNumber"u8], AtBlockFor(dialect));
 
     private long? AtBlockFor(Dialect dialect) => dialect.AtBlock(_options.AtBlock, Chain is null ? null : Need);
 
     private bool IsOrigin(Member member) => Cursor.IdOf(member.Name) == _cursor!.Backend;
 
     /// <summary>
-    /// The walk's own node is believed unless a witness speaks against it; any other needs one to speak for it. It is asked
-    /// for each page, as a node may be swapped for a resynced one without a call failing.
+    /// The origin is believed unless a marker speaks against it; any other node needs one to speak for it. This is asked for
+    /// each page, as a node may be swapped for a resynced one without a call failing.
     /// </summary>
-    private async ValueTask<bool> NumbersAlikeAsync(Member member)
+    private async ValueTask<bool> NumbersRowsAlikeAsync(Member member)
     {
-        var services = Call.Exchange.Services;
-        var probed =
-            IsOrigin(member) ? null
-            : Array.Find(Group.Members, IsOrigin) is { } origin ? Indexes[origin].Newest
-            : null;
-        foreach (var witness in new[] { _cursor!.RowMarker, Covering(probed, _cursor.Inner) }.OfType<RowMarker>())
+        var rpc = new NodeRpc(Call.Exchange.Services.Nodes, member);
+        foreach (var marker in MarkersFor(member))
         {
-            if (await Indexes[member].RowOfAsync(witness.Key, new(services.Nodes, member)) is { } row)
+            if (await Indexes[member].RowOfAsync(marker.Key, rpc) is { } row)
             {
-                return row == witness.Row;
+                return row == marker.Row;
             }
         }
 
         return IsOrigin(member);
     }
 
-    /// <summary>A witness vouches only for the rows up to its own.</summary>
-    private static RowMarker? Covering(RowMarker? witness, string cursor) =>
-        witness?.Row >= Json.From(JsonBuilder.Quote(cursor)).Quantity ? witness : null;
-
-    private Reply Wrap(Reply reply, Member member, Dialect dialect)
+    /// <summary>The cursor's own marker, whose entity may be gone by now, and then the newest that a probe saw at the origin.</summary>
+    private IEnumerable<RowMarker> MarkersFor(Member member)
     {
-        var (page, services, index) = (reply.Value, Call.Exchange.Services, Indexes[member]);
-        var own = page["cursor"u8];
-        if (own.Text is not { Length: > 0 } inner)
+        if (_cursor!.RowMarker is { } own)
+        {
+            yield return own;
+        }
+
+        if (Origin is { } origin && origin != member && IfCovering(Indexes[origin].Newest, _cursor.Inner) is { } probed)
+        {
+            yield return probed;
+        }
+    }
+
+    private Reply WithWrappedCursor(Reply reply, Member member, Dialect dialect)
+    {
+        var page = reply.Value;
+        var nodesCursor = page["cursor"u8];
+        if (nodesCursor.Text is not { Length: > 0 } inner)
         {
             return reply;
         }
 
-        var byRows = dialect.Paging == Paging.Rows;
-        var witness = byRows ? RowMarker.Of(page) ?? Covering(index.Newest, inner) ?? _cursor?.RowMarker : null;
-        var block = byRows ? Math.Max(Need, 0) : AtBlockFor(dialect) ?? page["blockNumber"u8].Natural ?? 0;
-        var cursor = new Cursor(
-            dialect.Paging,
-            Cursor.IdOf(Group.Name),
-            Cursor.IdOf(member.Name),
-            block,
-            byRows ? null : Chain?.HashAt(block),
-            witness,
-            inner
-        );
-        var text = Json.From($"\"{cursor}\"").Span;
+        var wrapped = Json.From($"\"{Wrap(inner, page, member, dialect)}\"").Span;
         var spliced = new BodyBuffer(Call.Exchange.Buffers, Array.MaxLength, RpcErrors.ResponseTooLarge);
-        if (spliced.Reserve(page.Span.Length + text.Length) is { } noRoom)
+        if (spliced.Reserve(page.Span.Length + wrapped.Length) is { } noRoom)
         {
             return noRoom;
         }
 
-        page.Span.Overlaps(own.Span, out var at);
-        spliced.Append(page.Span[..at]);
-        spliced.Append(text);
-        spliced.Append(page.Span[(at + own.Span.Length)..]);
+        page.Span.Overlaps(nodesCursor.Span, out var offset);
+        spliced.Append(page.Span[..offset]);
+        spliced.Append(wrapped);
+        spliced.Append(page.Span[(offset + nodesCursor.Span.Length)..]);
         return Call.Exchange.Keep(spliced, member);
+    }
+
+    private Cursor Wrap(string inner, Json page, Member member, Dialect dialect)
+    {
+        var group = Cursor.IdOf(Group.Name);
+        var origin = Cursor.IdOf(member.Name);
+        if (dialect.Paging == Paging.Rows)
+        {
+            var marker = RowMarker.Of(page) ?? IfCovering(Indexes[member].Newest, inner) ?? _cursor?.RowMarker;
+            return new Cursor(Paging.Rows, group, origin, Math.Max(Need, 0), BlockHash: null, marker, inner);
+        }
+
+        var block = AtBlockFor(dialect) ?? BlockOf(page) ?? 0;
+        return new Cursor(dialect.Paging, group, origin, block, Chain?.HashAt(block), RowMarker: null, inner);
     }
 }

@@ -8,6 +8,10 @@ internal enum Paging : byte
 
     /// <summary>A row number of the node's own index.</summary>
     Rows = 1,
+
+    /// <summary>A place in one block's snapshot, which any SQL store can read.</summary>
     SqlSnapshot = 2,
+
+    /// <summary>A place in one block's snapshot, which any arkiv-reth that has that block's state can read.</summary>
     RethSnapshot = 3,
 }

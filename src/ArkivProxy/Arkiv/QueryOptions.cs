@@ -3,27 +3,39 @@ using ArkivProxy.JsonRpc;
 namespace ArkivProxy.Arkiv;
 
 /// <summary>The options of <c>arkiv_query</c> that the proxy reads. The others pass as they are.</summary>
+/// <param name="All">The options as the client wrote them.</param>
+/// <param name="PageSize"><c>resultsPerPage</c>.</param>
 internal sealed record QueryOptions(Json All, long? AtBlock, long? PageSize, string? Cursor)
 {
     /// <summary>Gives null, or what is wrong with them.</summary>
     public static string? Read(Json json, out QueryOptions options)
     {
-        var (block, size, cursor) = (
-            json.Argument("atBlock"u8),
-            json.Argument("resultsPerPage"u8),
-            json.Argument("cursor"u8)
-        );
-        options = new(json, block.Natural, size.Natural, cursor.Text is { Length: > 0 } text ? text : null);
-        return !json.IsObject && !json.IsNullOrAbsent ? "the options must be an object"
-            : options.AtBlock is null && !block.IsNullOrAbsent && block.Text != "latest"
-                ? "atBlock must be a block number, as a number or in hex"
-            : options.PageSize is null && !size.IsNullOrAbsent ? "resultsPerPage must be a count, as a number or in hex"
-            : !cursor.IsString && !cursor.IsNullOrAbsent ? "cursor must be a string"
-            : null;
+        var block = json.Argument("atBlock"u8);
+        var size = json.Argument("resultsPerPage"u8);
+        var cursor = json.Argument("cursor"u8);
+        var cursorText = cursor.Text is { Length: > 0 } text ? text : null;
+        options = new QueryOptions(json, block.Natural, size.Natural, cursorText);
+
+        if (!json.IsObject && !json.IsNullOrAbsent)
+        {
+            return "the options must be an object";
+        }
+
+        if (options.AtBlock is null && !block.IsNullOrAbsent && block.Text != "latest")
+        {
+            return "atBlock must be a block number, as a number or in hex";
+        }
+
+        if (options.PageSize is null && !size.IsNullOrAbsent)
+        {
+            return "resultsPerPage must be a count, as a number or in hex";
+        }
+
+        return cursor.IsString || cursor.IsNullOrAbsent ? null : "cursor must be a string";
     }
 
     /// <summary>Spells each of them once, so that a node reads what the proxy read.</summary>
-    public Json Write(bool hex)
+    public Json Write(bool inHex)
     {
         var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
         json.Raw('{');
@@ -35,8 +47,8 @@ internal sealed record QueryOptions(Json All, long? AtBlock, long? PageSize, str
             }
         }
 
-        WriteNumber(ref json, "\"atBlock\""u8, AtBlock, hex);
-        WriteNumber(ref json, "\"resultsPerPage\""u8, PageSize, hex);
+        WriteNumber(ref json, "\"atBlock\""u8, AtBlock, inHex);
+        WriteNumber(ref json, "\"resultsPerPage\""u8, PageSize, inHex);
         if (Cursor is not null)
         {
             json.Name("\"cursor\""u8);
@@ -47,12 +59,21 @@ internal sealed record QueryOptions(Json All, long? AtBlock, long? PageSize, str
         return json.ToJson();
     }
 
-    private static void WriteNumber(ref JsonBuilder json, scoped ReadOnlySpan<byte> name, long? value, bool hex)
+    private static void WriteNumber(ref JsonBuilder json, scoped ReadOnlySpan<byte> name, long? value, bool inHex)
     {
-        if (value is not null)
+        if (value is not { } number)
         {
-            json.Name(name);
-            json.Raw(Json.From(hex ? $"\"{Hex.Quantity(value.Value)}\"" : $"{value}").Span);
+            return;
+        }
+
+        json.Name(name);
+        if (inHex)
+        {
+            json.Quantity(number);
+        }
+        else
+        {
+            json.Integer(number);
         }
     }
 }

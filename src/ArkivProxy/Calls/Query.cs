@@ -68,6 +68,9 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <summary>It stands for <c>latest</c>, which is a later block by now.</summary>
     public bool IsBehindLatest => IsAtLatest && group.Chain?.Head > Chain?.Head;
 
+    /// <summary>Only equal reads of one scope share an answer, in flight or from memory.</summary>
+    public virtual object SharingScope => group.CacheScope;
+
     public virtual bool OutlivesItsCaller => false;
 
     /// <summary>Whether the answer may turn out to be fixed, and so be in Redis.</summary>
@@ -173,7 +176,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     }
 
     /// <summary>A question to one node about its own answer.</summary>
-    protected ValueTask<Reply> AskAsync(Member member, RpcMethod method, string parameters, TimeSpan? patience = null)
+    public ValueTask<Reply> AskAsync(Member member, RpcMethod method, string parameters, TimeSpan? patience = null)
     {
         var request = new NodeRequest(member, CallBody.Of(method.Opening, Json.From(parameters)), method.Label)
         {

@@ -51,7 +51,7 @@ internal sealed class SharedReads(
         }
 
         var exchange = query.Call.Exchange;
-        var key = new ReadKey(query.Group.CacheScope, query.Body);
+        var key = new ReadKey(query.SharingScope, query.Body);
         if (memory.Config is not null && memory.Find(key, query.Chain, exchange.Start) is { } hit)
         {
             services.Metrics.CacheHits.Add(MethodOf(query));

@@ -29,6 +29,7 @@ internal sealed class ChainState : IDisposable
     private readonly InFlightReads _inFlightReads = new();
     private readonly NodeClient _nodes;
     private readonly SentTransactions _sends;
+    private readonly SendPlanner _sendPlanner;
     private volatile RedisCache? _redisCache;
     private volatile ChainSnapshot? _current;
 
@@ -38,7 +39,8 @@ internal sealed class ChainState : IDisposable
         _services = services;
         _nodes = new NodeClient(services);
         Fleet = new NodeFleet(_nodes, services);
-        _sends = new SentTransactions(services.Clock, Fleet.Coordinator.Blocks);
+        _sends = new SentTransactions(services.Clock, Fleet.Coordinator.Blocks, services.Buffers);
+        _sendPlanner = new SendPlanner(_sends, new PollsAfterSends(services, _jobs.Token));
         Fleet.Coordinator.ChainMoved += _sends.OnChainMoved;
         Feeds = new Feeds(() => Current.Services, services);
         Filters = new Filters(Feeds, services.Clock);
@@ -88,7 +90,7 @@ internal sealed class ChainState : IDisposable
         {
             Server = server,
             Router = router,
-            Planner = new Planner(_sends, EntityPlanner),
+            Planner = new Planner(_sends, _sendPlanner, EntityPlanner),
             Reads = new SharedReads(process.Cache, _redisCache, _inFlightReads, _services),
             Nodes = _nodes,
             RecentBlocks = Fleet.Coordinator.Blocks,
@@ -116,6 +118,7 @@ internal sealed class ChainState : IDisposable
         Retire();
         _jobs.Dispose();
         Fleet.Dispose();
+        _sends.Close();
     }
 
     private void ConfigureGate(int? limit)
@@ -140,7 +143,9 @@ internal sealed class ChainState : IDisposable
     {
         var stop = _jobs.Token;
         var probes = new IndexProbes(EntityIndexes, _nodes, _services.Clock);
+        var resender = new Resender(_sends, _services, stop);
         _services.Every(TimeSpan.FromSeconds(1), "sent transactions", _sends.Sweep, stop);
+        _services.Every(Resender.Period, "resends", () => resender.StartDueAsync(Current.Services), stop);
         _services.Every(NodeLimitTtl, "node limits", ForgetNodeLimits, stop);
         _services.Every(ChorePeriod, "filters", () => Filters.TendAsync(Current.Router), stop);
         _services.Every(ChorePeriod, "dialects", () => probes.Detect(Current.EntityGroups), stop);

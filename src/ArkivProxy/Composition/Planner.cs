@@ -11,7 +11,7 @@ using ArkivProxy.Transactions;
 namespace ArkivProxy.Composition;
 
 /// <summary>Pins a call to a chain view, by the kind that the method table gives it.</summary>
-internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : IPlanner
+internal sealed class Planner(SentTransactions sends, SendPlanner sendPlanner, EntityPlanner entities) : IPlanner
 {
     private static readonly Reply NonArrayParams = RpcErrors.NonArrayParams with { HttpStatus = 200 };
     private static readonly Reply NoSyncStatus = RpcErrors.NoSyncStatus with { IsDeclined = true };
@@ -33,7 +33,7 @@ internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : 
                 chain
             ),
             MethodKind.Receipts => ReceiptsQuery.Plan(call, group, chain),
-            MethodKind.Send => new SendQuery(call, group, chain, sends),
+            MethodKind.Send => sendPlanner.Plan(call, group, chain),
             MethodKind.FillTransaction when chain is not null => new FillQuery(call, group, chain, sends),
             MethodKind.Entity => entities.Plan(call, group, chain),
             MethodKind.SyncStatus when group.Consensus is { IsOpNodes: true } => AnswerSyncStatus(call, group),
@@ -82,7 +82,8 @@ internal sealed class Planner(SentTransactions sends, EntityPlanner entities) : 
                 call,
                 group,
                 chain,
-                sent
+                sent,
+                sends
             ),
             _ => new Query(call, group, chain),
         };

@@ -175,12 +175,7 @@ internal static class MethodTable
         new("eth_sendRawTransaction", Send) { Tier = Tier.Write, IsRead = false },
         new("eth_sendRawTransactionConditional", Send) { Tier = Tier.Write, IsRead = false },
         new("eth_sendBundle", Send) { Tier = Tier.Write, IsRead = false },
-        new("eth_sendRawTransactionSync", Send)
-        {
-            Tier = Tier.Write,
-            IsRead = false,
-            IsSafeToRepeat = false,
-        },
+        new("eth_sendRawTransactionSync", Send) { Tier = Tier.Write, IsRead = false },
         new("optimism_syncStatus", SyncStatus),
         new("optimism_outputAtBlock", AtBlock) { MissingBlockReply = MissingBlockReply.BlockNotFound },
         new("optimism_safeHeadAtL1Block", MethodKind.Volatile),

@@ -119,6 +119,9 @@ internal sealed class ProxyMetrics(MetricRegistry registry)
             Backend
         );
 
+    public Counter Resends { get; } =
+        registry.Counter("arkiv_proxy_resends_total", "Transactions sent again, as no block included them.", "outcome");
+
     public Counter MulticallRequests { get; } =
         registry.Counter(
             "proxyd_backend_group_multicall_request_counter",

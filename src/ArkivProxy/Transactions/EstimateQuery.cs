@@ -1,5 +1,6 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Transactions;
 
@@ -10,12 +11,20 @@ namespace ArkivProxy.Transactions;
 internal sealed class EstimateQuery(Call call, Group group, ChainView chain, SentTransactions sends)
     : Query(call, group, chain)
 {
-    private readonly SentTransaction? _lastSend = sends.LastOf(
-        call.Params[0].Argument("from"u8).Text?.ToLowerInvariant(),
-        chain
-    );
+    private SentTransaction? _lastSend;
 
     public override bool MayReadFlashblocks => true;
+
+    public override async ValueTask<Reply> FetchAsync()
+    {
+        if (Call.Params[0].Argument("from"u8).Text is { } sender)
+        {
+            await sends.Senders.CatchUpAsync();
+            _lastSend = sends.Senders.LastOf(sender.ToLowerInvariant(), Chain!);
+        }
+
+        return await base.FetchAsync();
+    }
 
     /// <summary>The node that took the sender's last transaction is the surest to have it in its pending state.</summary>
     public override int? Rank(MemberStatus status) =>

@@ -10,33 +10,43 @@ namespace ArkivProxy.Transactions;
 internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTransactions sends)
     : Query(call, group, chain)
 {
-    private byte[]? _withNonce;
+    private byte[]? _bodyWithNonce;
 
     public override async ValueTask<Reply> FetchAsync()
     {
         var draft = Call.Params[0];
-        var sender = draft.Argument("from"u8).Text?.ToLowerInvariant();
-        if (draft.Argument("nonce"u8).IsNullOrAbsent && sends.HasSentFor(sender))
+        if (!draft.Argument("nonce"u8).IsNullOrAbsent)
         {
-            var count = await Dispatcher.AskAsync(
-                Call.Exchange,
-                Group,
-                Chain,
-                MethodTable.GetTransactionCount,
-                $"[\"{sender}\",\"pending\"]"
-            );
+            return await base.FetchAsync();
+        }
+
+        await sends.Senders.CatchUpAsync();
+        var sender = draft.Argument("from"u8).Text?.ToLowerInvariant();
+        if (sends.Senders.HasSentFor(sender))
+        {
+            var count = await AskPendingCountAsync(sender!);
             if (count.Success.Quantity is not { } nonce)
             {
                 return count;
             }
 
-            _withNonce = WithNonce(draft, nonce);
+            _bodyWithNonce = WithNonce(draft, nonce);
         }
 
         return await base.FetchAsync();
     }
 
-    public override byte[] BodyFor(Member member) => _withNonce ?? Body;
+    public override byte[] BodyFor(Member member) => _bodyWithNonce ?? Body;
+
+    /// <param name="sender">An address that has sent, and so is plain hex.</param>
+    private ValueTask<Reply> AskPendingCountAsync(string sender) =>
+        Dispatcher.AskAsync(
+            Call.Exchange,
+            Group,
+            Chain,
+            MethodTable.GetTransactionCount,
+            $"[\"{sender}\",\"pending\"]"
+        );
 
     private byte[] WithNonce(Json draft, long nonce)
     {

@@ -3,14 +3,24 @@ using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>The cross-chain messages that a transaction declares in its access list.</summary>
+/// <summary>
+/// The cross-chain messages that a transaction declares, as storage keys of the inbox in its access list. Each message
+/// is a lookup entry, perhaps an extension entry, and a checksum entry. An entry's first byte is its type.
+/// </summary>
 internal static class InteropMessages
 {
-    private const byte Lookup = 1,
-        Extension = 2,
-        Checksum = 3;
+    private const byte Lookup = 1;
+    private const byte Extension = 2;
+    private const byte Checksum = 3;
+
+    private const int LookupPadding = 3;
+    private const int ExtensionPadding = 7;
 
     private static readonly byte[] Inbox = Convert.FromHexString("4200000000000000000000000000000000000022");
+
+    /// <summary>A quick test that is true for every transaction with messages, and for hardly any other.</summary>
+    public static bool MayBeIn(Transaction tx) =>
+        tx.Has(TransactionField.AccessList) && tx[TransactionField.AccessList].Payload.Span.IndexOf(Inbox) >= 0;
 
     public static bool AreIn(Transaction tx) => EntriesOf(tx).Any();
 
@@ -18,37 +28,67 @@ internal static class InteropMessages
     public static string? Read(Transaction tx, out List<Hash32> distinct)
     {
         distinct = [];
-        var (seen, message) = (new HashSet<(Hash32, Hash32, Hash32)>(), new List<Hash32>());
-        Span<byte> bytes = stackalloc byte[Hash32.Size];
+        var seen = new HashSet<(Hash32, Hash32, Hash32)>();
+        var message = new List<Hash32>();
         foreach (var entry in EntriesOf(tx))
         {
-            entry.CopyTo(bytes);
-            var problem = (message.Count, bytes[0]) switch
-            {
-                (0, Lookup) => bytes[1..4].ContainsAnyExcept((byte)0) ? "malformed entry: expected zero bytes" : null,
-                (0, _) => $"unexpected entry type: expected lookup, got entry type {bytes[0]}",
-                (1, Extension) => bytes[1..8].ContainsAnyExcept((byte)0)
-                    ? "malformed entry: expected zero bytes"
-                    : null,
-                (_, Checksum) => null,
-                _ => $"unexpected entry type: expected checksum, got entry type {bytes[0]}",
-            };
-            if (problem is not null)
+            if (CheckEntry(entry.Bytes, position: message.Count) is { } problem)
             {
                 return problem;
             }
 
-            message.Add(entry);
-            if (bytes[0] == Checksum)
+            message.Add(Hash32.From(entry.Bytes));
+            if (entry.Bytes[0] != Checksum)
             {
-                distinct.AddRange(seen.Add((message[0], message[1], message[^1])) ? message : []);
-                message.Clear();
+                continue;
             }
+
+            if (seen.Add((message[0], message[1], message[^1])))
+            {
+                distinct.AddRange(message);
+            }
+
+            message.Clear();
         }
 
         return message.Count == 0 ? null : "expected entry";
     }
 
-    private static IEnumerable<Hash32> EntriesOf(Transaction tx) =>
-        tx.AccessList.Where(entry => entry.Address.Span.SequenceEqual(Inbox)).SelectMany(entry => entry.Keys);
+    private static string? CheckEntry(ReadOnlySpan<byte> entry, int position)
+    {
+        var type = entry[0];
+        return (position, type) switch
+        {
+            (0, Lookup) => CheckPadding(entry.Slice(1, LookupPadding)),
+            (0, _) => $"unexpected entry type: expected lookup, got entry type {type}",
+            (1, Extension) => CheckPadding(entry.Slice(1, ExtensionPadding)),
+            (_, Checksum) => null,
+            _ => $"unexpected entry type: expected checksum, got entry type {type}",
+        };
+    }
+
+    private static string? CheckPadding(ReadOnlySpan<byte> padding) =>
+        padding.ContainsAnyExcept((byte)0) ? "malformed entry: expected zero bytes" : null;
+
+    private static IEnumerable<Rlp> EntriesOf(Transaction tx)
+    {
+        if (!tx.Has(TransactionField.AccessList))
+        {
+            yield break;
+        }
+
+        foreach (var item in tx[TransactionField.AccessList].Items())
+        {
+            var fields = item.Fields(TransactionLayout.AccessListEntryFields);
+            if (!fields[0].Bytes.SequenceEqual(Inbox))
+            {
+                continue;
+            }
+
+            foreach (var key in fields[1].Items())
+            {
+                yield return key;
+            }
+        }
+    }
 }

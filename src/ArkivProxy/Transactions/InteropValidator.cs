@@ -1,4 +1,5 @@
-using System.Globalization;
+using System.Text;
+using System.Text.Json.Nodes;
 using ArkivProxy.Configuration;
 using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
@@ -7,170 +8,95 @@ using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>Has the interop filters check a transaction's messages. Under every strategy, a failsafe that is heard refuses it.</summary>
+/// <summary>Checks a transaction's cross-chain messages: their form and size here, and their truth at the interop filters.</summary>
 internal sealed class InteropValidator(InteropConfig config, ServiceClient http, ProcessServices services)
 {
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
-    private static readonly TimeSpan FailsafeGrace = TimeSpan.FromMilliseconds(750);
+    /// <summary>The messages must be valid from this many seconds ahead, and for <see cref="ValidSeconds"/> after that.</summary>
+    private const int SecondsAhead = 30;
+    private const int ValidSeconds = 7200;
+
+    private static readonly TimeSpan MaxFilterTime = TimeSpan.FromSeconds(10);
     private static readonly Reply NoFilters = RpcErrors.Server("no RPC client configured");
     private static readonly Reply TooManyEntries = Reply.Error(-32022, "access list out of bounds", 413);
 
-    private readonly TimeSpan[] _benchedUntil = new TimeSpan[config.Urls.Count];
-    private int _turn = -1;
+    private readonly InteropFilters _filters = new(config, http, services);
 
+    /// <summary>Gives the refusal, or null.</summary>
     public async Task<Reply?> CheckAsync(Transaction tx, TimeSpan timeLeft)
     {
-        var problem = InteropMessages.Read(tx, out var entries);
-        var refusal =
-            TransactionJson.Marshalled(tx, withSender: false).Length > config.MaxRequestBytes ? RpcErrors.BodyTooLarge
-            : config.Urls.Count == 0 ? NoFilters
-            : problem is not null ? RpcErrors.InvalidParams($"failed to read data: {problem}")
-            : entries.Count > config.MaxEntries ? TooManyEntries
-            : null;
-        if (refusal is not null)
+        if (CheckForm(tx, out var entries) is { } refusal)
         {
             return refusal;
         }
 
-        var descriptor =
-            $$"""{"chainID":"{{config.ChainId}}","timestamp":"{{Hex.Quantity(services.Clock.UtcNow.ToUnixTimeSeconds() + 30)}}","timeout":"0x1c20"}""";
-
-        // A filter that hangs must leave time for the send, and for the next filter if they take turns.
-        var share = config.Strategy == InteropStrategy.LoadBalancing && config.Urls.Count > 1 ? 0.4 : 0.9;
-        var request = new Request(
-            $$"""{"jsonrpc":"2.0","id":1,"method":"interop_checkAccessList","params":[["{{string.Join("\",\"", entries)}}"],"cross-unsafe",{{descriptor}}]}""",
-            Clock.Min(Patience, timeLeft * share)
-        );
-        var verdict = await (
-            config.Strategy switch
-            {
-                InteropStrategy.FirstFilter => AskAsync(0, request),
-                InteropStrategy.Multicall => AnyAsync(request),
-                InteropStrategy.LoadBalancing => InTurnAsync(request),
-                _ => AgreementAsync(request),
-            }
-        );
-        var result =
-            verdict.IsValid ? "passed"
-            : verdict.IsFailsafe ? "failsafe"
-            : verdict.IsDefinitive ? "filtered"
-            : "errored";
-        services
-            .Metrics.InteropValidations.WithLabels(
-                result,
-                verdict.IsValid ? "none"
-                    : verdict.Code == RpcErrors.ServerErrorCode ? "internal"
-                    : CodeOf(verdict),
-                config.StrategyName
-            )
-            .Inc();
+        var verdict = await _filters.AskAsync(RequestFor(entries), TimeoutWithin(timeLeft));
+        services.Metrics.InteropValidations.WithLabels(ResultOf(verdict), ReasonOf(verdict), config.StrategyName).Inc();
         return verdict.Refusal;
     }
 
-    private static string CodeOf(InteropVerdict verdict) => verdict.IsValid ? "-" : Label.ErrorCode(verdict.Code).Text;
-
-    private IEnumerable<Task<InteropVerdict>> AskAll(Request request) =>
-        Enumerable.Range(0, config.Urls.Count).Select(index => AskAsync(index, request));
-
-    private async Task<InteropVerdict> AskAsync(int index, Request request)
-    {
-        var (status, body, text) = await http.PostAsync(config.Urls[index], request.Json, request.Patience);
-        var verdict = InteropVerdict.Read(status, body, text);
-
-        // A URL may hold a key, so the label is the filter's place in the list.
-        services
-            .Metrics.InteropChecks.WithLabels(
-                $"filter-{index + 1}",
-                (verdict.IsValid ? 200 : verdict.Status).ToString(CultureInfo.InvariantCulture),
-                CodeOf(verdict),
-                config.StrategyName
-            )
-            .Inc();
-        return verdict;
-    }
-
-    /// <summary>After the first yes the others get a moment more, so that it cannot outrun a failsafe.</summary>
-    private async Task<InteropVerdict> AnyAsync(Request request)
-    {
-        var asked = AskAll(request).ToList();
-        await foreach (var answer in Task.WhenEach(asked))
+    private static string ResultOf(InteropVerdict verdict) =>
+        verdict switch
         {
-            if (await answer is { IsValid: true } or { IsFailsafe: true })
-            {
-                await services.Clock.WaitAsync(Task.WhenAll(asked), FailsafeGrace);
-                break;
-            }
+            { IsValid: true } => "passed",
+            { IsFailsafe: true } => "failsafe",
+            { IsDefinitive: true } => "filtered",
+            _ => "errored",
+        };
+
+    private static string ReasonOf(InteropVerdict verdict) =>
+        verdict switch
+        {
+            { IsValid: true } => "none",
+            { Code: RpcErrors.ServerErrorCode } => "internal",
+            _ => Label.ErrorCode(verdict.Code).Text,
+        };
+
+    private Reply? CheckForm(Transaction tx, out List<Hash32> entries)
+    {
+        entries = [];
+        var size = JsonBodies.Measure(json => TransactionJson.WriteMarshalled(json, tx, withSender: false));
+        if (size > config.MaxRequestBytes)
+        {
+            return RpcErrors.BodyTooLarge;
         }
 
-        return (await Task.WhenAll(asked.Where(answer => answer.IsCompleted))).MinBy(verdict =>
-            verdict.IsFailsafe ? 0
-            : verdict.IsValid ? 1
-            : verdict.IsDefinitive ? 2
-            : 3
-        );
+        if (config.Urls.Count == 0)
+        {
+            return NoFilters;
+        }
+
+        if (InteropMessages.Read(tx, out entries) is { } problem)
+        {
+            return RpcErrors.InvalidParams($"failed to read data: {problem}");
+        }
+
+        return entries.Count > config.MaxEntries ? TooManyEntries : null;
     }
 
-    private async Task<InteropVerdict> InTurnAsync(Request request)
+    private byte[] RequestFor(List<Hash32> entries)
     {
-        var first = (uint)Interlocked.Increment(ref _turn);
-        for (var step = 0; step < config.Urls.Count; step++)
+        var accessList = new JsonArray([.. entries.Select(entry => (JsonNode)entry.ToString())]);
+        var descriptor = new JsonObject
         {
-            var index = (int)((first + step) % config.Urls.Count);
-            if (services.Clock.Now < _benchedUntil[index])
-            {
-                continue;
-            }
-
-            var verdict = await AskAsync(index, request);
-            if (verdict.IsFailsafe || verdict.Status < 500)
-            {
-                return verdict;
-            }
-
-            _benchedUntil[index] = services.Clock.Now + config.BenchTime;
-        }
-
-        return InteropVerdict.Failure("no healthy interop filter backends found");
+            ["chainID"] = $"{config.ChainId}",
+            ["timestamp"] = Hex.Quantity(services.Clock.UtcNow.ToUnixTimeSeconds() + SecondsAhead),
+            ["timeout"] = Hex.Quantity(ValidSeconds),
+        };
+        var request = new JsonObject
+        {
+            ["jsonrpc"] = "2.0",
+            ["id"] = 1,
+            ["method"] = "interop_checkAccessList",
+            ["params"] = new JsonArray(accessList, "cross-unsafe", descriptor),
+        };
+        return Encoding.UTF8.GetBytes(request.ToJsonString());
     }
 
-    private async Task<InteropVerdict> AgreementAsync(Request request)
+    /// <summary>A filter that hangs must leave time for the send, and for the next filter if they take turns.</summary>
+    private TimeSpan TimeoutWithin(TimeSpan timeLeft)
     {
-        var (start, verdicts) = (services.Clock.Now, new List<InteropVerdict>());
-        await foreach (var answer in Task.WhenEach(AskAll(request)))
-        {
-            var verdict = await answer;
-            if (verdict.IsFailsafe)
-            {
-                return Decide("reject_failsafe", verdict);
-            }
-
-            verdicts.AddRange(verdict.IsDefinitive ? [verdict] : []);
-            if (verdicts.Count >= config.MinResponses)
-            {
-                var valid = verdicts.Count(other => other.IsValid);
-                return Decide(
-                    valid == verdicts.Count ? "accept"
-                        : valid == 0 ? "reject_agreed"
-                        : "reject_disagreement",
-                    verdicts.Find(other => !other.IsValid)
-                );
-            }
-        }
-
-        return Decide(
-            "reject_quorum_not_reached",
-            InteropVerdict.Failure(
-                $"interop quorum not reached: {verdicts.Count} definitive responses, {config.MinResponses} required"
-            )
-        );
-
-        InteropVerdict Decide(string outcome, InteropVerdict verdict)
-        {
-            services.Metrics.AgreementOutcomes.WithLabels(outcome).Inc();
-            services.Metrics.AgreementDuration.WithLabels(outcome).Observe((services.Clock.Now - start).TotalSeconds);
-            return verdict;
-        }
+        var takeTurns = config.Strategy == InteropStrategy.LoadBalancing && config.Urls.Count > 1;
+        var share = takeTurns ? 0.4 : 0.9;
+        return Clock.Min(MaxFilterTime, timeLeft * share);
     }
-
-    private sealed record Request(string Json, TimeSpan Patience);
 }

@@ -6,25 +6,34 @@ namespace ArkivProxy.Transactions;
 internal readonly record struct InteropVerdict(int Code, int Status, string Message)
 {
     private const int FailsafeCode = -320602;
+    private const int UninitializedCode = -320400;
+    private const int FutureDataCode = -321401;
+    private const int InternalErrorCode = -32603;
+
+    /// <summary>This status, "client closed request", and all above it say that the filter did not get to judge.</summary>
+    private const int FirstFailureStatus = 499;
+
+    /// <summary>How much of a body that is not JSON-RPC is passed on.</summary>
+    private const int MaxQuotedLength = 500;
 
     private static readonly InteropVerdict[] Known =
     [
-        new(-320400, 400, "uninitialized chain database"),
-        new(-320500, 422, "skipped data"),
-        new(-320501, 404, "unknown chain"),
-        new(-320600, 409, "conflicting data"),
-        new(-320601, 422, "ineffective data"),
-        new(FailsafeCode, 503, "failsafe is enabled, rejecting all CheckAccessList requests"),
-        new(-320900, 409, "data out of order"),
-        new(-320901, 409, "awaiting replacement block"),
-        new(-321000, 400, "iter stop"),
-        new(-321100, 400, "out of scope"),
-        new(-321200, 404, "cannot get parent of first block in the database"),
-        new(-321401, 422, "future data"),
-        new(-321500, 404, "missed data"),
-        new(-321501, 422, "data corruption"),
-        new(-32602, 400, "failed to read data"),
-        new(-32602, 400, "stopped acces-list check early"),
+        new InteropVerdict(UninitializedCode, 400, "uninitialized chain database"),
+        new InteropVerdict(-320500, 422, "skipped data"),
+        new InteropVerdict(-320501, 404, "unknown chain"),
+        new InteropVerdict(-320600, 409, "conflicting data"),
+        new InteropVerdict(-320601, 422, "ineffective data"),
+        new InteropVerdict(FailsafeCode, 503, "failsafe is enabled, rejecting all CheckAccessList requests"),
+        new InteropVerdict(-320900, 409, "data out of order"),
+        new InteropVerdict(-320901, 409, "awaiting replacement block"),
+        new InteropVerdict(-321000, 400, "iter stop"),
+        new InteropVerdict(-321100, 400, "out of scope"),
+        new InteropVerdict(-321200, 404, "cannot get parent of first block in the database"),
+        new InteropVerdict(FutureDataCode, 422, "future data"),
+        new InteropVerdict(-321500, 404, "missed data"),
+        new InteropVerdict(-321501, 422, "data corruption"),
+        new InteropVerdict(RpcErrors.InvalidParamsCode, 400, "failed to read data"),
+        new InteropVerdict(RpcErrors.InvalidParamsCode, 400, "stopped acces-list check early"),
     ];
 
     public bool IsValid => Status == 0;
@@ -32,38 +41,56 @@ internal readonly record struct InteropVerdict(int Code, int Status, string Mess
     public bool IsFailsafe => Code == FailsafeCode;
 
     /// <summary>Whether the filter judged the transaction, rather than failing to.</summary>
-    public bool IsDefinitive => IsValid || (Status < 499 && Code is not (-32000 or -32603 or -321401 or -320400));
+    public bool IsDefinitive => IsValid || (Status < FirstFailureStatus && !IsFilterFault);
 
     public Reply? Refusal => IsValid ? null : Reply.Error(Code, Message, Status);
 
+    private bool IsFilterFault =>
+        Code is RpcErrors.ServerErrorCode or InternalErrorCode or FutureDataCode or UninitializedCode;
+
     public static InteropVerdict Failure(string message) => new(RpcErrors.ServerErrorCode, 500, message);
 
-    public static InteropVerdict Read(int status, Json body, string text)
+    public static InteropVerdict Read(ServiceResponse response)
     {
-        var error = body["error"u8];
-        var (code, message) = (
-            (int)(error["code"u8].Integer ?? RpcErrors.InvalidParamsCode),
-            error["message"u8].Text ?? text[..Math.Min(text.Length, 500)]
-        );
-        if (status is 0 or (>= 200 and < 300))
+        if (response.IsUnanswered)
         {
-            return status == 0 ? Failure($"interop filter: {text}")
-                : error.IsObject
-                    ? new(
-                        code,
-                        Array.Find(Known, known => known.Code == code) is { IsValid: false } listed
-                            ? listed.Status
-                            : 400,
-                        message
-                    )
-                : body["result"u8].IsAbsent || !error.IsNullOrAbsent
-                    ? Failure("interop filter: its answer is not JSON-RPC")
-                : default;
+            return Failure($"interop filter: {response.Text}");
         }
 
-        var match = Array.Find(Known, known =>
-            code == FailsafeCode ? known.IsFailsafe : message.Contains(known.Message, StringComparison.Ordinal)
-        );
-        return match.IsValid ? new(code, status < 400 ? 502 : status, message) : match with { Message = message };
+        var error = response.Body["error"u8];
+        var code = (int)(error["code"u8].Integer ?? RpcErrors.InvalidParamsCode);
+        var message = error["message"u8].Text ?? response.Text[..Math.Min(response.Text.Length, MaxQuotedLength)];
+        if (!response.IsSuccess)
+        {
+            return FromHttpError(response.Status, code, message);
+        }
+
+        if (error.IsObject)
+        {
+            return new InteropVerdict(code, StatusFor(code), message);
+        }
+
+        var isResult = !response.Body["result"u8].IsAbsent && error.IsNullOrAbsent;
+        return isResult ? default : Failure("interop filter: its answer is not JSON-RPC");
+    }
+
+    private static int StatusFor(int code) =>
+        Known.Where(known => known.Code == code).Select(known => known.Status).FirstOrDefault(400);
+
+    /// <summary>Under an HTTP error the words choose the code, except that a failsafe goes by its own.</summary>
+    private static InteropVerdict FromHttpError(int status, int code, string message)
+    {
+        foreach (var known in Known)
+        {
+            var matches =
+                code == FailsafeCode ? known.IsFailsafe : message.Contains(known.Message, StringComparison.Ordinal);
+            if (matches)
+            {
+                return known with { Message = message };
+            }
+        }
+
+        // A redirect must not reach the client as one.
+        return new InteropVerdict(code, status < 400 ? 502 : status, message);
     }
 }

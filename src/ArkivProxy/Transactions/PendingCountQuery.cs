@@ -11,20 +11,30 @@ internal sealed class PendingCountQuery(Call call, Group group, ChainView chain,
 {
     private readonly string? _sender = call.Params[0].Text?.ToLowerInvariant();
 
-    /// <summary>The node that took the last send may also hold earlier ones that did not come through this replica.</summary>
-    public override int? Rank(MemberStatus status) =>
-        sends.LastOf(_sender, Chain!) is { } last && last.AcceptedBy != status.Member.Backend ? 1 : 0;
+    public override bool MayReadFlashblocks => true;
 
-    /// <summary>A count from another branch could hand out a nonce that the head's chain has used.</summary>
-    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
-        _sender is not null && reply.Success.Quantity is { } count
-            ? ConfirmAsync(
-                member,
-                Reply.Quantity(sends.Cover(_sender, count, Chain!)) with
-                {
-                    ReplySource = member,
-                },
-                Need
-            )
-            : base.JudgeAsync(member, reply);
+    public override async ValueTask<Reply> FetchAsync()
+    {
+        await sends.Senders.CatchUpAsync();
+        return await base.FetchAsync();
+    }
+
+    /// <summary>The node that took the last send may also hold earlier ones that did not come through this replica.</summary>
+    public override int? Rank(MemberStatus status)
+    {
+        var last = sends.Senders.LastOf(_sender, Chain!);
+        return last is null || last.AcceptedBy == status.Member.Backend ? 0 : 1;
+    }
+
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    {
+        if (_sender is null || reply.Success.Quantity is not { } count)
+        {
+            return base.JudgeAsync(member, reply);
+        }
+
+        // A count from another branch could hand out a nonce that the head's chain has used.
+        var covering = Reply.Quantity(sends.Senders.Cover(_sender, count, Chain!)) with { ReplySource = member };
+        return ConfirmAsync(member, covering, Need);
+    }
 }

@@ -1,24 +1,46 @@
+using ArkivProxy.Caching;
 using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>The bytes of a transaction that this replica vouches for. No node is asked unless they were too many to keep.</summary>
-internal sealed class RawTransactionQuery(Call call, Group group, ChainView chain, SentTransaction sent)
-    : Query(call, group, chain)
+/// <summary>The bytes of a transaction that this replica vouches for. No node is asked unless there was no room to keep them.</summary>
+internal sealed class RawTransactionQuery : Query
 {
+    private readonly SentTransaction _sent;
+    private readonly SentTransactions _sends;
+
+    public RawTransactionQuery(Call call, Group group, ChainView chain, SentTransaction sent, SentTransactions sends)
+        : base(call, group, chain)
+    {
+        _sent = sent;
+        _sends = sends;
+
+        // Equal lookups share one answer, which may be megabytes. It is not stored.
+        CacheLifetime = CacheLifetime.UntilNextHead;
+    }
+
+    public override object SharingScope => _sent;
+
     public override async ValueTask<Reply> FetchAsync()
     {
-        if (sent.Body is not { } transaction)
+        CacheLifetime = CacheLifetime.None;
+        await _sends.Senders.CatchUpAsync();
+        if (_sent.IsOver || _sent.Body?.Transaction is not { Decoded: { } decoded } transaction)
         {
             return await base.FetchAsync();
         }
 
-        await Offload.ToThreadPool();
-        return Reply.Result($"\"{Hex.Data(transaction.Encode())}\"");
+        if (transaction.Raw.Length > Offload.TransformBytes)
+        {
+            await Offload.ToThreadPool();
+        }
+
+        return JsonBodies.Build(Call.Exchange, json => TransactionJson.WriteRaw(json, decoded));
     }
 
-    public override int? Rank(MemberStatus status) => status.Member.Backend == sent.AcceptedBy ? 0 : 1;
+    public override int? Rank(MemberStatus status) => status.Member.Backend == _sent.AcceptedBy ? 0 : 1;
 }

@@ -1,5 +1,4 @@
 using ArkivProxy.Calls;
-using ArkivProxy.Configuration;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
@@ -8,89 +7,73 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>A signed transaction or bundle on its way to a node. The proxy's own retry of it is invisible.</summary>
-internal sealed class SendQuery : Query
+/// <summary>
+/// A signed transaction or bundle on its way to a node. The proxy's own retry of it is invisible: a node that refuses it
+/// only because an earlier attempt arrived is taken to have accepted it.
+/// </summary>
+internal abstract class SendQuery : Query
 {
-    /// <summary>EIP-7966: the transaction is in the pool, but the wait for its receipt ran out.</summary>
-    private const int NotYetIncludedCode = 4;
-
+    /// <summary>How long the nodes get to import a block that the sequencer has.</summary>
     private static readonly TimeSpan ImportTime = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan ImportCheckPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan ImportCheckTimeout = TimeSpan.FromSeconds(1);
 
-    private readonly Submission _submission;
-    private readonly SentTransactions _sends;
-
-    public SendQuery(Call call, Group group, ChainView? chain, SentTransactions sends)
-        : base(call, group, chain) => (_submission, _sends, Need) = (call.Submission!, sends, NoBlock);
-
-    public override bool OutlivesItsCaller => IsMulticall;
-
-    private bool IsMulticall =>
-        Group.Config.Strategy == Strategy.Multicall
-        && !Call.Exchange.IsBatch
-        && Call.Method.Name == "eth_sendRawTransaction";
-
-    private Transaction Transaction => _submission.Transactions[0];
-
-    public override async ValueTask<Reply> FetchAsync()
+    protected SendQuery(Call call, Group group, ChainView? chain)
+        : base(call, group, chain)
     {
-        var router = Call.Exchange.Services.Router;
-        var reply = await (IsMulticall ? MulticallAsync() : base.FetchAsync());
-        var isAccepted =
-            !reply.IsError
-            || NodeErrors.IsAlreadyKnown(reply)
-            || (_submission.IsSync && reply.ErrorCode == NotYetIncludedCode);
-        if (
-            router.HasConsensus
-            && _submission.IsTracked
-            && reply.ReplySource is Member member
-            && isAccepted
-            && Transaction.Sender is not null
-        )
-        {
-            _sends.Accept(Transaction, member.Backend, Group.Chain ?? router.MainGroup.Chain);
-        }
-
-        // The caller's next read must see the block of its receipt.
-        if (
-            _submission.IsSync
-            && AnswerBlock.Of(reply.Success, AnswerShape.Placed) is { } block
-            && (Group.Consensus ?? router.MainGroup.Consensus) is { } tracker
-        )
-        {
-            await tracker.Leader.WaitAsync(
-                view => view.Chain?.Head >= block.Number,
-                Call.Exchange.Deadline,
-                requestPolls: true
-            );
-        }
-
-        return reply;
+        Need = NoBlock;
     }
 
-    public override bool MayGoOnAfter(Verdict verdict)
+    /// <summary>Which transaction has used a nonce, as far as one node can tell.</summary>
+    private enum NonceUser
     {
-        _submission.MayHaveArrived |= verdict.Reply?.Fault is Fault.Broken or Fault.TimedOut or Fault.BatchFailed;
+        Unknown,
+        ThisTransaction,
+        Another,
+    }
+
+    protected Submission Submission => Call.Submission!;
+
+    protected SubmittedTransaction Transaction => Submission.Transactions[0];
+
+    /// <summary>The group whose head tells whether a block includes what was sent to this one.</summary>
+    public static Group ReadingGroupOf(Group group, Router router) =>
+        group.Consensus is null && router.MainGroup.Consensus is not null ? router.MainGroup : group;
+
+    public sealed override bool MayGoOnAfter(Verdict verdict)
+    {
+        NoteUnaccepted(verdict);
         return base.MayGoOnAfter(verdict);
     }
 
-    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply) =>
+        IsRefusedAsRepeat(reply) ? JudgeRepeatAsync(member, reply) : base.JudgeAsync(member, reply);
+
+    /// <summary>Most failures may come after the transaction has arrived, a replica's failure to forward it too.</summary>
+    protected void NoteUnaccepted(Verdict verdict)
     {
-        if (reply.IsError && NodeErrors.IsBatchLimit(reply))
+        if (verdict.Reply?.Fault is not (Fault.Unreached or Fault.Throttled))
         {
-            _submission.MayHaveArrived = true;
-            return Verdict.Unable(reply);
+            Submission.MayHaveArrived = true;
+        }
+    }
+
+    /// <summary>Whether it is what a node says of a transaction that has reached it before.</summary>
+    protected bool IsRefusedAsRepeat(Reply reply) =>
+        reply.IsError
+        && Submission.Kind != SendKind.Bundle
+        && (NodeErrors.IsAlreadyKnown(reply) || NodeErrors.IsNonceTooLow(reply));
+
+    /// <summary>Gives the hash in place of such a refusal, if the proxy's own attempt has caused it.</summary>
+    protected async ValueTask<Verdict> JudgeRepeatAsync(Member member, Reply refusal)
+    {
+        var mayBeOwn = Submission.MayHaveArrived || refusal.WasResent;
+        if (mayBeOwn && (NodeErrors.IsAlreadyKnown(refusal) || await UsedItsOwnNonceAsync()))
+        {
+            return Reply.Result($"\"{Transaction.Hash}\"") with { ReplySource = member };
         }
 
-        var isOurOwn =
-            reply.IsError
-            && _submission is { MayHaveArrived: true, IsSingle: true }
-            && (NodeErrors.IsAlreadyKnown(reply) || (NodeErrors.IsNonceTooLow(reply) && await UsedItsOwnNonceAsync()));
-        return isOurOwn
-            ? Reply.Result($"\"{Transaction.Hash}\"") with
-            {
-                ReplySource = member,
-            }
-            : await base.JudgeAsync(member, reply);
+        return refusal;
     }
 
     /// <summary>
@@ -103,75 +86,45 @@ internal sealed class SendQuery : Query
         var until = Clock.Min(clock.Now + ImportTime, Call.Exchange.Deadline);
         do
         {
-            await foreach (var answer in Task.WhenEach(Group.Members.Select(UsedItsOwnNonceAtAsync)))
+            await foreach (var answer in Task.WhenEach(Group.Members.Select(AskNonceUserAsync)))
             {
-                if (await answer is { } isOurs)
+                var user = await answer;
+                if (user != NonceUser.Unknown)
                 {
-                    return isOurs;
+                    return user == NonceUser.ThisTransaction;
                 }
             }
-        } while (clock.Now < until && await clock.SleepAsync(ImportTime / 30));
+        } while (clock.Now < until && await clock.SleepAsync(ImportCheckPause));
+
         return false;
     }
 
-    private async Task<bool?> UsedItsOwnNonceAtAsync(Member member)
+    /// <summary>The count is asked for first, so that a block between the two calls cannot make another seem to have used it.</summary>
+    private async Task<NonceUser> AskNonceUserAsync(Member member)
+    {
+        var isNonceUsed = await IsNonceUsedAtAsync(member);
+        var parameters = $"[\"{Transaction.Hash}\"]";
+        var found = await AskAsync(member, MethodTable.GetTransactionByHash, parameters, ImportCheckTimeout);
+
+        // That it is in a node's pool proves nothing: the node may not have heard of its replacement yet.
+        if (found.Success["blockNumber"u8].Quantity is not null)
+        {
+            return NonceUser.ThisTransaction;
+        }
+
+        return isNonceUsed && !found.IsError ? NonceUser.Another : NonceUser.Unknown;
+    }
+
+    private async Task<bool> IsNonceUsedAtAsync(Member member)
     {
         await Offload.ToThreadPool();
-        var count = await AskAsync(
-            member,
-            MethodTable.GetTransactionCount,
-            $"[\"{Transaction.Sender}\",\"latest\"]",
-            ImportTime / 3
-        );
-        var found = await AskAsync(
-            member,
-            MethodTable.GetTransactionByHash,
-            $"[\"{Transaction.Hash}\"]",
-            ImportTime / 3
-        );
-        return found.Success.IsObject ? true
-            : found.IsNull && (ulong?)count.Success.Quantity > Transaction.Nonce ? false
-            : null;
-    }
-
-    private async ValueTask<Reply> MulticallAsync()
-    {
-        var last = Failover.NobodyCan;
-        await foreach (var outcome in Task.WhenEach(Group.Members.Select(SendWithRetriesAsync)))
+        if (Transaction.Decoded is not { Sender: { } sender } decoded)
         {
-            var reply = await outcome;
-            if (reply.ReplySource is Member && !(reply.IsError && Group.Config.MulticallErrorCheck))
-            {
-                return reply;
-            }
-
-            last = reply.Fault == Fault.None ? reply : last;
+            return false;
         }
 
-        return last;
-    }
-
-    private async Task<Reply> SendWithRetriesAsync(Member member)
-    {
-        var services = Call.Exchange.Services;
-        services.Metrics.MulticallRequests.WithLabels(Group.Name, member.Name).Inc();
-        var reply = await Failover.SendAsync(this, member);
-        for (var retry = 0; retry < member.Backend.Config.MaxRetries && reply.Fault != Fault.None; retry++)
-        {
-            MayGoOnAfter(Verdict.Failed(reply));
-            await services.Clock.SleepAsync(Attempts.PauseBefore(retry));
-            reply = await Failover.SendAsync(this, member);
-        }
-
-        services
-            .Metrics.MulticallCompletions.WithLabels(
-                Group.Name,
-                member.Name,
-                reply.ReplySource is Member ? "nil"
-                    : reply.Fault == Fault.TimedOut ? "timeout"
-                    : "failed"
-            )
-            .Inc();
-        return reply.ReplySource is Member ? (await JudgeAsync(member, reply)).Reply! : reply;
+        var parameters = $"[\"{sender}\",\"latest\"]";
+        var count = await AskAsync(member, MethodTable.GetTransactionCount, parameters, ImportCheckTimeout);
+        return count.Success.Quantity is { } next && (ulong)next > decoded.Nonce;
     }
 }

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
@@ -7,117 +8,208 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>The transactions that this replica has sent and the head does not include yet. Nodes' pools differ, so it vouches for them itself.</summary>
-internal sealed class SentTransactions(Clock clock, RecentBlocks recent)
+/// <summary>
+/// The transactions that this replica has sent and the head does not include yet. Nodes' pools differ, so the proxy
+/// vouches for them itself: it shows them as pending, and counts their nonces as taken.
+/// </summary>
+/// <param name="maxRecords">Each sweep brings the number of records down to this.</param>
+internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferBudget buffers, int maxRecords = 100_000)
 {
-    private const int MaxRecords = 100_000;
-    private const long MaxBodyBytes = 64 << 20;
-
-    /// <summary>Large bodies may take only half of the room, so that they cannot crowd out ordinary ones.</summary>
-    private const int LargeBodyBytes = 16 << 10;
-
-    private static readonly TimeSpan Life = TimeSpan.FromSeconds(30);
-
+    private readonly KeptBodies _bodies = new(buffers);
     private readonly ConcurrentDictionary<Hash32, SentTransaction> _byHash = new();
-    private readonly ConcurrentDictionary<(string Sender, ulong Nonce), SentTransaction> _bySlot = new();
-    private readonly ConcurrentDictionary<string, SentTransaction> _lastOfSender = new();
-    private readonly ConcurrentQueue<SentTransaction> _order = new();
+
+    /// <summary>Records that have lost their place in <see cref="_byHash"/> to a later one, and wait for the sweep.</summary>
+    private readonly ConcurrentQueue<SentTransaction> _displaced = new();
+
+    /// <summary>Records that the head includes. They end at its next move.</summary>
     private readonly ConcurrentQueue<SentTransaction> _included = new();
-    private long _bodyBytes;
+    private volatile HeadMove? _lastMove;
+    private volatile bool _isClosed;
+    private long _lastSequence;
 
-    /// <param name="chain">A quick chain may have included it before its node answered.</param>
-    public void Accept(Transaction tx, Backend backend, ChainView? chain)
+    public SenderIndex Senders { get; } = new(clock);
+
+    /// <summary>Every record, also those that have ended since the last sweep.</summary>
+    public IEnumerable<SentTransaction> All => _byHash.Select(entry => entry.Value);
+
+    /// <summary>Starts to vouch for the transaction of a send, or goes on doing so.</summary>
+    /// <param name="acceptedBy">Null for a sync send that has not been answered yet.</param>
+    public ValueTask TrackAsync(Call send, Group group, Backend? acceptedBy)
     {
-        var hasRoom =
-            Volatile.Read(ref _bodyBytes) + tx.Size <= (tx.Size > LargeBodyBytes ? MaxBodyBytes / 2 : MaxBodyBytes);
-        var sent = new SentTransaction(tx, backend, clock.Now, hasRoom);
-
-        // A node that has not seen a replacement still takes the transaction that it replaced.
-        if (_bySlot.TryGetValue(sent.Slot, out var replaced) && sent.FeeCap >= replaced.FeeCap)
+        var transaction = send.Submission!.Transactions[0];
+        var now = clock.Now;
+        var sent = _byHash.GetValueOrDefault(transaction.Hash);
+        var isNews = sent?.AcceptedBy is null;
+        if (sent is null || !sent.IsLiveAt(now))
         {
-            replaced.IsOver = true;
+            sent = Add(transaction, send.Exchange, group);
+            isNews = true;
         }
 
-        _byHash[sent.Hash] = _bySlot[sent.Slot] = _lastOfSender[sent.Slot.Sender] = sent;
-        _order.Enqueue(sent);
-        Interlocked.Add(ref _bodyBytes, sent.Body?.Size ?? 0);
-        if (chain is not null && recent.Includes(chain, sent.Hash))
+        sent.SubmittedAt = now;
+        if (acceptedBy is not null)
         {
-            _included.Enqueue(sent);
+            sent.Group = group.Name;
+            sent.AcceptedBy = acceptedBy;
+            sent.ResendAt = Resender.MayResend(send) ? now + Resender.Delay : null;
         }
 
-        Sweep();
+        if (isNews && transaction.Decoded is { } decoded)
+        {
+            return Senders.AddAsync(sent, decoded);
+        }
+
+        return ValueTask.CompletedTask;
     }
 
-    public SentTransaction? Find(Hash32 hash, ChainView chain) => Vouched(_byHash.GetValueOrDefault(hash), chain);
-
-    public SentTransaction? LastOf(string? sender, ChainView chain) =>
-        sender is null ? null : Vouched(_lastOfSender.GetValueOrDefault(sender), chain);
-
-    public bool HasSentFor(string? sender) => sender is not null && _lastOfSender.ContainsKey(sender);
-
-    /// <summary>Raises a node's pending count over the sent nonces that follow it without a gap.</summary>
-    public long Cover(string sender, long count, ChainView chain)
+    /// <summary>Ends the record of a sync send that no node turned out to accept.</summary>
+    public void Withdraw(Hash32 hash)
     {
-        while (Vouched(_bySlot.GetValueOrDefault((sender, (ulong)count)), chain) is not null)
+        if (_byHash.TryGetValue(hash, out var sent) && sent.AcceptedBy is null)
         {
-            count++;
+            sent.IsOver = true;
         }
-
-        return count;
     }
 
-    /// <summary>Nodes' own counts cover what the head includes, and a dev chain's rewind must be free to undo it.</summary>
+    /// <summary>The record, if the proxy vouches for it. A replacement shows only once the senders have caught up.</summary>
+    public SentTransaction? Find(Hash32 hash, ChainView chain) =>
+        _byHash.TryGetValue(hash, out var sent) && sent.IsVouchedOn(chain, clock.Now) ? sent : null;
+
+    /// <summary>
+    /// Nodes' own counts cover what the head includes, and a dev chain's rewind must be free to undo it, so the record ends.
+    /// It does so one move later, because a call that is pinned to the head before may still be in flight.
+    /// </summary>
+    public void NoteIncluded(SentTransaction sent)
+    {
+        sent.IsIncluded = true;
+        _included.Enqueue(sent);
+    }
+
     public void OnChainMoved(ChainView? from, ChainView to)
     {
-        // A call pinned to the head before may still be in flight, so a record ends one move after the one that includes it.
+        _lastMove = new HeadMove(to, clock.Now);
         while (_included.TryDequeue(out var sent))
         {
             sent.IsOver = true;
         }
 
-        for (
-            var number =
-                _byHash.IsEmpty || from is null
-                    ? to.Head + 1
-                    : Math.Max(from.Branch.SharedHeight(to.Branch) + 1, to.Branch.Floor);
-            number <= to.Head;
-            number++
-        )
+        if (from is null || _byHash.IsEmpty)
         {
-            foreach (
-                var (_, item) in (recent.Find(to.Branch.HashAt(number)!.Value)?.Block ?? default)[
-                    "transactions"u8
-                ].Items
-            )
+            return;
+        }
+
+        var firstNew = Math.Max(from.Branch.SharedHeight(to.Branch) + 1, to.Branch.Floor);
+        for (var number = firstNew; number <= to.Head; number++)
+        {
+            if (recent.Find(to.Branch.HashAt(number)!.Value) is { } header)
             {
-                if (item.Hash is { } hash && _byHash.TryGetValue(hash, out var sent))
-                {
-                    _included.Enqueue(sent);
-                }
+                NoteTransactionsOf(header.Block);
             }
         }
     }
 
+    /// <summary>Forgets the records that have ended, and those above the bound.</summary>
     public void Sweep()
     {
-        while (
-            _order.TryPeek(out var oldest)
-            && (clock.Now - oldest.At >= Life || _order.Count > MaxRecords)
-            && _order.TryDequeue(out oldest)
-        )
+        var now = clock.Now;
+        var ended = new List<SentTransaction>();
+        var staying = new List<SentTransaction>();
+        foreach (var sent in All)
         {
-            Interlocked.Add(ref _bodyBytes, -(oldest.Body?.Size ?? 0));
-            _byHash.TryRemove(new(oldest.Hash, oldest));
-            _bySlot.TryRemove(new(oldest.Slot, oldest));
-            _lastOfSender.TryRemove(new(oldest.Slot.Sender, oldest));
+            var list = sent.IsLiveAt(now) ? staying : ended;
+            list.Add(sent);
+        }
+
+        if (staying.Count > maxRecords)
+        {
+            ended.AddRange(Surplus(staying));
+        }
+
+        // One that is no longer in the map has been displaced meanwhile, and comes from that queue.
+        ended.RemoveAll(sent => !_byHash.TryRemove(KeyValuePair.Create(sent.Hash, sent)));
+        while (_displaced.TryDequeue(out var displaced))
+        {
+            ended.Add(displaced);
+        }
+
+        Senders.Remove(ended, staying);
+        ended.ForEach(Release);
+    }
+
+    /// <summary>Gives back the room that the records hold, when their chain is removed.</summary>
+    public void Close()
+    {
+        _isClosed = true;
+        foreach (var sent in All)
+        {
+            sent.IsOver = true;
+        }
+
+        Sweep();
+    }
+
+    /// <summary>The oldest records of the clients that have most. Those within an equal share lose none.</summary>
+    private List<SentTransaction> Surplus(List<SentTransaction> records)
+    {
+        var clients = records.GroupBy(sent => sent.Client).OrderBy(own => own.Count()).ToList();
+        var surplus = new List<SentTransaction>();
+        var room = maxRecords;
+        for (var i = 0; i < clients.Count; i++)
+        {
+            var kept = Math.Min(clients[i].Count(), room / (clients.Count - i));
+            surplus.AddRange(clients[i].OrderByDescending(sent => sent.Sequence).Skip(kept));
+            room -= kept;
+        }
+
+        return surplus;
+    }
+
+    private SentTransaction Add(SubmittedTransaction transaction, Exchange exchange, Group group)
+    {
+        var client = exchange.Client.Id;
+        var sent = new SentTransaction(transaction, client, Interlocked.Increment(ref _lastSequence))
+        {
+            Body = _isClosed ? null : _bodies.TryKeep(transaction, exchange, client),
+            Group = group.Name,
+            SubmittedAt = clock.Now,
+        };
+        while (!_byHash.TryAdd(sent.Hash, sent))
+        {
+            if (_byHash.TryGetValue(sent.Hash, out var earlier) && _byHash.TryUpdate(sent.Hash, sent, earlier))
+            {
+                _displaced.Enqueue(earlier);
+                break;
+            }
+        }
+
+        // A quick chain may have included it before its node answered.
+        if (_lastMove is { } move && move.At >= exchange.Start && recent.Includes(move.Chain, sent.Hash))
+        {
+            NoteIncluded(sent);
+        }
+
+        return sent;
+    }
+
+    private void NoteTransactionsOf(Json block)
+    {
+        foreach (var item in block["transactions"u8].Items)
+        {
+            if (item.Value.Hash is { } hash && _byHash.TryGetValue(hash, out var sent))
+            {
+                NoteIncluded(sent);
+            }
         }
     }
 
-    private SentTransaction? Vouched(SentTransaction? sent, ChainView chain) =>
-        sent is { IsOver: false }
-        && clock.Now - sent.At < Life
-        && (chain.ChainId is not { } id || sent.ChainId.IsZero || sent.ChainId == id)
-            ? sent
-            : null;
+    private void Release(SentTransaction sent)
+    {
+        sent.IsOver = true;
+        if (sent.Body is { } body)
+        {
+            _bodies.Release(body, sent.Client);
+        }
+    }
+
+    private sealed record HeadMove(ChainView Chain, TimeSpan At);
 }

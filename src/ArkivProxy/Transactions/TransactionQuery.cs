@@ -3,6 +3,7 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
@@ -11,33 +12,53 @@ namespace ArkivProxy.Transactions;
 internal sealed class TransactionQuery : Query
 {
     private readonly Hash32 _hash;
+    private readonly SentTransactions _sends;
 
     /// <summary>Set while this replica vouches for the transaction, whatever the nodes' pools hold.</summary>
     private readonly SentTransaction? _sent;
-    private (BlockRef Block, Reply Answer)? _hidden;
+
+    /// <summary>The first answer that named a sealed block above the head.</summary>
+    private Reply? _ahead;
 
     public TransactionQuery(Call call, Group group, ChainView chain, Hash32 hash, SentTransactions sends)
         : base(call, group, chain)
     {
-        (_hash, _sent) = (hash, call.Method == MethodTable.GetTransactionByHash ? sends.Find(hash, chain) : null);
-        CacheLifetime = _sent is null ? CacheLifetime.WhileCanonical : CacheLifetime.None;
+        _hash = hash;
+        _sends = sends;
+        _sent = WantsReceipt ? null : sends.Find(hash, chain);
+        CacheLifetime = CacheLifetime.WhileCanonical;
     }
 
-    public override bool MayBeFixed => true;
+    public override bool MayBeFixed => _sent is null;
+
+    public override bool MayReadFlashblocks => true;
+
+    /// <summary>An equal lookup that started before the send may find nothing, so this one must not wait for it.</summary>
+    public override object SharingScope => _sent ?? base.SharingScope;
+
+    private bool WantsReceipt => Call.Method != MethodTable.GetTransactionByHash;
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        var reply = await base.FetchAsync();
-
-        // The head may have reached the hidden block while other nodes were being tried.
-        if (reply.IsDeclined && _hidden is var (block, answer) && AdvanceTo(block))
+        if (_sent is not null)
         {
-            (reply, CacheLifetime) = (answer, CacheLifetime.None);
+            CacheLifetime = CacheLifetime.None;
         }
 
-        return _sent?.Body is { } body && (reply.IsNull || reply.IsDeclined)
-            ? new(TransactionJson.Pending(body))
-            : reply;
+        var reply = await base.FetchAsync();
+
+        // The head may have reached that block while other nodes were being tried.
+        if (reply.IsDeclined && _ahead is not null && AdvanceTo(Inclusion.Of(_ahead)!.Value.Block))
+        {
+            return Unstored(_ahead);
+        }
+
+        if (_sent is not null && (reply.IsNull || reply.IsDeclined))
+        {
+            return await ShowPendingAsync(_sent) ?? reply;
+        }
+
+        return reply;
     }
 
     public override int? Rank(MemberStatus status) =>
@@ -50,52 +71,113 @@ internal sealed class TransactionQuery : Query
             return JudgeError(reply);
         }
 
-        var isOurs =
-            reply.Value[Call.Method == MethodTable.GetTransactionByHash ? "hash"u8 : "transactionHash"u8].Hash == _hash;
-        if (AnswerBlock.Of(reply.Value, AnswerShape.Placed) is not { } block)
+        if (Inclusion.Of(reply) is not { } inclusion)
         {
-            var isWrong = Call.Exchange.Services.RecentBlocks.Includes(Chain!, _hash);
-            CacheLifetime = isWrong ? CacheLifetime : CacheLifetime.None;
-            return isWrong ? Verdict.Stale(reply) : reply;
+            var isBehind = Call.Exchange.Services.RecentBlocks.Includes(Chain!, _hash);
+            return isBehind ? Verdict.Stale(reply) : Unstored(reply);
         }
 
-        if (block.Number > Chain!.Head && _hidden is null)
+        if (inclusion.Number > Chain!.Head && _ahead is null)
         {
-            _hidden = (block, reply);
-            await HeadWait.ReachAsync(Group, block.Number, Call.Exchange, someNodeHasIt: true);
+            if (!await inclusion.IsSealedAsync(this, member))
+            {
+                return Unstored(Group.Config.Preconfirmations ? reply : StillPending(reply));
+            }
+
+            _ahead = reply;
+            await HeadWait.ReachAsync(Group, inclusion.Number, Call.Exchange, someNodeHasIt: true);
         }
 
-        // Another node may have it in a block that is shown.
-        if (!AdvanceTo(block))
+        if (!AdvanceTo(inclusion.Block))
         {
-            var unplaced =
-                Call.Method == MethodTable.GetTransactionByHash
-                    ? new(StillPending(reply.Value)) { ReplySource = member }
-                    : Reply.Null;
-            WhenNobodyCan = block.Number > Chain.Head ? unplaced with { IsDeclined = true } : WhenNobodyCan;
-            return block.Number > Chain.Head ? Verdict.Unable(unplaced) : Verdict.Stale(unplaced);
+            return JudgeHidden(reply, inclusion);
         }
 
-        (Block, CacheLifetime) = (block.Number, isOurs ? CacheLifetime : CacheLifetime.None);
+        Block = inclusion.Number;
+        if (reply.Value[WantsReceipt ? "transactionHash"u8 : "hash"u8].Hash != _hash)
+        {
+            CacheLifetime = CacheLifetime.None;
+        }
+
         return Chain.HashAt(Block) is null ? await ConfirmAsync(member, reply, Block) : reply;
     }
 
-    private static Json StillPending(Json transaction)
+    private static bool NamesItsBlock(Json.Child member) =>
+        member.Is("blockHash"u8)
+        || member.Is("blockNumber"u8)
+        || member.Is("blockTimestamp"u8)
+        || member.Is("transactionIndex"u8);
+
+    private Reply Unstored(Reply reply)
     {
-        var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
-        json.Raw('{');
-        foreach (var member in transaction.Members)
+        CacheLifetime = CacheLifetime.None;
+        return reply;
+    }
+
+    /// <summary>For an answer from above the head or from another branch. Another node may have it in a block that is shown.</summary>
+    private Verdict JudgeHidden(Reply reply, Inclusion inclusion)
+    {
+        var isAboveHead = inclusion.Number > Chain!.Head;
+
+        // The client may have been shown it while its block was being built, and must not see it go back to pending.
+        if (isAboveHead && Group.Config.Preconfirmations)
         {
-            var isPlace =
-                member.Is("blockHash"u8)
-                || member.Is("blockNumber"u8)
-                || member.Is("blockTimestamp"u8)
-                || member.Is("transactionIndex"u8);
-            json.Name(member.Name.Span);
-            json.Raw(isPlace ? "null"u8 : member.Value.Span);
+            return Unstored(reply);
         }
 
-        json.Raw('}');
-        return json.ToJson();
+        var pending = StillPending(reply);
+        if (!isAboveHead)
+        {
+            return Verdict.Stale(pending);
+        }
+
+        WhenNobodyCan = pending with { IsDeclined = true };
+        return Verdict.Unable(pending);
+    }
+
+    /// <summary>What the node would have answered before it had the block.</summary>
+    private Reply StillPending(Reply included)
+    {
+        if (WantsReceipt)
+        {
+            return Reply.Null;
+        }
+
+        // A null may be a little longer than what it replaces.
+        const int Growth = 64;
+        var json = new BodyBuffer(Call.Exchange.Buffers, Array.MaxLength, RpcErrors.ResponseTooLarge);
+        if (json.Reserve(included.Value.Span.Length + Growth) is { } noRoom)
+        {
+            return noRoom;
+        }
+
+        foreach (var member in included.Value.Members)
+        {
+            json.Append(json.Length == 0 ? "{"u8 : ","u8);
+            json.Append(member.Name.Span);
+            json.Append(":"u8);
+            json.Append(NamesItsBlock(member) ? "null"u8 : member.Value.Span);
+        }
+
+        json.Append("}"u8);
+        return Call.Exchange.Keep(json, included.ReplySource);
+    }
+
+    /// <summary>The transaction as a node's pool would show it. Null if it turns out to have been replaced, or cannot be shown.</summary>
+    private async ValueTask<Reply?> ShowPendingAsync(SentTransaction sent)
+    {
+        if (sent.Body?.Transaction.Decoded is not { } decoded)
+        {
+            return null;
+        }
+
+        await _sends.Senders.CatchUpAsync();
+        if (sent.IsOver && !sent.IsIncluded)
+        {
+            return null;
+        }
+
+        await Offload.ToThreadPool();
+        return JsonBodies.Build(Call.Exchange, json => TransactionJson.WritePending(json, decoded));
     }
 }
