@@ -34,11 +34,8 @@ internal sealed class FaultBoard(Clock clock, ILogger log)
         }
 
         _current[subject] = new OperatorFault(subject, cause, clock.UtcNow) { Chain = Chain };
-        var now = clock.Now;
-        var wasLoggedLately = _loggedAt.TryGetValue((subject, cause), out var loggedAt) && now - loggedAt < QuietTime;
-        if (!wasLoggedLately)
+        if (TryTakeTurnToLog((subject, cause)))
         {
-            _loggedAt[(subject, cause)] = now;
             log.FaultRaised(subject, cause);
         }
     }
@@ -60,4 +57,16 @@ internal sealed class FaultBoard(Clock clock, ILogger log)
     }
 
     public void RemoveChain(FaultBoard board) => _chainBoards.TryRemove(board, out _);
+
+    /// <summary>Of calls that meet one fault at the same moment, only one gets true.</summary>
+    private bool TryTakeTurnToLog((string Subject, string Cause) fault)
+    {
+        var now = clock.Now;
+        if (!_loggedAt.TryGetValue(fault, out var loggedAt))
+        {
+            return _loggedAt.TryAdd(fault, now);
+        }
+
+        return now - loggedAt >= QuietTime && _loggedAt.TryUpdate(fault, now, loggedAt);
+    }
 }

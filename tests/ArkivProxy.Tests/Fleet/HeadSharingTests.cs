@@ -44,6 +44,39 @@ public sealed class HeadSharingTests : Scenario
         await behind.ReachesAsync(rewound);
     }
 
+    [Fact]
+    public async Task The_head_is_repeated_at_each_heartbeat()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+
+        await ProxyAsync(
+            Main + "consensus_ha = true",
+            $"redis.url = '{redis.Url}'",
+            Main + "consensus_ha_heartbeat_interval = '5ms'"
+        );
+
+        // At the default interval a hundred would take longer than a wait.
+        await Wait.ForAsync(async () =>
+            Assert.Matches(@"cmdstat_publish:calls=\d{3}", await redis.CommandAsync("INFO commandstats"))
+        );
+    }
+
+    [Fact]
+    public async Task The_stored_head_stands_for_the_lock_period()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+
+        await ProxyAsync(
+            Main + "consensus_ha = true",
+            $"redis.url = '{redis.Url}'",
+            Main + "consensus_ha_lock_period = '5999s'"
+        );
+
+        await Wait.ForAsync(async () =>
+            Assert.Matches(@"^:59\d\d\s", await redis.CommandAsync("TTL arkiv:head:v1:main"))
+        );
+    }
+
     private async Task<TestProxy> ReplicaOfAsync(Node node, bool untilReady = true)
     {
         _redis ??= Own(await RedisServer.StartAsync());

@@ -138,6 +138,59 @@ public sealed class OpNodeTests : Scenario
         await UnsafeBecomesAsync(lagging, 102);
     }
 
+    [Fact]
+    public async Task Consensus_method_makes_every_group_one_of_op_nodes()
+    {
+        Fleet.ForEachNode(node => AsOpNode(node));
+        var proxy = await ShortFormatAsync("consensus.consensus_method = 'optimism_syncStatus'");
+
+        AsOpNode(B, rootSalt: "wrong");
+
+        await proxy.GivesReasonAsync("b", "output root differs");
+    }
+
+    [Fact]
+    public async Task A_node_may_be_behind_L1_by_the_sync_threshold()
+    {
+        var proxy = await OpNodeProxyAsync(Main + "consensus_cl_sync_threshold = 20");
+
+        AsOpNode(B, l1Lag: 20);
+        AsOpNode(C, l1Lag: 21);
+
+        await proxy.GivesReasonAsync("c", "syncing");
+        await proxy.PoolIsAsync("ab");
+    }
+
+    [Fact]
+    public async Task A_nodes_L1_head_may_be_as_old_as_the_maximum_age()
+    {
+        var proxy = await OpNodeProxyAsync(Main + "consensus_cl_head_l1_max_age = '100h'");
+
+        proxy.Time.Skip(TimeSpan.FromHours(50));
+        Fleet.Mine();
+        await UnsafeBecomesAsync(proxy, 101);
+        await proxy.PoolIsAsync("abc");
+
+        proxy.Time.Skip(TimeSpan.FromHours(100));
+        await proxy.GivesReasonAsync("a", "syncing");
+    }
+
+    [Fact]
+    public async Task A_node_stays_in_the_pool_for_fewer_timeouts_than_the_ban_threshold()
+    {
+        const string Output = "optimism_outputAtBlock";
+        var proxy = await OpNodeProxyAsync(
+            Main + "consensus_cl_output_root_ban_threshold = 1000",
+            "backends.c.response_timeout_milliseconds = 300"
+        );
+
+        C.Fault = On(Output, NodeFault.Hang);
+        var before = C.Count(Output);
+        await Wait.UntilAsync(() => C.Count(Output) > before + 4);
+
+        await proxy.PoolIsAsync("abc");
+    }
+
     private static async Task<long> UnsafeAsync(TestProxy proxy)
     {
         var status = await proxy.CallAsync("optimism_syncStatus");

@@ -135,6 +135,16 @@ public sealed class GatewayTests : EntityScenario
         Assert.Equal(429, await proxy.HttpStatusAsync(PayloadPath("note 1")));
     }
 
+    [Fact]
+    public async Task Gateway_max_age_bounds_how_long_a_browser_may_keep_a_payload()
+    {
+        var proxy = await ArkivAsync(StoreDialect.G3, [.. Restricted, "arkiv.gateway_max_age = '7s'"]);
+
+        var reply = await PayloadAsync(proxy, "note 1");
+
+        Assert.Equal("private, max-age=7", reply.Headers["Cache-Control"]);
+    }
+
     private static string PayloadPath(string name) => $"/KEY/entity/{Digest(name)}/payload";
 
     private static Task<HttpReply> PayloadAsync(TestProxy proxy, string name, params string[] headers) =>

@@ -1,4 +1,6 @@
 using System.Collections.Concurrent;
+using System.Net;
+using System.Net.Sockets;
 using System.Text;
 
 namespace ArkivProxy.Tests.Telemetry;
@@ -51,6 +53,52 @@ public sealed class TracingTests : Scenario
         await untraced.PostAsync(Envelope("eth_gasPrice"), TraceParent);
 
         Assert.DoesNotContain("traceparent", CallsOf("eth_gasPrice").Single().Headers.Keys);
+    }
+
+    [Fact]
+    public async Task Spans_carry_the_service_name()
+    {
+        var proxy = await TracedProxyAsync("tracing.service_name = 'rpc-of-europe'");
+
+        await proxy.CallAsync("eth_gasPrice");
+
+        await proxy.DisposeAsync();
+        await ExportsAsync("rpc-of-europe");
+    }
+
+    [Fact]
+    public async Task A_client_cannot_have_more_recorded_than_the_sample_ratio()
+    {
+        var proxy = await TracedProxyAsync("tracing.sample_ratio = 0.000000001");
+
+        await proxy.PostAsync(Envelope("eth_gasPrice"), TraceParent);
+
+        await proxy.DisposeAsync();
+        Assert.Empty(_exports);
+    }
+
+    [Fact]
+    public async Task The_protocol_grpc_speaks_HTTP_2_to_the_collector()
+    {
+        const string Http2Preface = "PRI * HTTP/2.0";
+        using var collector = new TcpListener(IPAddress.Loopback, Loopback.FreePort());
+        collector.Start();
+        var proxy = await TracedProxyAsync(
+            "tracing.protocol = 'grpc'",
+            $"tracing.endpoint = 'http://{collector.LocalEndpoint}'"
+        );
+        await proxy.CallAsync("eth_gasPrice");
+
+        var stopping = Task.Run(async () => await proxy.DisposeAsync());
+        var start = new byte[Http2Preface.Length];
+        using (var connection = await collector.AcceptTcpClientAsync().WaitAsync(TimeSpan.FromMinutes(1)))
+        {
+            await connection.GetStream().ReadExactlyAsync(start);
+        }
+
+        collector.Stop();
+        await stopping;
+        Assert.Equal(Http2Preface, Encoding.ASCII.GetString(start));
     }
 
     private Task ExportsAsync(string words) =>

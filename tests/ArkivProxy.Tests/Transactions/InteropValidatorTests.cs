@@ -100,6 +100,32 @@ public sealed class InteropValidatorTests : Scenario
         Assert.Equal(2, _filters[0].Count(Check));
     }
 
+    [Fact]
+    public async Task A_filter_is_told_the_chain_id()
+    {
+        var proxy = await InteropProxyAsync("ok ok", Interop + "chain_id = 8453");
+
+        await SendAsync(proxy, Message);
+
+        Assert.Equal("8453", (string?)_filters[0].Calls!.Single().Params[2]!["chainID"]);
+    }
+
+    [Fact]
+    public async Task Its_own_sender_limit_counts_only_transactions_with_a_message()
+    {
+        var proxy = await InteropProxyAsync(
+            "ok ok",
+            Interop + "sender_rate_limit = { enabled = true, limit = 1, interval = '1h' }"
+        );
+        await SendAsync(proxy, Message);
+
+        var again = await SendAsync(proxy, Message);
+        var plain = await proxy.SendAsync("eth_sendRawTransaction", Sender.Sign(0));
+
+        Assert.Equal((-32017, 429), again.Error);
+        Assert.Equal(200, plain.Status);
+    }
+
     private static Task<HttpReply> SendAsync(TestProxy proxy, string[] entries, int nonce = 0)
     {
         var inbox = new AccessListItem(Inbox, [.. entries.Select(entry => entry.HexToByteArray())]);

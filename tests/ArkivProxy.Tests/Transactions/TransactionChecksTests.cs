@@ -54,4 +54,18 @@ public sealed class TransactionChecksTests : Scenario
         Assert.Equal((-32017, 429), await proxy.ErrorAsync(ConditionalSend, Sender.Sign(0, value: 1), new { }));
         Assert.Empty(CallsOf(ConditionalSend));
     }
+
+    [Fact]
+    public async Task A_senders_limit_lasts_for_its_interval()
+    {
+        Everywhere(Send, (_, parameters) => Signer.HashOf((string)parameters[0]!));
+        var proxy = await ProxyAsync(Checked);
+        await proxy.CallAsync(Send, Sender.Sign(0));
+
+        proxy.Time.Skip(TimeSpan.FromMinutes(59));
+        Assert.Equal((-32017, 429), await proxy.ErrorAsync(Send, Sender.Sign(0, value: 1)));
+
+        proxy.Time.Skip(TimeSpan.FromMinutes(1));
+        Assert.Equal((null, 200), await proxy.ErrorAsync(Send, Sender.Sign(0, value: 1)));
+    }
 }
