@@ -45,6 +45,7 @@ internal static class AccessReader
             }
             else if (secret.Length > 0)
             {
+                report.AddSecret(secret);
                 keys.Add((secret, alias));
             }
         }
@@ -61,7 +62,8 @@ internal static class AccessReader
     private static List<IPNetwork> TrustedProxies(Section server)
     {
         var networks = new List<IPNetwork>();
-        foreach (var text in server.Texts("trusted_proxies") ?? [.. PrivateNetworks])
+        var texts = server.Texts("trusted_proxies") ?? [.. PrivateNetworks];
+        foreach (var (index, text) in texts.Index())
         {
             if (Networks.Parse(text) is { } network)
             {
@@ -69,7 +71,7 @@ internal static class AccessReader
             }
             else
             {
-                server.Error("trusted_proxies", $"\"{text}\" is not an address or a CIDR range");
+                server.Error("trusted_proxies", $"entry {index + 1} is not an address or a CIDR range");
             }
         }
 

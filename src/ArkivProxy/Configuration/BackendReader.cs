@@ -65,7 +65,7 @@ internal static class BackendReader
         {
             if (taken.Contains(written))
             {
-                backend.Error("name", $"another backend is already called \"{written}\"");
+                backend.Error("name", $"another backend is already called \"{Redaction.Name(written)}\"");
             }
 
             return written;

@@ -32,7 +32,7 @@ internal static class ChainReader
         var name = chain.Text("ws_backend_group");
         if (name is not null && !groups.Exists(group => group.Name == name))
         {
-            chain.Error("ws_backend_group", $"there is no group \"{name}\"");
+            chain.Error("ws_backend_group", $"there is no group \"{Redaction.Name(name)}\"");
         }
 
         return name;

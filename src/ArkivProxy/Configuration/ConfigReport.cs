@@ -6,9 +6,11 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
 {
     private readonly List<Finding> _findings = [];
     private readonly HashSet<(string Key, string Why)> _ignoredKeys = [];
+    private readonly HashSet<string> _secrets = [];
 
     /// <summary>A key may be read more than once, so equal findings are merged.</summary>
-    public IEnumerable<Finding> Findings => _findings.Distinct().OrderBy(finding => finding.Line);
+    public IEnumerable<Finding> Findings =>
+        _findings.Select(WithoutSecrets).Distinct().OrderBy(finding => finding.Line);
 
     public bool HasErrors => _findings.Exists(finding => finding.IsError);
 
@@ -28,6 +30,9 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
         return string.IsNullOrEmpty(value) ? null : value;
     }
 
+    /// <summary>Makes sure that no finding repeats this, wherever else in the file it stands.</summary>
+    public void AddSecret(string secret) => _secrets.Add(secret);
+
     public void Error(int line, string message) => Add(isError: !IsLenient, line, message);
 
     public void Warn(int line, string message) => Add(isError: false, line, message);
@@ -43,6 +48,12 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
             Warn(line, $"{key} has no effect: {why}");
         }
     }
+
+    private Finding WithoutSecrets(Finding finding) =>
+        finding with
+        {
+            Message = _secrets.Aggregate(finding.Message, Redaction.Remove),
+        };
 
     private void Add(bool isError, int line, string message) =>
         _findings.Add(new Finding(isError, file, line, message));

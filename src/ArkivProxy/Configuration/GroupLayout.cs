@@ -59,7 +59,7 @@ internal sealed class GroupLayout
             _members[group] = [.. listed.Distinct()];
             foreach (var unknown in listed.Except(_allBackends))
             {
-                table.Error("backends", $"there is no backend \"{unknown}\"");
+                table.Error("backends", $"there is no backend \"{Redaction.Name(unknown)}\"");
             }
         }
     }
@@ -140,22 +140,23 @@ internal sealed class GroupLayout
     private void AddMapping(Mapping mapping, int line, bool mayAddGroups)
     {
         var report = _chain.Report;
+        var method = Redaction.Name(mapping.Method);
         foreach (var group in mapping.Groups.Where(group => !_members.ContainsKey(group)))
         {
             if (mayAddGroups)
             {
-                report.Warn(line, $"no backend names the group \"{group}\", so it has them all");
+                report.Warn(line, $"no backend names the group \"{Redaction.Name(group)}\", so it has them all");
                 _members[group] = _allBackends;
             }
             else
             {
-                report.Error(line, $"rpc_method_mappings.{mapping.Method}: there is no group \"{group}\"");
+                report.Error(line, $"rpc_method_mappings.{method}: there is no group \"{Redaction.Name(group)}\"");
             }
         }
 
         if (_mappings.ContainsKey(mapping.Method))
         {
-            report.Warn(line, $"{mapping.Method} is mapped twice; this mapping is used");
+            report.Warn(line, $"{method} is mapped twice; this mapping is used");
         }
 
         _mappings[mapping.Method] = mapping;

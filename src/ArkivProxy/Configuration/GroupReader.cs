@@ -99,7 +99,7 @@ internal static class GroupReader
         var fallbacks = group.Texts("fallbacks") ?? [];
         foreach (var unknown in fallbacks.Except(backends))
         {
-            group.Error("fallbacks", $"\"{unknown}\" is not among the group's backends");
+            group.Error("fallbacks", $"\"{Redaction.Name(unknown)}\" is not among the group's backends");
         }
 
         if (fallbacks.Count > 0 && !hasConsensus)

@@ -91,7 +91,9 @@ internal static partial class RateLimitReader
         }
 
         var patterns = new List<Regex>();
-        foreach (var text in texts)
+
+        // An exception's message quotes the pattern, which may be the secret that a trusted client sends.
+        foreach (var (index, text) in texts.Index())
         {
             try
             {
@@ -99,11 +101,14 @@ internal static partial class RateLimitReader
             }
             catch (Exception error) when (IsValidInGo(error))
             {
-                limits.Warn(key, $"exempts nobody: {error.Message}");
+                limits.Warn(
+                    key,
+                    $"exempts nobody by entry {index + 1}, which is too large or uses what only Go can match"
+                );
             }
-            catch (ArgumentException error)
+            catch (RegexParseException error)
             {
-                limits.Error(key, error.Message);
+                limits.Error(key, $"entry {index + 1} is not a regular expression ({error.Error})");
             }
         }
 

@@ -14,7 +14,7 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     public const string Unset = Variables.Unset;
 
     private readonly Dictionary<string, TomlNode?> _knownKeys = new(StringComparer.OrdinalIgnoreCase);
-    private readonly Dictionary<string, Section> _children = [];
+    private readonly Dictionary<(string Key, int? Index), Section> _children = [];
 
     /// <summary>Whether the keys are the operator's own names, of which none is unknown.</summary>
     private bool _keysAreNames;
@@ -61,7 +61,16 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     public string? Text(string key) => TextOf(Find(key), PathOf(key), isSecret: false);
 
     /// <summary>A URL or a credential: it cannot stand for itself, so an unset variable is an error.</summary>
-    public string? Secret(string key) => TextOf(Find(key), PathOf(key), isSecret: true);
+    public string? Secret(string key)
+    {
+        var secret = TextOf(Find(key), PathOf(key), isSecret: true);
+        if (secret is not null)
+        {
+            report.AddSecret(secret);
+        }
+
+        return secret;
+    }
 
     public bool? Flag(string key) =>
         Scalar(key) switch
@@ -136,13 +145,13 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         Items(key)?.ConvertAll(item => IntegerOf(item, key) ?? Mistyped<BigInteger>(key, "a list of whole numbers"));
 
     /// <summary>An absent table reads as an empty one.</summary>
-    public Section Table(string key) => Child(PathOf(key), Find(key));
+    public Section Table(string key) => Child(key, index: null, Find(key));
 
     /// <summary>The tables of <c>[[key]]</c>.</summary>
     public List<Section> Tables(string key)
     {
         var items = Items(key) ?? [];
-        return [.. items.Select((item, index) => Child($"{PathOf(key)}[{index + 1}]", item))];
+        return [.. items.Select((item, index) => Child(key, index, item))];
     }
 
     /// <summary>The keys of a table whose keys are the operator's own names. Each can then be read like any other.</summary>
@@ -154,7 +163,7 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     /// <summary>The inner tables of such a table.</summary>
     public List<(string Name, Section Section)> NamedTables() =>
-        Names().ConvertAll(name => (name, Child(PathOf(name), table[name])));
+        Names().ConvertAll(name => (name, Child(name, index: null, table[name])));
 
     /// <summary>The strings of such a table. Its keys may be secrets, so findings do not name them.</summary>
     public List<(string Name, string Value, int Line)> NamedTexts(bool areSecrets = false) =>
@@ -195,8 +204,10 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
                 continue;
             }
 
-            var nearest = _knownKeys.Keys.MinBy(known => EditDistance.Between(key.ToLowerInvariant(), known));
-            report.Warn(node.Line, $"unknown key {PathOf(key)} is ignored; the nearest known key is {nearest}");
+            var lowerCase = key.ToLowerInvariant();
+            var nearest = _knownKeys.Keys.MinBy(known => EditDistance.Between(lowerCase, known)) ?? "";
+            var shown = Redaction.UnknownKey(key, EditDistance.Between(lowerCase, nearest));
+            report.Warn(node.Line, $"unknown key {PathOf(shown)} is ignored; the nearest known key is {nearest}");
         }
 
         foreach (var child in _children.Values)
@@ -214,7 +225,7 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         return BigInteger.TryParse(digits, style, CultureInfo.InvariantCulture, out var number) ? number : null;
     }
 
-    private string PathOf(string key) => path.Length == 0 ? key : $"{path}.{key}";
+    private string PathOf(string key) => path.Length == 0 ? Redaction.Name(key) : $"{path}.{Redaction.Name(key)}";
 
     private int LineOf(string key) => Find(key)?.Line ?? line;
 
@@ -293,15 +304,19 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
             _ => Mistyped<List<TomlNode>>(key, "a list in square brackets"),
         };
 
-    private Section Child(string childPath, TomlNode? node)
+    private Section Child(string key, int? index, TomlNode? node)
     {
+        var childPath = index is null ? PathOf(key) : $"{PathOf(key)}[{index + 1}]";
         if (node is { Value: not TomlTable })
         {
             report.Error(node.Line, $"{childPath}: expected a table");
         }
 
-        _children.TryAdd(childPath, new Section(node?.Value as TomlTable ?? [], childPath, node?.Line ?? line, report));
-        return _children[childPath];
+        _children.TryAdd(
+            (key, index),
+            new Section(node?.Value as TomlTable ?? [], childPath, node?.Line ?? line, report)
+        );
+        return _children[(key, index)];
     }
 
     private T? Mistyped<T>(string key, string expected)

@@ -25,14 +25,14 @@ internal static class Variables
             return value;
         }
 
+        // A password that merely starts with a dollar sign must not be printed.
+        var name = IsUpperCaseName(text[1..]) && Redaction.Name(text) == text ? text : "that it names";
         if (!isSecret)
         {
-            report.Warn(line, $"{path}: the environment variable {text} is not set, so the text stands as written");
+            report.Warn(line, $"{path}: the environment variable {name} is not set, so the text stands as written");
             return text;
         }
 
-        // A password that merely starts with a dollar sign must not be printed.
-        var name = IsUpperCaseName(text[1..]) ? text : "that it names";
         report.Absent(line, $"{path}: the environment variable {name} is not set");
         return Unset;
     }
