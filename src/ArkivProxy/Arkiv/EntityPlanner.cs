@@ -88,7 +88,7 @@ internal sealed class EntityPlanner(EntityIndexes indexes)
         }
 
         // It may be of the next group in the mapping.
-        if (cursor.Group != Cursor.IdOf(group.Name))
+        if (cursor.Group != Cursor.IdOf(group.QualifiedName))
         {
             return ForeignCursor with { IsDeclined = true };
         }

@@ -223,7 +223,7 @@ internal sealed class PageQuery : EntityRead
 
     private Cursor Wrap(string inner, Json page, Member member, Dialect dialect)
     {
-        var group = Cursor.IdOf(Group.Name);
+        var group = Cursor.IdOf(Group.QualifiedName);
         var origin = Cursor.IdOf(member.Name);
         if (dialect.Paging == Paging.Rows)
         {

@@ -41,6 +41,9 @@ internal sealed class Group : IDisposable
 
     public string Name => Config.Name;
 
+    /// <summary>Unique among all chains.</summary>
+    public string QualifiedName => _services.Qualify(Name);
+
     public Label Label { get; private set; }
 
     public GroupConfig Config { get; private set; }

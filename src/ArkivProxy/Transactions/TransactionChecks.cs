@@ -28,8 +28,8 @@ internal sealed class TransactionChecks
         _config = config;
         _limits = limits;
         _log = services.Log;
-        _senderRule = RuleFor("senders", config.SenderLimit);
-        _interopSenderRule = RuleFor("interop_senders", config.Interop.SenderLimit);
+        _senderRule = RuleFor(services.Qualify("senders"), config.SenderLimit);
+        _interopSenderRule = RuleFor(services.Qualify("interop_senders"), config.Interop.SenderLimit);
         _interop = new InteropValidator(config.Interop, http, services);
         if (config.Middleware is not null)
         {
