@@ -12,6 +12,7 @@ namespace ArkivProxy.Caching;
 /// <summary>The second tier of the cache, for answers that no reorg can change.</summary>
 internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServices services)
 {
+    private const string Kind = "cache";
     private const int MaxWritesInFlight = 64;
 
     private static readonly TimeSpan ReadTimeout = TimeSpan.FromMilliseconds(40);
@@ -21,6 +22,10 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
 
     private readonly ChainIdentities _identities = new(services.Clock);
     private int _writesInFlight;
+
+    /// <summary>Deletes the answers of all chains. False if Redis failed.</summary>
+    public static Task<bool> ClearAsync(RedisLink redis) =>
+        RedisCleanup.DeleteAllAsync(redis, Kind, StoredAnswer.Format);
 
     /// <summary>The answer, and how much of its ttl is left.</summary>
     public async ValueTask<(StoredAnswer Answer, TimeSpan? Life)?> FindAsync(CacheRequest read)
@@ -112,11 +117,7 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
         }
 
         var digest = SHA256.HashData([.. Encoding.UTF8.GetBytes(read.Group.Name), 0, .. read.Body]);
-        return writer.Key(
-            "cache",
-            StoredAnswer.Format,
-            services.Qualify($"{chain}:{Convert.ToHexStringLower(digest)}")
-        );
+        return writer.Key(Kind, StoredAnswer.Format, services.Qualify($"{chain}:{Convert.ToHexStringLower(digest)}"));
     }
 
     private void Record(bool ok, string command, string source, TimeSpan start)

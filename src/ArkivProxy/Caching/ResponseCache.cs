@@ -84,6 +84,16 @@ internal sealed class ResponseCache(Clock clock)
         }
     }
 
+    /// <summary>Forgets every answer that was stored before this call.</summary>
+    public void Clear()
+    {
+        // Their places in the queue are freed by the next sweep.
+        foreach (var (_, entry) in _entries)
+        {
+            DropValue(entry);
+        }
+    }
+
     private bool IsExpired(Entry entry, TimeSpan now) => Config is not { } config || now - entry.StoredAt >= config.Ttl;
 
     private bool ShouldSweep(Entry entry) =>

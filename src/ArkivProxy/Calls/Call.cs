@@ -43,6 +43,14 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
 
     public Reply? Reply { get; set; }
 
+    /// <summary>Its units, if its client's usage is counted.</summary>
+    public int Cost { get; set; }
+
+    /// <summary>It has a result, or a node's verdict on it. The proxy's errors and the fleet's failures are neither.</summary>
+    public bool WasServed =>
+        Reply is { IsError: false }
+        || (Reply is { IsDeclined: false, Fault: Fault.None } && Reply.ReplySource != ReplySource.Proxy);
+
     /// <summary>The transactions of a send, once decoded.</summary>
     public Submission? Submission { get; set; }
 

@@ -24,4 +24,23 @@ internal sealed class Exchange(CallServices services, Client client, Label trans
 
     /// <summary>For calls that the proxy makes for itself.</summary>
     public static Exchange Internal(CallServices services) => new(services, Client.Proxy, Label.Http);
+
+    protected override long UnitsServed()
+    {
+        if (Refusal is not null)
+        {
+            return 0;
+        }
+
+        long units = 0;
+        foreach (var call in Calls)
+        {
+            if (call.WasServed)
+            {
+                units += call.Cost;
+            }
+        }
+
+        return units;
+    }
 }

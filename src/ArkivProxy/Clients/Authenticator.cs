@@ -1,6 +1,6 @@
-using System.Security.Cryptography;
-using System.Text;
+using System.Collections.Frozen;
 using System.Text.RegularExpressions;
+using ArkivProxy.Clients.State;
 using ArkivProxy.Configuration;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
@@ -9,23 +9,29 @@ using Microsoft.Extensions.Primitives;
 
 namespace ArkivProxy.Clients;
 
-/// <summary>Finds out who a request is from, and whether it may come in.</summary>
+/// <summary>Finds out who a request is from, whether it may come in, and on which plan.</summary>
 internal sealed class Authenticator
 {
     private readonly ProxyConfig _config;
-
-    // Keys are looked up by their SHA-256, so the time that it takes says nothing about any key.
-    private readonly Dictionary<Hash32, Label> _aliases = [];
+    private readonly ManagedKeys _managedKeys;
+    private readonly Dictionary<Hash32, ApiKey> _fileKeys = [];
     private readonly HashSet<Hash32> _unlimited;
+    private readonly FrozenDictionary<string, Plan> _plans;
+    private readonly Plan _withoutKey;
+    private readonly Plan _withoutPlan;
 
-    public Authenticator(ProxyConfig config)
+    public Authenticator(ProxyConfig config, ManagedKeys managedKeys)
     {
         _config = config;
-        _unlimited = [.. config.Access.UnlimitedKeys.Select(Digest)];
+        _managedKeys = managedKeys;
+        _unlimited = [.. config.Access.UnlimitedKeys.Select(ApiKey.HashOf)];
+        _plans = config.RateLimit.Plans.ToFrozenDictionary(plan => plan.Key, plan => new Plan(plan.Value));
+        _withoutKey = new Plan(config.RateLimit.Default);
+        _withoutPlan = new Plan(config.RateLimit.DefaultForKeys);
         TrustedProxies = new TrustedProxies([.. config.Access.TrustedProxies]);
         foreach (var (secret, alias) in config.Access.Keys)
         {
-            _aliases[Digest(secret)] = Label.Of(alias);
+            _fileKeys[ApiKey.HashOf(secret)] = FileKeyOf(alias);
         }
     }
 
@@ -34,34 +40,54 @@ internal sealed class Authenticator
     /// <summary>What the proxy adds to the <c>X-Forwarded-For</c> that it sends to nodes.</summary>
     public string? OwnAddress => _config.Server.OwnAddress;
 
-    /// <summary>Null for a request that lacks a key or has a wrong one.</summary>
+    /// <summary>Until there is a key, all clients come in. Revoking the last key does not bring that back.</summary>
+    public bool ChecksKeys => _fileKeys.Count > 0 || _managedKeys.HasEverHadAny || _config.Access.AlwaysNeedsKey;
+
+    public bool NeedsKey => ChecksKeys && !_config.Access.PublicAccess;
+
+    /// <summary>Null for a request that lacks a key or has a wrong one. See also <see cref="Client.RefusalOn"/>.</summary>
     public Client? Admit(IHeaderDictionary headers, string? pathKey, RemoteAddress remote)
     {
-        var hasKeys = _aliases.Count > 0;
-        var apiKey = hasKeys || _unlimited.Count > 0 ? HeaderText.Single(headers["X-Api-Key"]) : null;
-        Label? alias = null;
-        if (hasKeys)
+        var checksKeys = ChecksKeys;
+        var headerKey = checksKeys || _unlimited.Count > 0 ? HeaderText.Single(headers["X-Api-Key"]) : null;
+        ApiKey? key = null;
+        if (checksKeys)
         {
-            alias = FindAlias(headers, pathKey, apiKey);
+            key = FindKey(headers, pathKey, headerKey);
 
             // As in proxyd, only a wrong key in the path shuts out a client that could have come without one.
             var mayComeWithoutKey = pathKey is null && _config.Access.PublicAccess;
-            if (alias is null && !mayComeWithoutKey)
+            if (key is null && !mayComeWithoutKey)
             {
                 return null;
             }
         }
 
-        return new Client(this, remote, ForwardedAddresses(headers, remote), alias)
+        var plan = PlanOf(key);
+        var client = new Client(this, remote, ForwardedAddresses(headers, remote), key, plan ?? _withoutPlan)
         {
-            IsUnlimited = apiKey is not null && _unlimited.Contains(Digest(apiKey)),
+            IsUnlimited = headerKey is not null && _unlimited.Contains(ApiKey.HashOf(headerKey)),
             HasExemptHeaders = HasExemptHeaders(headers),
             Signature = HeaderText.Printable(headers["X-Optimism-Signature"]),
             TraceParent = _config.Tracing is null ? null : HeaderText.Single(headers.TraceParent),
         };
+        if (key is not null)
+        {
+            client.Refusal = plan is null ? AccessErrors.NoSuchPlan : CheckRestrictions(key, client, headers);
+        }
+
+        return client;
     }
 
-    private static Hash32 Digest(string secret) => Hash32.From(SHA256.HashData(Encoding.UTF8.GetBytes(secret)));
+    private static Reply? CheckRestrictions(ApiKey key, Client client, IHeaderDictionary headers)
+    {
+        if (!key.AllowsOrigin(HeaderText.Single(headers.Origin)))
+        {
+            return AccessErrors.WrongOrigin;
+        }
+
+        return key.AllowsAddressOf(client) ? null : AccessErrors.WrongAddress;
+    }
 
     private static bool MatchesAny(IReadOnlyList<Regex> patterns, StringValues values)
     {
@@ -76,17 +102,51 @@ internal sealed class Authenticator
         return false;
     }
 
-    private Label? FindAlias(IHeaderDictionary headers, string? pathKey, string? apiKey)
+    private ApiKey FileKeyOf(string alias)
+    {
+        if (!_config.RateLimit.ByAlias.TryGetValue(alias, out var own))
+        {
+            return new ApiKey(alias, Label.Of(alias));
+        }
+
+        return new ApiKey(alias, Label.Of(alias))
+        {
+            Plan = new Plan(own.Plan),
+            Origins = [.. own.Origins],
+            Addresses = [.. own.Addresses],
+        };
+    }
+
+    private ApiKey? FindKey(IHeaderDictionary headers, string? pathKey, string? headerKey)
     {
         if (pathKey is not null)
         {
-            return AliasOf(pathKey);
+            return KeyOf(pathKey);
         }
 
-        return AliasOf(apiKey) ?? AliasOf(HeaderText.BearerToken(headers.Authorization));
+        return KeyOf(headerKey) ?? KeyOf(HeaderText.BearerToken(headers.Authorization));
     }
 
-    private Label? AliasOf(string? secret) => secret is null ? null : _aliases.GetValueOrDefault(Digest(secret));
+    private ApiKey? KeyOf(string? secret)
+    {
+        if (secret is null)
+        {
+            return null;
+        }
+
+        var hash = ApiKey.HashOf(secret);
+        return _fileKeys.GetValueOrDefault(hash) ?? _managedKeys.Find(hash);
+    }
+
+    /// <summary>Null if the key names a plan that the config lacks.</summary>
+    private Plan? PlanOf(ApiKey? key) =>
+        key switch
+        {
+            null => _withoutKey,
+            { Plan: { } own } => own,
+            { PlanName: { } name } => _plans.GetValueOrDefault(name),
+            _ => _withoutPlan,
+        };
 
     private string? ForwardedAddresses(IHeaderDictionary headers, RemoteAddress remote)
     {

@@ -1,20 +1,44 @@
 using System.Net;
+using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Clients;
 
 /// <summary>Who sent a request. Its address is worked out only if something asks for it.</summary>
 /// <param name="forwarded">The address header, if the other end of the connection is trusted to send one.</param>
-internal sealed class Client(Authenticator? authenticator, RemoteAddress? remote, string? forwarded, Label? alias)
+internal sealed class Client(
+    Authenticator? authenticator,
+    RemoteAddress? remote,
+    string? forwarded,
+    ApiKey? key,
+    Plan plan
+)
 {
     /// <summary>The sender of the proxy's own calls.</summary>
-    public static readonly Client Proxy = new(authenticator: null, remote: null, forwarded: null, alias: null);
+    public static readonly Client Proxy = new(
+        authenticator: null,
+        remote: null,
+        forwarded: null,
+        key: null,
+        Plan.Unlimited
+    );
 
-    /// <summary>The name of its key; null if it came without one.</summary>
-    public Label? Alias => alias;
+    /// <summary>Null if it came without one.</summary>
+    public ApiKey? Key => key;
+
+    public Plan Plan => plan;
 
     /// <summary>The value of the metrics' <c>auth</c> label.</summary>
-    public Label Auth => alias ?? Label.None;
+    public Label Auth => key?.Label ?? Label.None;
+
+    /// <summary>What the log calls it.</summary>
+    public string Name => key?.Alias ?? Label.None.Text;
+
+    /// <summary>Set if its key is valid, but not for this request.</summary>
+    public Reply? Refusal { private get; set; }
+
+    /// <summary>It would not be admitted as it is now: its key has changed, or keys have become necessary.</summary>
+    public bool IsOutdated => key?.Withdrawn.IsCancellationRequested ?? authenticator!.NeedsKey;
 
     /// <summary>It sent one of <c>API_KEYS</c>.</summary>
     public bool IsUnlimited { get; init; }
@@ -29,7 +53,20 @@ internal sealed class Client(Authenticator? authenticator, RemoteAddress? remote
 
     public IPAddress Address => field ??= authenticator!.TrustedProxies.FindClient(remote!.Address, forwarded);
 
-    public ClientId Id => alias is null ? ClientId.Of(Address) : new ClientId(alias, 0, IsV6: false);
+    public ClientId Id => key is null ? ClientId.Of(Address) : ClientId.Of(key.Alias);
+
+    /// <summary>Why it may make no call at all on a chain; null if it may.</summary>
+    /// <param name="chain">Null for the one chain of a file without <c>[chains]</c>.</param>
+    public Reply? RefusalOn(string? chain)
+    {
+        if (Refusal is not null || chain is null)
+        {
+            return Refusal;
+        }
+
+        var chains = key?.Chains ?? plan.Chains;
+        return chains is null || chains.Contains(chain) ? null : AccessErrors.WrongChain;
+    }
 
     /// <summary>The <c>X-Forwarded-For</c> for a node; null for the proxy's own calls.</summary>
     public string? ForwardedFor(bool firstOnly)

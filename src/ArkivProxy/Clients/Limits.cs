@@ -7,39 +7,27 @@ using ArkivProxy.Redis;
 
 namespace ArkivProxy.Clients;
 
-/// <summary>The limits of one config: which of them a call counts against, and who is exempt.</summary>
+/// <summary>The limits of one config: which of them a call counts against.</summary>
 internal sealed class Limits
 {
-    /// <summary>A shorter wait for Redis is its ordinary round trip.</summary>
-    private static readonly TimeSpan SlowWait = TimeSpan.FromMilliseconds(25);
-
-    private readonly RateLimitConfig _config;
+    private readonly Exemptions _exemptions;
     private readonly Clock _clock;
     private readonly Counters _counters;
     private readonly LeaseStore? _store;
     private readonly Reply _overLimit;
-    private readonly PlanRules _default;
-    private readonly FrozenDictionary<Label, PlanRules> _byAlias;
     private readonly FrozenDictionary<Label, MethodRule> _byMethod;
-    private readonly bool _hasRules;
 
     public Limits(RateLimitConfig config, Counters counters, LeaseStore? store, Clock clock)
     {
-        _config = config;
+        _exemptions = new Exemptions(config);
         _clock = clock;
         _counters = counters;
         _store = store;
         _overLimit = RpcErrors.OverLimit(config.ErrorMessage);
-        _default = new PlanRules(config.Default);
-        _byAlias = config.ByAlias.ToFrozenDictionary(
-            entry => Label.Of(entry.Key),
-            entry => new PlanRules(entry.Value.Plan)
-        );
         _byMethod = config.ByMethod.ToFrozenDictionary(
             entry => Label.Of(entry.Key),
             entry => new MethodRule(new Rule(Label.Of($"method:{entry.Key}"), entry.Value.Rate), entry.Value.Global)
         );
-        _hasRules = !_default.IsEmpty || _byAlias.Count > 0 || _byMethod.Count > 0;
     }
 
     /// <summary>The limits that a call counts against, in the order in which they are asked.</summary>
@@ -53,7 +41,8 @@ internal sealed class Limits
     /// <summary>Counts a call; gives the refusal, or null.</summary>
     public ValueTask<Reply?> TakeAsync(RequestScope scope, RpcMethod method)
     {
-        if (!_hasRules || scope.Client.IsUnlimited)
+        var hasRules = scope.Client.Plan.HasRates || _byMethod.Count > 0;
+        if (!hasRules || scope.Client.IsUnlimited)
         {
             return default;
         }
@@ -79,11 +68,10 @@ internal sealed class Limits
     private async ValueTask<Reply?> TakeEachAsync(RequestScope scope, RpcMethod method)
     {
         var client = scope.Client;
-        var isExempt = IsExempt(client);
-        var plan = client.Alias is null ? _default : _byAlias.GetValueOrDefault(client.Alias, _default);
+        var isExempt = _exemptions.LiftsLimits(client);
         for (var kind = RuleKind.AllCalls; kind <= RuleKind.Method; kind++)
         {
-            if (FindRule(kind, plan, method, isExempt) is not { } rule)
+            if (FindRule(kind, client.Plan, method, isExempt) is not { } rule)
             {
                 continue;
             }
@@ -103,7 +91,7 @@ internal sealed class Limits
         return null;
     }
 
-    private Rule? FindRule(RuleKind kind, PlanRules plan, RpcMethod method, bool isExempt)
+    private Rule? FindRule(RuleKind kind, Plan plan, RpcMethod method, bool isExempt)
     {
         if (kind == RuleKind.Method)
         {
@@ -131,26 +119,8 @@ internal sealed class Limits
     {
         var start = _clock.Now;
         var allowance = await counting;
-        var waited = _clock.Now - start;
-        if (waited >= SlowWait)
-        {
-            scope.RedisDelay += waited;
-        }
-
+        scope.AddRedisWait(_clock.Now - start);
         return allowance;
-    }
-
-    private bool IsExempt(Client client)
-    {
-        for (var i = 0; i < _config.ExemptNetworks.Count; i++)
-        {
-            if (_config.ExemptNetworks[i].Contains(client.Address))
-            {
-                return true;
-            }
-        }
-
-        return client.HasExemptHeaders || (client.Alias is { } alias && _config.ExemptAliases.Contains(alias.Text));
     }
 
     /// <param name="IsGlobal">It holds for exempt clients too.</param>

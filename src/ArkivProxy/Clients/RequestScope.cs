@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using ArkivProxy.Clients.Usage;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Http.Features;
@@ -12,6 +13,9 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
     : IBufferSource,
         IDisposable
 {
+    /// <summary>A shorter wait for Redis is its ordinary round trip.</summary>
+    private static readonly TimeSpan SlowRedisWait = TimeSpan.FromMilliseconds(25);
+
     /// <summary>Null once disposed.</summary>
     private ImmutableStack<LargeBuffer>? _held = [];
 
@@ -49,7 +53,21 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
     public Allowance? Allowance { get; set; }
 
     /// <summary>How long a slow Redis has kept its calls from being counted.</summary>
-    public TimeSpan RedisDelay { get; set; }
+    public TimeSpan RedisDelay { get; private set; }
+
+    /// <summary>Null unless its client's usage is counted.</summary>
+    public Bill? Bill { get; set; }
+
+    public void AddRedisWait(TimeSpan waited)
+    {
+        if (waited >= SlowRedisWait)
+        {
+            RedisDelay += waited;
+        }
+    }
+
+    /// <summary>Charges for what was served. Call it once the replies are final; disposing does, at the latest.</summary>
+    public void SettleBill() => Bill?.Settle(UnitsServed());
 
     public LargeBuffer? TryRent(int size, int replacing) => Account.TryRent(size, replacing);
 
@@ -118,6 +136,7 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
 
     public void Dispose()
     {
+        SettleBill();
         var held = Interlocked.Exchange(ref _held, null);
         if (held is null)
         {
@@ -150,4 +169,7 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
             Account.Release(Interlocked.Exchange(ref _reservedBytes, 0));
         }
     }
+
+    /// <summary>The cost of the calls that were served.</summary>
+    protected virtual long UnitsServed() => 0;
 }

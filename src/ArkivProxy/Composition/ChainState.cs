@@ -82,6 +82,7 @@ internal sealed class ChainState : IDisposable
         var graceTime = _current?.Services.Server.Timeout ?? TimeSpan.Zero;
         ConfigureGate(server.MaxConcurrentRpcs);
         var router = await Fleet.ApplyAsync(config, process.Config.RateLimit.ByMethod.Keys, graceTime);
+        process.Drains.ApplyTo(this);
 
         var stores = process.Redis?.StoresOf(_services);
         Filters.Store = stores?.Filters;
@@ -135,8 +136,9 @@ internal sealed class ChainState : IDisposable
         var server = process.Config.Server;
         var checks = new TransactionChecks(config.Transactions, process.Limits, process.ServiceClient, _services);
         var admission = new Admission(process.Limits, checks, process.Config.RateLimit.ExemptAccounts);
+        var plans = new PlanGate(process.Quotas, Name);
         var recorder = new ExchangeRecorder(server, _services);
-        return new Pipeline(server, PendingCalls, admission, Filters, recorder, _services.Log);
+        return new Pipeline(server, PendingCalls, plans, admission, Filters, recorder, _services.Log);
     }
 
     private void StartChores()

@@ -39,7 +39,7 @@ internal sealed class ExchangeRecorder(ServerConfig server, ProcessServices serv
         if (server.RequestLogLength is { } length)
         {
             var text = Encoding.UTF8.GetString(body.Span[..Math.Min(length, body.Length)]);
-            services.Log.Request(auth.Text, text);
+            services.Log.Request(exchange.Client.Name, text);
         }
 
         metrics.RequestSizes.Observe(new LabelSet(auth), body.Length);

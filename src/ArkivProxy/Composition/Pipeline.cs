@@ -12,6 +12,7 @@ namespace ArkivProxy.Composition;
 internal sealed class Pipeline(
     ServerConfig server,
     StripedLimit pendingCalls,
+    PlanGate plans,
     Admission admission,
     Filters filters,
     ExchangeRecorder recorder,
@@ -34,6 +35,7 @@ internal sealed class Pipeline(
             await Offload.ToThreadPool();
         }
 
+        exchange.Refusal = plans.Enter(exchange) ?? exchange.Refusal;
         exchange.Refusal ??= _parser.Parse(exchange, body);
         var calls = exchange.Calls;
         if (TakeRoom(exchange) is not { } stripe)
@@ -47,7 +49,9 @@ internal sealed class Pipeline(
             // In turn, so that limits admit a batch's first calls and refuse its last.
             foreach (var call in calls)
             {
+                PlanGate.CheckMethod(call);
                 call.Reply ??= await admission.CheckAsync(call);
+                call.Reply ??= await plans.HoldCostAsync(call);
             }
 
             await admission.VetSendsAsync(exchange);

@@ -1,5 +1,6 @@
 using ArkivProxy.Caching;
 using ArkivProxy.Clients;
+using ArkivProxy.Clients.Usage;
 using ArkivProxy.Configuration;
 using ArkivProxy.Transactions;
 
@@ -11,6 +12,10 @@ internal sealed record ProcessParts
     public required ProxyConfig Config { get; init; }
 
     public required Limits Limits { get; init; }
+
+    public required Quotas Quotas { get; init; }
+
+    public required Drains Drains { get; init; }
 
     public required ResponseCache Cache { get; init; }
 

@@ -30,6 +30,13 @@ internal sealed class SharedState : IDisposable
     /// <summary>The same stores for a chain each time, so that a reload keeps what they have learned.</summary>
     public ChainStores StoresOf(ProcessServices chain) => _chains.GetValue(chain, CreateStores);
 
+    /// <summary>A reload has replaced it, so its faults are no longer the operator's to mend.</summary>
+    public void Retire()
+    {
+        Link.Retire();
+        _readReplica?.Retire();
+    }
+
     public void Dispose()
     {
         Link.Dispose();

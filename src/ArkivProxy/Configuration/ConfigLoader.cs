@@ -71,6 +71,7 @@ internal static class ConfigLoader
         var server = ServerReader.Server(root, isShort, [.. chains.SelectMany(chain => chain.Backends)]);
         var redis = RedisReader.Read(root.Table("redis"));
         var limits = RateLimitReader.Read(root.Table("rate_limit"), isShort, access, hasRedis: redis is not null);
+        PlanReader.WarnOfUnknownChains(root.Table("rate_limit"), [.. chains.Select(chain => chain.Name)]);
         var admin = AdminReader.Read(root.Table("admin"));
         var hasState = admin is not null || limits.HasQuotas;
         ChainsReader.RequireSockets(root, chains, server);

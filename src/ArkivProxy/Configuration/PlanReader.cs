@@ -34,6 +34,20 @@ internal sealed class PlanReader
 
     public RateLimitPlan WithoutPlan => Finish(_top.Rates, name: null);
 
+    /// <summary>It is no error, since a reload may remove a chain and a later one bring it back.</summary>
+    public static void WarnOfUnknownChains(Section limits, IReadOnlyCollection<string?> chains)
+    {
+        var named = limits.Table("plans").NamedTables().Concat(limits.Table("keys").NamedTables());
+        foreach (var table in named.Select(entry => entry.Section).Append(limits))
+        {
+            var unknown = table.Texts("chains")?.FindIndex(name => !name.EndsWith('*') && !chains.Contains(name));
+            if (unknown >= 0)
+            {
+                table.Warn("chains", $"entry {unknown + 1} is no table of [chains]");
+            }
+        }
+    }
+
     public Dictionary<string, RateLimitPlan> Plans() =>
         _plans.ToDictionary(plan => plan.Key, plan => Finish(OrDefaultRates(plan.Value), plan.Key));
 

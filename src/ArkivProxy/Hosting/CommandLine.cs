@@ -1,6 +1,7 @@
 using System.Reflection;
 using System.Runtime.InteropServices;
 using ArkivProxy.Configuration;
+using ArkivProxy.Hosting.Admin.Cli;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Hosting;
@@ -18,6 +19,7 @@ internal static class CommandLine
           arkiv-proxy CONFIG.toml         serve; the file is reloaded when it changes, and on SIGHUP
           arkiv-proxy URL...              serve these nodes on 127.0.0.1:8545, with consensus and the cache
           arkiv-proxy check CONFIG.toml   validate a file and print the set-up, opening no socket
+          arkiv-proxy admin COMMAND       manage a running proxy: status, keys, drain, cache; see admin --help
           arkiv-proxy --version
           arkiv-proxy --help
         """;
@@ -34,6 +36,8 @@ internal static class CommandLine
             case ["--version" or "-v"]:
                 Console.WriteLine($"arkiv-proxy {Version}");
                 return Success;
+            case ["admin", ..]:
+                return await AdminCommand.RunAsync(args);
             case ["check", var file] when !MayBeUrl(file):
                 return Check(file);
             case [_, ..] when Array.TrueForAll(args, IsHttpUrl):

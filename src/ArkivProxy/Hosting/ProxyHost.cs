@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using ArkivProxy.Composition;
 using ArkivProxy.Configuration;
+using ArkivProxy.Hosting.Admin;
 using ArkivProxy.Hosting.Status;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
@@ -20,6 +21,7 @@ internal sealed class ProxyHost : IAsyncDisposable
         new FixedSetting("server.rpc_host or rpc_port", config => config.Server.Rpc),
         new FixedSetting("server.ws_host or ws_port", config => config.Server.Ws),
         new FixedSetting("server.max_connections", config => config.Server.MaxConnections),
+        new FixedSetting("admin.host or port", config => config.Admin?.Listener),
         new FixedSetting("[metrics]", config => config.Metrics),
         new FixedSetting("[tracing]", config => config.Tracing),
     ];
@@ -43,6 +45,9 @@ internal sealed class ProxyHost : IAsyncDisposable
     public ProxyState State { get; }
 
     public SocketEndpoint Sockets { get; }
+
+    /// <summary>It starts to take samples when the metrics port or the admin port first asks for it.</summary>
+    public StatusReport Status => field ??= new StatusReport(this);
 
     public bool IsDraining { get; private set; }
 
@@ -108,6 +113,7 @@ internal sealed class ProxyHost : IAsyncDisposable
         _jobs.Dispose();
         await StopListenersAsync(new CancellationToken(canceled: true));
         _listeners.ForEach(listener => listener.Dispose());
+        await State.Store.FinishAsync();
         State.Dispose();
         Services.Dispose();
     }
@@ -125,10 +131,24 @@ internal sealed class ProxyHost : IAsyncDisposable
             return false;
         }
 
+        if (State.Store.File != _startConfig.StateFile)
+        {
+            Services.Log.StateFileRequired();
+            return false;
+        }
+
         // As in proxyd, a metrics port that is taken does not stop the proxy.
         if (_startConfig.Metrics is not null)
         {
             await ListenAsync("metrics and /status", _startConfig.Metrics, new StatusApplication(this));
+        }
+
+        if (
+            _startConfig.Admin is { } admin
+            && !await ListenAsync("the admin API", admin.Listener, new AdminApplication(this))
+        )
+        {
+            return false;
         }
 
         var server = _startConfig.Server;

@@ -11,6 +11,7 @@ internal static class ResponseHeaders
 {
     private const string ReadableByBrowsers =
         "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After, "
+        + "X-Quota-Limit, X-Quota-Remaining, X-Quota-Reset, "
         + "X-Proxyd-Cache-Status, X-Served-By, ETag, Content-Range";
 
     private const string SendableByBrowsers =
@@ -33,8 +34,17 @@ internal static class ResponseHeaders
         headers.AccessControlMaxAge = PreflightSeconds;
     }
 
+    /// <summary>Says what is left of the client's quota and limit. The replies must be final, as this settles the bill.</summary>
     public static void AddLimits(IHeaderDictionary headers, Exchange exchange)
     {
+        exchange.SettleBill();
+        if (exchange.Bill?.Standing is { } quota)
+        {
+            headers["X-Quota-Limit"] = Text(quota.Limit);
+            headers["X-Quota-Remaining"] = Text(quota.Remaining);
+            headers["X-Quota-Reset"] = Text(quota.Reset.ToUnixTimeSeconds());
+        }
+
         if (exchange.Allowance is not { } allowance)
         {
             return;

@@ -10,14 +10,16 @@ internal sealed class SocketAdmission
     private readonly HeaderDictionary _handshake;
     private readonly string? _pathKey;
     private readonly RemoteAddress _remoteAddress;
+    private readonly string? _chain;
     private volatile Admitted _latest;
 
     /// <param name="proxy">The config that let <paramref name="client"/> in, which a reload may have replaced since.</param>
-    public SocketAdmission(Connection connection, string? pathKey, ProxySnapshot proxy, Client client)
+    public SocketAdmission(Connection connection, string? pathKey, ProxySnapshot proxy, string? chain, Client client)
     {
         _handshake = new HeaderDictionary(connection.Request.Headers.ToDictionary(StringComparer.OrdinalIgnoreCase));
         _pathKey = pathKey;
         _remoteAddress = connection.RemoteAddress;
+        _chain = chain;
         _latest = new Admitted(proxy, client);
     }
 
@@ -28,17 +30,18 @@ internal sealed class SocketAdmission
     public Client? Check(ProxySnapshot proxy)
     {
         var latest = _latest;
-        if (latest.Proxy == proxy)
+        if (latest.Proxy == proxy && !latest.Client.IsOutdated)
         {
             return latest.Client;
         }
 
         var client = proxy.Authenticator.Admit(_handshake, _pathKey, _remoteAddress);
-        if (client is not null)
+        if (client is null || client.RefusalOn(_chain) is not null)
         {
-            _latest = new Admitted(proxy, client);
+            return null;
         }
 
+        _latest = new Admitted(proxy, client);
         return client;
     }
 

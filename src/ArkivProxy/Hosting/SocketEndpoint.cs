@@ -67,7 +67,12 @@ internal sealed class SocketEndpoint(ProxyHost host)
             return connection.WriteStatusAsync(StatusCodes.Status403Forbidden);
         }
 
-        var admission = new SocketAdmission(connection, pathKey, proxy, client);
+        if (client.RefusalOn(chain.Name) is { } refusal)
+        {
+            return connection.WriteTextAsync(refusal.HttpStatus, refusal.ErrorMessage);
+        }
+
+        var admission = new SocketAdmission(connection, pathKey, proxy, chain.Name, client);
         var handshake = new WebSocketMiddleware(
             http => RunSessionAsync(connection, http.WebSockets, chain.State, admission),
             KeepAlive,

@@ -13,6 +13,7 @@ namespace ArkivProxy.Hosting;
 internal sealed class SocketSession : IDisposable
 {
     private const string KeyRevoked = "the key is no longer valid";
+    private const string KeyChanged = "the key was changed or revoked";
     private const long NoMessageBegun = long.MaxValue;
     private const int DiscardBytes = 16 << 10;
 
@@ -55,6 +56,10 @@ internal sealed class SocketSession : IDisposable
         openSockets.Inc();
         await using var onStop = _host.Stopping.Register(CloseIfDrained);
         await using var onRetire = _chain.Retired.Register(CloseIfDrained);
+        var keyWithdrawn = _admission.Client.Key?.Withdrawn ?? default;
+        await using var onKeyChange = keyWithdrawn.Register(() =>
+            _outbox.Close(WebSocketCloseStatus.PolicyViolation, KeyChanged)
+        );
         var reading = ReadAsync();
         var watching = WatchAsync();
         await _outbox.RunAsync();

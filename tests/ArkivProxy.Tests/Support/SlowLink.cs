@@ -10,22 +10,26 @@ internal sealed class SlowLink : IDisposable
 
     public SlowLink(int target)
     {
+        Target = target;
         _listener.Start();
-        _ = AcceptAsync(target);
+        _ = AcceptAsync();
     }
 
     public int Port => ((IPEndPoint)_listener.LocalEndpoint).Port;
+
+    /// <summary>The port that new connections go to.</summary>
+    public int Target { get; set; }
 
     public TimeSpan Delay { get; set; }
 
     public void Dispose() => _listener.Dispose();
 
-    private async Task AcceptAsync(int target)
+    private async Task AcceptAsync()
     {
         while (true)
         {
             var client = await _listener.AcceptTcpClientAsync();
-            _ = PassAsync(client, target);
+            _ = PassAsync(client, Target);
         }
     }
 

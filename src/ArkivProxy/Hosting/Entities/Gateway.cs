@@ -29,18 +29,17 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
     );
 
     private readonly GatewayConfig _config = chain.Config.Gateway!;
-    private readonly Limits _limits = proxy.Limits;
     private readonly EntityFinder _finder = new(chain);
 
     /// <summary>A shared cache must not hand out what takes a key to get.</summary>
-    private readonly string _cacheScope = proxy.Config.Access.Keys.Count > 0 ? "private" : "public";
+    private string CacheScope => proxy.Authenticator.ChecksKeys ? "private" : "public";
 
     /// <summary>Writes the answer, or gives the error for the caller to write.</summary>
     public async Task<Reply?> ServeAsync(HttpContext http, Exchange exchange, EntityPath path)
     {
-        if (await _limits.TakeAsync(exchange, MethodTable.ByName["arkiv_query"]) is { } overLimit)
+        if (await AdmitAsync(exchange) is { } notAdmitted)
         {
-            return overLimit;
+            return notAdmitted;
         }
 
         if (Hash32.Parse(Encoding.UTF8.GetBytes(path.EntityKey)) is not { } key)
@@ -56,6 +55,7 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
 
         if (lookup.Entity is not { } entity || lookup.HasExpired)
         {
+            exchange.Bill?.SpendAll();
             return NotFound;
         }
 
@@ -65,9 +65,10 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
             return refusal;
         }
 
+        exchange.Bill?.SpendAll();
         ResponseHeaders.AddLimits(http.Response.Headers, exchange);
         var maxAge = (long)Math.Min(lookup.SecondsUntilExpiry, _config.MaxAge.TotalSeconds);
-        http.Response.Headers.CacheControl = $"{_cacheScope}, max-age={maxAge}";
+        http.Response.Headers.CacheControl = $"{CacheScope}, max-age={maxAge}";
         if (path.WantsPayload)
         {
             await ContentWriter.WriteAsync(http, entity.Payload, contentType);
@@ -101,6 +102,31 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
             entity.Payload.Length
         );
         return JsonSerializer.SerializeToUtf8Bytes(summary, GatewayJson.Readable.EntitySummary);
+    }
+
+    /// <summary>A request for an entity counts as one query. Gives the refusal, or null.</summary>
+    private async Task<Reply?> AdmitAsync(Exchange exchange)
+    {
+        var query = MethodTable.ByName["arkiv_query"];
+        if (exchange.Client.RefusalOn(chain.Name) is { } refusal)
+        {
+            return refusal;
+        }
+
+        proxy.Quotas.OpenBill(exchange);
+        if (!exchange.Client.Plan.Allows(query))
+        {
+            return AccessErrors.MethodNotInPlan;
+        }
+
+        if (await proxy.Limits.TakeAsync(exchange, query) is { } overLimit)
+        {
+            return overLimit;
+        }
+
+        return exchange.Bill is { } bill
+            ? await proxy.Quotas.HoldAsync(exchange, bill, proxy.Quotas.CostOf(query))
+            : null;
     }
 
     private Reply? RefusePayload(Entity entity, string contentType)

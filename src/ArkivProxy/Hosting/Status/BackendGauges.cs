@@ -39,6 +39,9 @@ internal sealed class BackendGauges(MetricRegistry registry, ChainState chain)
         Add("proxyd_backend_probe_healthy", "1 while its probe_url passes.", node =>
             node.Member.Backend.Config.Probe is null ? null : Flag(!node.Member.Backend.ProbeFails)
         );
+        Add("arkiv_proxy_backend_drained", "1 while an operator has drained it.", node =>
+            Flag(node.Member.Backend.IsDrained)
+        );
         Add("proxyd_consensus_backend_banned", "1 while it sits out after a failure.", node => Flag(node.IsBanned));
         Add("proxyd_consensus_backend_peer_count", "Its peers.", node => node.Report?.Peers);
         Add("proxyd_consensus_backend_in_sync", "1 unless it says that it is syncing.", node =>

@@ -9,6 +9,8 @@ internal sealed record BackendStatus
 
     public required bool Serving { get; init; }
 
+    public required bool Drained { get; init; }
+
     /// <summary>Why it is out, wholly or for some calls.</summary>
     public required string? Reason { get; init; }
 

@@ -74,6 +74,7 @@ internal sealed class ChainReport
             Name = node.Member.Name,
             Block = node.Report?.Tip.Ref.Number,
             Serving = node.InPool,
+            Drained = node.Member.Backend.IsDrained,
             Reason = node.Reason ?? index.Reason,
             Voter = node.IsVoter,
             LatencyMs = Math.Round(node.Latency.TotalMilliseconds, 1),

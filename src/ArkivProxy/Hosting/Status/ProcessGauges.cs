@@ -8,7 +8,7 @@ namespace ArkivProxy.Hosting.Status;
 internal static class ProcessGauges
 {
     public const string RedisUp = "arkiv_proxy_redis_up";
-    public const string RedisUpHelp = "1 while Redis answers.";
+    public const string RedisUpHelp = "1 while Redis takes writes.";
 
     public static void Register(ProxyState state, ProcessServices services)
     {
@@ -21,6 +21,17 @@ internal static class ProcessGauges
         );
         registry.Reading("arkiv_proxy_faults", "Faults that an operator must mend, which the status page names.", () =>
             services.Faults.Current.Count()
+        );
+        registry.Reading("arkiv_proxy_state_writable", "1 while changes of keys, usage and drains can be stored.", () =>
+            state.Store.Problem is null ? 1 : 0
+        );
+        registry.Reading<(string Source, int Count)>(
+            "arkiv_proxy_keys",
+            "Live keys.",
+            ["source"],
+            () => [("file", state.Current.Config.Access.Keys.Count), ("admin", state.Store.Keys.Count)],
+            keys => [keys.Source],
+            keys => keys.Count
         );
         registry.Reading<string>(
             RedisUp,

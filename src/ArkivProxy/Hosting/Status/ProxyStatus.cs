@@ -27,6 +27,9 @@ internal sealed record ProxyStatus
 
     public required IEnumerable<GroupStatus> Groups { get; init; }
 
+    /// <summary>Of the keys that this replica has served, those that have used most this month on all replicas.</summary>
+    public required IEnumerable<KeyStatus> HeaviestKeys { get; init; }
+
     public required IEnumerable<OperatorFault> Faults { get; init; }
 
     public required IEnumerable<FleetEvent> Events { get; init; }

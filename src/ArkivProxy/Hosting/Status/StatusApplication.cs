@@ -1,11 +1,9 @@
-using System.Diagnostics;
 using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Routing;
-using Microsoft.Extensions.DependencyInjection;
 using Prometheus;
 
 namespace ArkivProxy.Hosting.Status;
@@ -25,13 +23,10 @@ internal sealed class StatusApplication : IHttpApplication<Connection>
     public StatusApplication(ProxyHost host)
     {
         _host = host;
-        _status = new StatusReport(host);
+        _status = host.Status;
         _chainGauges = new ChainGauges(host.State, host.Services.Registry);
         ProcessGauges.Register(host.State, host.Services);
-
-        var services = new ServiceCollection().AddLogging().AddMetrics().AddRoutingCore();
-        services.AddSingleton(new DiagnosticListener(nameof(StatusApplication)));
-        _routes = new ApplicationBuilder(services.BuildServiceProvider()).UseRouting().UseEndpoints(Map).Build();
+        _routes = Routing.Build(nameof(StatusApplication), Map);
     }
 
     public Connection CreateContext(IFeatureCollection contextFeatures) => Connection.Of(contextFeatures);

@@ -35,6 +35,11 @@ internal sealed class StatusReport
             Traffic = TrafficReport.Of(chains),
             Chains = chains[0].Chain.Name is null ? null : chains.Select(Describe),
             Groups = chains.SelectMany(chain => chain.Groups),
+            HeaviestKeys = _host.State.Store.Usage.Heaviest.Select(key => new KeyStatus(
+                key.Alias,
+                key.Units.Day,
+                key.Units.Month
+            )),
             Faults = services.Faults.Current,
             Events = events.OrderByDescending(entry => entry.At),
         };

@@ -1,0 +1,11 @@
+namespace ArkivProxy.Clients.Usage;
+
+/// <summary>What came of setting a call's cost aside from its client's quota.</summary>
+internal enum HoldOutcome
+{
+    Held,
+    Spent,
+
+    /// <summary>Redis is required and away.</summary>
+    Unknown,
+}

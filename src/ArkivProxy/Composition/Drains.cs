@@ -1,0 +1,24 @@
+using ArkivProxy.Clients.State;
+
+namespace ArkivProxy.Composition;
+
+/// <summary>Marks backends as drained, or no longer so, as the store says.</summary>
+internal sealed class Drains(StateStore store)
+{
+    /// <summary>A reload and a change of the store may meet, and the older reading must not be written last.</summary>
+    private readonly Lock _lock = new();
+
+    public void ApplyTo(ChainState chain)
+    {
+        lock (_lock)
+        {
+            foreach (var backend in chain.Fleet.Backends.Values)
+            {
+                backend.IsDrained = store.IsDrained(chain.Services.Qualify(backend.Name));
+            }
+        }
+
+        // The groups' views say who serves, and would otherwise change only at the next poll.
+        chain.Fleet.Coordinator.Refresh();
+    }
+}

@@ -1,0 +1,11 @@
+namespace ArkivProxy.Telemetry;
+
+/// <summary>The lines that the admin API logs.</summary>
+internal static partial class AdminLog
+{
+    [LoggerMessage(LogLevel.Information, "admin: {Change} {Subject}, asked from {Address}")]
+    public static partial void AdminChanged(this ILogger log, string change, string subject, string address);
+
+    [LoggerMessage(LogLevel.Critical, "cannot start without the keys and the usage of state_file")]
+    public static partial void StateFileRequired(this ILogger log);
+}
