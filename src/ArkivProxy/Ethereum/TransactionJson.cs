@@ -173,7 +173,7 @@ internal static class TransactionJson
     private static void WriteData(Utf8JsonWriter json, string prefix, ReadOnlySpan<byte> bytes)
     {
         json.WriteStringValueSegment(prefix, isFinalSegment: bytes.IsEmpty);
-        Span<byte> text = stackalloc byte[2 * ChunkBytes];
+        Span<char> text = stackalloc char[2 * ChunkBytes];
         while (!bytes.IsEmpty)
         {
             var chunk = bytes[..Math.Min(bytes.Length, ChunkBytes)];

@@ -12,9 +12,11 @@ namespace ArkivProxy.Transactions;
 /// The transactions that this replica has sent and the head does not include yet. Nodes' pools differ, so the proxy
 /// vouches for them itself: it shows them as pending, and counts their nonces as taken.
 /// </summary>
-/// <param name="maxRecords">Each sweep brings the number of records down to this.</param>
-internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferBudget buffers, int maxRecords = 100_000)
+internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferBudget buffers)
 {
+    /// <summary>Each sweep brings the number of records down to this.</summary>
+    private const int MaxRecords = 100_000;
+
     private readonly KeptBodies _bodies = new(buffers);
     private readonly ConcurrentDictionary<Hash32, SentTransaction> _byHash = new();
 
@@ -31,6 +33,22 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
 
     /// <summary>Every record, also those that have ended since the last sweep.</summary>
     public IEnumerable<SentTransaction> All => _byHash.Select(entry => entry.Value);
+
+    /// <summary>What must go for <paramref name="max"/> to stay: the oldest of the clients that have most.</summary>
+    public static List<SentTransaction> Surplus(List<SentTransaction> records, int max)
+    {
+        var clients = records.GroupBy(sent => sent.Client).OrderBy(own => own.Count()).ToList();
+        var surplus = new List<SentTransaction>();
+        var room = max;
+        for (var i = 0; i < clients.Count; i++)
+        {
+            var kept = Math.Min(clients[i].Count(), room / (clients.Count - i));
+            surplus.AddRange(clients[i].OrderByDescending(sent => sent.Sequence).Skip(kept));
+            room -= kept;
+        }
+
+        return surplus;
+    }
 
     /// <summary>Starts to vouch for the transaction of a send, or goes on doing so.</summary>
     /// <param name="acceptedBy">Null for a sync send that has not been answered yet.</param>
@@ -120,9 +138,9 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
             list.Add(sent);
         }
 
-        if (staying.Count > maxRecords)
+        if (staying.Count > MaxRecords)
         {
-            ended.AddRange(Surplus(staying));
+            ended.AddRange(Surplus(staying, MaxRecords));
         }
 
         // One that is no longer in the map has been displaced meanwhile, and comes from that queue.
@@ -146,22 +164,6 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
         }
 
         Sweep();
-    }
-
-    /// <summary>The oldest records of the clients that have most. Those within an equal share lose none.</summary>
-    private List<SentTransaction> Surplus(List<SentTransaction> records)
-    {
-        var clients = records.GroupBy(sent => sent.Client).OrderBy(own => own.Count()).ToList();
-        var surplus = new List<SentTransaction>();
-        var room = maxRecords;
-        for (var i = 0; i < clients.Count; i++)
-        {
-            var kept = Math.Min(clients[i].Count(), room / (clients.Count - i));
-            surplus.AddRange(clients[i].OrderByDescending(sent => sent.Sequence).Skip(kept));
-            room -= kept;
-        }
-
-        return surplus;
     }
 
     private SentTransaction Add(SubmittedTransaction transaction, Exchange exchange, Group group)
