@@ -14,6 +14,9 @@ internal sealed record BackendStatus
     /// <summary>Why it is out, wholly or for some calls.</summary>
     public required string? Reason { get; init; }
 
+    /// <summary>The methods that it keeps failing while others answer them, and so is tried last for.</summary>
+    public required IEnumerable<string> FailingMethods { get; init; }
+
     public required bool Voter { get; init; }
 
     public required double LatencyMs { get; init; }

@@ -76,6 +76,7 @@ internal sealed class ChainReport
             Serving = node.InPool,
             Drained = node.Member.Backend.IsDrained,
             Reason = node.Reason ?? index.Reason,
+            FailingMethods = node.Member.Backend.FailingMethods.Names,
             Voter = node.IsVoter,
             LatencyMs = Math.Round(node.Latency.TotalMilliseconds, 1),
             ErrorRate = node.ErrorRate,

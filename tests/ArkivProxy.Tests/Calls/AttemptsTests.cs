@@ -1,0 +1,109 @@
+namespace ArkivProxy.Tests.Calls;
+
+/// <summary>An error is the node's until it is shown to be the caller's.</summary>
+public sealed class AttemptsTests : Scenario
+{
+    private static readonly RpcException Novel = new(-32077, "flux capacitor offline");
+
+    [Theory]
+    [InlineData(200)]
+    [InlineData(500)]
+    [InlineData(503)]
+    public async Task One_nodes_error_in_unknown_words_reaches_no_client(int status)
+    {
+        A.Refuse("eth_call", new RpcException(-32077, "flux capacitor offline") { HttpStatus = status });
+        var proxy = await ProxyAsync(Plain);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task An_error_that_two_nodes_give_is_final()
+    {
+        Fleet.ForEachNode(node => node.Refuse("eth_call", Novel));
+        var proxy = await ProxyAsync();
+
+        Assert.Equal(Novel.Message, await proxy.MessageAsync("eth_call", FreshCall(), "latest"));
+        Assert.Equal(2, Fleet.Count("eth_call"));
+    }
+
+    [Fact]
+    public async Task Errors_that_all_differ_end_with_the_third_node()
+    {
+        var large = Own(await SimulatedFleet.StartAsync(5));
+        large.ForEachNode(node => node.Refuse("eth_call", RpcException.Internal($"trouble at {node.Name}")));
+        var proxy = await StartAsync(setup => setup.Toml(large.Nodes));
+
+        Assert.StartsWith("trouble at", await proxy.MessageAsync("eth_call", FreshCall(), "latest"));
+        Assert.Equal(3, large.Count("eth_call"));
+    }
+
+    [Fact]
+    public async Task The_only_answer_is_passed_on_though_the_other_nodes_are_down()
+    {
+        A.Refuse("eth_call", Novel);
+        var proxy = await ProxyAsync(Plain);
+        await Task.WhenAll(B.StopAsync(), C.StopAsync());
+
+        Assert.Equal(Novel.Message, await proxy.MessageAsync("eth_call", FreshCall(), "latest"));
+    }
+
+    [Fact]
+    public async Task An_error_under_a_server_status_reaches_the_client_under_200()
+    {
+        var error = new RpcException(3, "execution reverted") { HttpStatus = 500 };
+        Fleet.ForEachNode(node => node.Refuse("eth_call", error));
+        var proxy = await ProxyAsync();
+
+        Assert.Equal((3, 200), await proxy.ErrorAsync("eth_call", FreshCall(), "latest"));
+    }
+
+    [Fact]
+    public async Task A_call_that_is_not_safe_to_repeat_gets_its_first_error()
+    {
+        A.Refuse("eth_sendTransaction", Novel);
+        var proxy = await ProxyAsync(Plain);
+
+        Assert.Equal(Novel.Message, await proxy.MessageAsync("eth_sendTransaction", new { }));
+        Assert.Equal(1, Fleet.Count("eth_sendTransaction"));
+    }
+
+    [Fact]
+    public async Task A_node_that_keeps_failing_a_method_is_named_for_that_method_alone()
+    {
+        A.Refuse("eth_call", Novel);
+        var proxy = await ProxyAsync(Plain);
+
+        await InTurn(5, _ => proxy.StateAsync());
+
+        var status = await proxy.BackendAsync("a");
+        Assert.Equal("""["eth_call"]""", status["failingMethods"]!.ToJsonString());
+        await proxy.CallAsync("eth_gasPrice");
+        Assert.Equal(1, A.Count("eth_gasPrice"));
+    }
+
+    [Fact]
+    public async Task A_call_that_one_group_fails_goes_to_the_next_without_its_head_wait()
+    {
+        var proxy = await MainAndBackupAsync("consensus.head_wait = '1h'\nserver.timeout_seconds = 3600");
+        A.Fault = On("eth_call", NodeFault.Http500);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task The_first_group_gets_its_retries_once_the_backup_has_failed_too()
+    {
+        var proxy = await MainAndBackupAsync("consensus.head_wait = '10ms'");
+        A.Fault = call => call.Method == "eth_call" && A.Count("eth_call") < 2 ? NodeFault.Http500 : NodeFault.None;
+        B.Fault = On("eth_call", NodeFault.Http500);
+        C.Fault = On("eth_call", NodeFault.Http500);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    private Task<TestProxy> MainAndBackupAsync(string keys) =>
+        ShortFormatAsync($"{keys}\n[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node =>
+            node == A ? "" : "groups = ['backup']"
+        );
+}

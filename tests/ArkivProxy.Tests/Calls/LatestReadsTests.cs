@@ -1,0 +1,132 @@
+namespace ArkivProxy.Tests.Calls;
+
+/// <summary>Nodes that keep state only at their tip, and that get a block before the proxy hears of it.</summary>
+public sealed class LatestReadsTests : Scenario
+{
+    [Theory]
+    [InlineData(-32603, "serves state at the chain head only: no historical state view")]
+    [InlineData(-32000, "header not found")]
+    [InlineData(-32099, "words that nobody has seen")]
+    [InlineData(-32602, "Invalid params")]
+    public async Task A_read_at_latest_follows_them_whatever_their_words(int code, string message)
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly((_, _) => new RpcException(code, message)));
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        Fleet.Mine();
+
+        Assert.Equal((101, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task A_minority_that_has_moved_on_leaves_the_read_to_nodes_at_the_head()
+    {
+        var large = Own(await SimulatedFleet.StartAsync(5));
+        large.ForEachNode(node => node.KeepStateAtTipOnly((_, _) => RpcException.Internal("gone")));
+        string[] preferFirstTwo = [Main + "weighted_routing = true", "backends.a.weight = 1", "backends.b.weight = 1"];
+        var proxy = await StartAsync(setup => setup.Toml(large.Nodes, [RarePolls, LongWait, .. preferFirstTwo]));
+        large.Mine(1, large[0], large[1]);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task A_node_known_to_have_moved_on_is_not_asked()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly());
+        var proxy = await ProxyAsync([LongWait, .. Settings.PreferA]);
+        Fleet.Mine(1, A);
+        await proxy.SeesAsync(A);
+
+        await InTurn(4, _ => proxy.StateAsync());
+
+        Assert.Equal(1, A.Count("eth_call"));
+    }
+
+    [Fact]
+    public async Task A_batch_moves_to_the_new_head_as_one()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly());
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        Fleet.Mine();
+
+        var answers = await proxy.BatchAsync([
+            Envelope(1, "eth_blockNumber"),
+            Envelope(2, "eth_getBlockByNumber", "latest", false),
+            Envelope(3, "eth_call", FreshCall(), "latest"),
+        ]);
+
+        long[] heads =
+        [
+            Number(ResultOf(answers[0])),
+            Number(ResultOf(answers[1])!["number"]),
+            Block.ReadState((string)ResultOf(answers[2])!).Number,
+        ];
+        Assert.Equal([101, 101, 101], heads);
+    }
+
+    [Fact]
+    public async Task A_send_in_such_a_batch_is_not_repeated()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly());
+        Everywhere("eth_sendTransaction", (_, _) => ZeroHash);
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        Fleet.Mine();
+
+        await proxy.BatchAsync([Envelope(1, "eth_sendTransaction", new { }), Envelope(2, "eth_call", FreshCall())]);
+
+        Assert.Equal(1, Fleet.Count("eth_sendTransaction"));
+    }
+
+    [Fact]
+    public async Task A_block_that_the_client_named_gets_the_nodes_refusal()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly((_, _) => RpcException.Internal("gone")));
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        Fleet.Mine();
+
+        Assert.Equal("gone", await proxy.MessageAsync("eth_call", FreshCall(), Hex(100)));
+    }
+
+    [Fact]
+    public async Task A_tip_whose_state_is_committed_a_moment_late_is_asked_again()
+    {
+        var single = Own(await SimulatedFleet.StartAsync(1));
+        single[0]
+            .Before("eth_call", _ =>
+            {
+                if (single[0].Count("eth_call") <= 3)
+                {
+                    throw RpcException.Internal("no state found for block 0x5c");
+                }
+            });
+        var proxy = await StartAsync(setup => setup.Toml(single.Nodes, LongWait));
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Theory]
+    [InlineData("eth_estimateGas")]
+    [InlineData("eth_createAccessList")]
+    public async Task An_estimate_without_a_block_goes_without_one(string method)
+    {
+        Everywhere(method, (_, parameters) => parameters.Count);
+        var proxy = await ProxyAsync();
+
+        Assert.Equal(1, (int)(await proxy.CallAsync(method, FreshCall()))!);
+    }
+
+    [Fact]
+    public async Task A_block_inside_a_context_object_is_pinned_in_one_spelling()
+    {
+        Everywhere("eth_callMany", (_, parameters) => parameters[1]!.ToJsonString());
+        var proxy = await ProxyAsync();
+
+        var sent = await proxy.TextAsync(
+            "eth_callMany",
+            Array.Empty<int>(),
+            new { BLOCKNUMBER = "latest", transactionIndex = 1 }
+        );
+
+        Assert.Equal("""{"blockNumber":"0x64","transactionIndex":1}""", sent);
+    }
+}

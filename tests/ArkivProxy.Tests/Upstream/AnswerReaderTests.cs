@@ -1,0 +1,88 @@
+namespace ArkivProxy.Tests.Upstream;
+
+public sealed class AnswerReaderTests : Scenario
+{
+    [Fact]
+    public async Task A_batch_above_a_nodes_limit_is_answered_and_the_limit_is_learned()
+    {
+        Fleet.ForEachNode(node => node.MaxBatchSize = 5);
+        var proxy = await ProxyAsync(Plain);
+        Assert.All(await BatchOfTenAsync(proxy), answer => Assert.NotNull(answer!["result"]));
+        A.Calls!.Clear();
+
+        await BatchOfTenAsync(proxy);
+
+        Assert.Equal(Enumerable.Repeat(5, 10), A.Calls.Where(IsStateRead).Select(call => call.BatchSize));
+    }
+
+    [Fact]
+    public async Task A_nodes_batch_limit_costs_it_no_health()
+    {
+        Fleet.ForEachNode(node => node.MaxBatchSize = 1);
+        var proxy = await ProxyAsync();
+
+        await InTurn(5, _ => BatchOfTenAsync(proxy));
+
+        Assert.Equal(0, await proxy.MetricAsync("proxyd_rpc_errors_total"));
+    }
+
+    [Theory]
+    [InlineData(429)]
+    [InlineData(402)]
+    public async Task A_node_that_throttles_gets_no_call_until_its_pause_is_over(int status)
+    {
+        var proxy = await ProxyAsync(Plain);
+        A.Intercept = call => IsStateRead(call) ? new NodeResponse(status, "", "Retry-After: 50") : null;
+        await InTurn(5, _ => proxy.StateAsync());
+        Assert.Equal(1, A.Count("eth_call"));
+
+        A.StopThrottling();
+        proxy.Time.Skip(TimeSpan.FromSeconds(50));
+        await proxy.StateAsync();
+
+        Assert.Equal(2, A.Count("eth_call"));
+    }
+
+    [Fact]
+    public async Task The_only_node_gets_a_throttled_call_again_after_its_pause()
+    {
+        var single = Own(await SimulatedFleet.StartAsync(1));
+        var node = single[0];
+        var proxy = await StartAsync(setup => setup.Toml(single.Nodes, Plain));
+        node.Intercept = call => IsStateRead(call) && node.Count("eth_call") == 1 ? new NodeResponse(429, "") : null;
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+        Assert.Equal(1, await proxy.MetricAsync("arkiv_proxy_backend_throttles_total"));
+    }
+
+    [Fact]
+    public async Task A_nodes_http_status_is_logged_once_and_shown_while_it_lasts()
+    {
+        var proxy = await ProxyAsync(Plain);
+        A.Intercept = call => IsStateRead(call) ? new NodeResponse(401, "") : null;
+        await InTurn(3, _ => proxy.StateAsync());
+        Assert.Single(proxy.Log, line => line.Contains("calls fail: HTTP 401"));
+        Assert.Contains("HTTP 401", await FaultsAsync(proxy));
+
+        await proxy.CallAsync("eth_gasPrice");
+
+        Assert.DoesNotContain("HTTP 401", await FaultsAsync(proxy));
+    }
+
+    [Fact]
+    public async Task A_ws_url_that_never_connects_is_named()
+    {
+        var proxy = await ProxyAsync($"backends.a.ws_url = 'ws://127.0.0.1:{Loopback.FreePort()}'");
+
+        await proxy.LogsAsync("backend a: ws_url: it does not connect: connection refused");
+        Assert.Contains("ws_url", await FaultsAsync(proxy));
+    }
+
+    private static bool IsStateRead(NodeCall call) => call.Method == "eth_call";
+
+    private static Task<JsonArray> BatchOfTenAsync(TestProxy proxy) =>
+        proxy.BatchAsync(Enumerable.Range(1, 10).Select(id => Envelope(id, "eth_call", FreshCall(), "latest")));
+
+    private static async Task<string> FaultsAsync(TestProxy proxy) =>
+        (await proxy.Admin.GetAsync("/status.json")).Json["faults"]!.ToJsonString();
+}
