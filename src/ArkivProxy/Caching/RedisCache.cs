@@ -1,5 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
+using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
@@ -101,6 +102,24 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
         return stored.Hash == ownHash || stored.Hash == default;
     }
 
+    /// <summary>
+    /// Earlier versions stored logs and receipts unchecked, and may still be doing so during an upgrade. So those have
+    /// keys of their own, which also tell how they were checked.
+    /// </summary>
+    private static ReadOnlySpan<byte> CheckMarkOf(CacheRequest read)
+    {
+        var method = MethodTable.ByName.GetValueOrDefault(read.Method.Text);
+        var hasLogs =
+            method is { ListsReceipts: true } or { Kind: MethodKind.Logs }
+            || method == MethodTable.GetTransactionReceipt;
+        if (!hasLogs)
+        {
+            return [];
+        }
+
+        return read.Chain is not null && read.Group.Config.CheckLogs ? "checked"u8 : "unchecked"u8;
+    }
+
     private async Task WriteAsync(string key, StoredAnswer answer, TimeSpan ttl)
     {
         var start = services.Clock.Now;
@@ -116,7 +135,12 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
             return null;
         }
 
-        var digest = SHA256.HashData([.. Encoding.UTF8.GetBytes(read.Group.Name), 0, .. read.Body]);
+        var digest = SHA256.HashData([
+            .. Encoding.UTF8.GetBytes(read.Group.Name),
+            0,
+            .. read.Body,
+            .. CheckMarkOf(read),
+        ]);
         return writer.Key(Kind, StoredAnswer.Format, services.Qualify($"{chain}:{Convert.ToHexStringLower(digest)}"));
     }
 

@@ -1,3 +1,4 @@
+using ArkivProxy.Calls.History;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
@@ -18,6 +19,7 @@ internal sealed class Attempts(Query query)
     private static readonly TimeSpan FirstRetryPause = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan MaxRetryPause = TimeSpan.FromSeconds(2);
     private static readonly TimeSpan StalePauseStep = TimeSpan.FromMilliseconds(25);
+    private static readonly TimeSpan IncompletePauseStep = TimeSpan.FromMilliseconds(10);
 
     private static readonly Label[] CauseLabels =
     [
@@ -28,6 +30,7 @@ internal sealed class Attempts(Query query)
     private readonly List<Member> _repeated = [];
     private int _retryRound;
     private int _staleRound;
+    private int _incompleteRound;
     private bool _hasRetriedThrottled;
     private TimeSpan? _headWaitEnd;
 
@@ -80,6 +83,11 @@ internal sealed class Attempts(Query query)
         if (mayHaveMovedOn)
         {
             member.Backend.Traits.KeepsOnlyTip = true;
+        }
+
+        if (verdict.Kind is VerdictKind.Unable or VerdictKind.Unexplained)
+        {
+            HistoryRouting.NoteRefusal(query, member, verdict.Reply);
         }
 
         // The view may be out of date about this node.
@@ -142,7 +150,17 @@ internal sealed class Attempts(Query query)
             return await Clock.SleepAsync(pause);
         }
 
-        return query.Group.Consensus is { } tracker && MayViewHelp() && await WaitForViewAsync(tracker);
+        if (query.Group.Consensus is not { } tracker)
+        {
+            return false;
+        }
+
+        if (Has(VerdictKind.Incomplete))
+        {
+            return await RetryIncompleteAsync(tracker);
+        }
+
+        return MayViewHelp() && await WaitForViewAsync(tracker);
     }
 
     /// <summary>What the caller gets when no node is left to ask.</summary>
@@ -247,6 +265,26 @@ internal sealed class Attempts(Query query)
 
         _staleRound++;
         return Forget(attempt => attempt.Kind == VerdictKind.Stale);
+    }
+
+    /// <summary>No poll tells when a node has caught up with its own block, so it is asked again after a pause.</summary>
+    private async ValueTask<bool> RetryIncompleteAsync(GroupTracker tracker)
+    {
+        _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
+        var timeLeft = _headWaitEnd.Value - Clock.Now;
+        if (timeLeft <= TimeSpan.Zero)
+        {
+            return false;
+        }
+
+        // The block may also be gone from the nodes, in a reorg that the view has yet to show.
+        tracker.Leader.RequestPoll();
+
+        // The first retry is at once: behind a balancer it reaches another node.
+        var pause = Clock.Min(_incompleteRound * IncompletePauseStep, timeLeft);
+        _incompleteRound++;
+        await Clock.SleepAsync(pause);
+        return Exchange.TimeLeft > TimeSpan.Zero && Forget(attempt => attempt.Kind == VerdictKind.Incomplete);
     }
 
     private sealed record Attempt(Member Member, VerdictKind Kind, Reply? Reply)

@@ -87,6 +87,12 @@ internal static class Failover
             return new ValueTask<Verdict>(reply);
         }
 
+        // Some nodes give null for state that they have dropped.
+        if (reply.IsNull && query.Call.Method.IsNeverNull && query.Chain is not null)
+        {
+            return new ValueTask<Verdict>(ShortAnswers.Judge(query, member, query.Block));
+        }
+
         return query.JudgeAsync(member, reply);
     }
 }

@@ -1,3 +1,4 @@
+using ArkivProxy.Calls.History;
 using ArkivProxy.Fleet;
 using ArkivProxy.Upstream;
 
@@ -14,6 +15,7 @@ internal static class Picker
     private const long LikelyToRefuse = 1 << 6;
     private const long PerMillisecondOfWait = 1 << 7;
     private const long PerRankOfUnfit = 1L << 32;
+    private const long LacksHistory = 1L << 56;
     private const long Frozen = 1L << 60;
 
     private const long MaxWaitMilliseconds = 1 << 24;
@@ -99,6 +101,11 @@ internal static class Picker
         if (backend.FailingMethods.IsAvoided(query.Call.Method.Label) || LatestReads.HasMovedOn(status, query))
         {
             penalty += LikelyToRefuse;
+        }
+
+        if (HistoryRouting.IsLastResort(query, member))
+        {
+            penalty += LacksHistory;
         }
 
         var wait = (long)Math.Ceiling(backend.Pacer.Wait.TotalMilliseconds);

@@ -18,5 +18,7 @@ internal readonly record struct Verdict(VerdictKind Kind, Reply? Reply)
 
     public static Verdict Again(Reply reply) => new(VerdictKind.Again, reply);
 
+    public static Verdict Incomplete(Reply error) => new(VerdictKind.Incomplete, error);
+
     public static Verdict Unexplained(Reply error) => new(VerdictKind.Unexplained, error);
 }

@@ -19,4 +19,7 @@ internal enum VerdictKind
 
     /// <summary>An error that may be this node's or the caller's. Another node's answer will tell.</summary>
     Unexplained,
+
+    /// <summary>The answer lacks data that the node may only be late with, so it is asked again until <c>head_wait</c>.</summary>
+    Incomplete,
 }

@@ -23,6 +23,14 @@ internal sealed record GroupConfig
 
     public required bool MergeCalls { get; init; }
 
+    /// <summary>Whether a block's logs must make up its bloom.</summary>
+    public required bool CheckLogs { get; init; }
+
+    public required long MaxHeldLogBytes { get; init; }
+
+    /// <summary>The widest range whose logs are rebuilt from receipts; 0 for none.</summary>
+    public required long MaxRebuiltBlocks { get; init; }
+
     /// <summary>Clients are shown flashblocks: receipts and pending state from the block that is being built.</summary>
     public required bool Preconfirmations { get; init; }
 

@@ -3,6 +3,8 @@ namespace ArkivProxy.Configuration;
 /// <summary>What every group of a chain has unless its own table says otherwise. Most of it is from <c>[consensus]</c>.</summary>
 internal sealed class GroupDefaults
 {
+    private const long DefaultMaxHeldLogBytes = 128 << 20;
+    private const long DefaultMaxRebuiltBlocks = 2000;
     private const string OpNodeMethod = "optimism_syncStatus";
     private const string ExecutionMethod = "eth_getBlockByNumber";
 
@@ -28,6 +30,9 @@ internal sealed class GroupDefaults
         HeadWait = consensus.Duration("head_wait") ?? TimeSpan.FromMilliseconds(500);
         HedgeAfter = consensus.Duration("hedge_after");
         MergeCalls = consensus.IsTrue("merge_calls");
+        CheckLogs = consensus.Flag("check_logs") ?? true;
+        MaxHeldLogBytes = consensus.Positive("max_held_log_bytes") ?? DefaultMaxHeldLogBytes;
+        MaxRebuiltBlocks = consensus.Integer("max_rebuilt_blocks") ?? DefaultMaxRebuiltBlocks;
         Preconfirmations = consensus.IsTrue("preconfirmations");
         ChainId = consensus.Positive("chain_id");
         MaxBlockRange = consensus.Positive("max_block_range");
@@ -58,6 +63,12 @@ internal sealed class GroupDefaults
     public TimeSpan? HedgeAfter { get; }
 
     public bool MergeCalls { get; }
+
+    public bool CheckLogs { get; }
+
+    public long MaxHeldLogBytes { get; }
+
+    public long MaxRebuiltBlocks { get; }
 
     public bool Preconfirmations { get; }
 

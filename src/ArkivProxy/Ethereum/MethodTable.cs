@@ -36,7 +36,12 @@ internal static class MethodTable
         StateAt(1, "eth_getBalance"),
         StateAt(1, "eth_getCode"),
         StateAt(1, "eth_getTransactionCount"),
-        StateAt(1, "eth_getAccount"),
+        new("eth_getAccount", State)
+        {
+            BlockAt = 1,
+            MissingBlockReply = MissingBlockReply.HeaderNotFound,
+            MayGiveNull = true,
+        },
         StateAt(1, "eth_getAccountInfo"),
         StateAt(1, "eth_getStorageValues"),
         StateAt(2, "eth_getStorageAt"),
@@ -47,6 +52,7 @@ internal static class MethodTable
         StateAt(1, "eth_simulateV1", bulky: true),
         new("debug_traceCall", State)
         {
+            MayGiveNull = true,
             BlockAt = 1,
             MissingBlockReply = MissingBlockReply.BlockNotFound,
             IsBulky = true,
@@ -56,6 +62,7 @@ internal static class MethodTable
         new("eth_getHeaderByNumber", AtBlock) { Shape = AnswerShape.Block },
         new("eth_getBlockReceipts", AtBlock)
         {
+            ListsReceipts = true,
             Shape = AnswerShape.PlacedList,
             TakesHash = true,
             IsBulky = true,
@@ -73,7 +80,12 @@ internal static class MethodTable
             MissingBlockReply = MissingBlockReply.BlockNotFound,
             IsBulky = true,
         },
-        new("debug_getRawReceipts", AtBlock) { TakesHash = true, IsBulky = true },
+        new("debug_getRawReceipts", AtBlock)
+        {
+            ListsReceipts = true,
+            TakesHash = true,
+            IsBulky = true,
+        },
         new("debug_traceBlockByNumber", AtBlock)
         {
             MissingBlockReply = MissingBlockReply.BlockNotFound,
@@ -130,7 +142,7 @@ internal static class MethodTable
             IsBulky = true,
         },
         new("trace_filter", TraceRange) { MissingBlockReply = MissingBlockReply.BlockNotFound, IsBulky = true },
-        new("consensus_getReceipts", Receipts) { IsBulky = true },
+        new("consensus_getReceipts", Receipts) { ListsReceipts = true, IsBulky = true },
         new("eth_getBlockByHash", ByBlockHash) { Shape = AnswerShape.Block, IsBulky = true },
         new("eth_getBlockAccessListByBlockHash", ByBlockHash) { IsBulky = true },
         new("eth_getHeaderByHash", ByBlockHash) { Shape = AnswerShape.Block },

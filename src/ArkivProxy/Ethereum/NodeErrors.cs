@@ -86,6 +86,19 @@ internal static class NodeErrors
         return kind is ErrorKind.Unexplained or ErrorKind.Unable && !SaysAny(WordsOf(error), ErrorWords.ArkivQuery);
     }
 
+    /// <summary>Whether an error that reached a query says, by its code or only by its words, that the node wants fewer calls.</summary>
+    public static bool IsThrottling(Reply reply)
+    {
+        if (!reply.IsError)
+        {
+            return false;
+        }
+
+        var saysSo =
+            SaysAny(WordsOf(reply), ErrorWords.Throttling) && Classify(reply, isLogQuery: true) == ErrorKind.Unable;
+        return saysSo || IsThrottling(reply.HttpStatus, reply);
+    }
+
     /// <summary>go-ethereum's answer to the calls of a batch that came after its time or size ran out.</summary>
     public static bool IsBatchLimit(Reply reply) =>
         reply.ErrorCode switch

@@ -30,6 +30,15 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
 
     public AnswerShape Shape { get; init; }
 
+    /// <summary>It reads state, and gives a value even for an account that does not exist.</summary>
+    public bool IsNeverNull => kind == MethodKind.State && !MayGiveNull;
+
+    /// <summary>For a read of state whose true answer may be null.</summary>
+    public bool MayGiveNull { get; init; }
+
+    /// <summary>Its answer is all the receipts of one block.</summary>
+    public bool ListsReceipts { get; init; }
+
     public MissingBlockReply MissingBlockReply { get; init; }
 
     public Tier Tier { get; init; }

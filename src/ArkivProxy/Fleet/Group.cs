@@ -100,7 +100,7 @@ internal sealed class Group : IDisposable
             Member[] members = [.. backends.Select(backend => KeepOrCreateMember(config.Name, backend))];
             var changesStrategy = config.Strategy != Config.Strategy;
             var mayChangeChain = !config.HasConsensus && !members.SequenceEqual(Members);
-            if (changesStrategy || mayChangeChain)
+            if (changesStrategy || mayChangeChain || config.CheckLogs != Config.CheckLogs)
             {
                 CacheScope = new object();
             }

@@ -1,3 +1,5 @@
+using System.Text;
+
 namespace ArkivProxy.JsonRpc;
 
 /// <summary>The members of one JSON-RPC message, request or answer, read in one pass as go-ethereum reads them.</summary>
@@ -14,6 +16,12 @@ internal struct Envelope
     public Json Params;
     public Json Result;
     public Json Error;
+
+    /// <summary>
+    /// A node that streams a result cannot take it back. Nethermind says in <c>_streamStatus</c>, after the result, that
+    /// it did not get to the end.
+    /// </summary>
+    public bool IsCutShort;
 
     /// <summary>Reads a client's body into <paramref name="messages"/>, stopping after one more than <paramref name="max"/>.</summary>
     public static bool TryReadRequest(ReadOnlyMemory<byte> body, int max, List<Envelope> messages, out bool isBatch) =>
@@ -150,6 +158,10 @@ internal struct Envelope
         else if (name.SequenceEqual("error"u8))
         {
             Error = value;
+        }
+        else if (name.SequenceEqual("_streamStatus"u8))
+        {
+            IsCutShort = value.IsString && !Ascii.EqualsIgnoreCase(value.Utf8, "complete"u8);
         }
         else
         {

@@ -317,6 +317,14 @@ internal sealed class ProxyMetrics(MetricRegistry registry)
     public StripedCounter Failovers { get; } =
         registry.StripedCounter("arkiv_proxy_failovers_total", "Attempts whose answer was not used.", Backend, "cause");
 
+    public StripedCounter ShortAnswers { get; } =
+        registry.StripedCounter(
+            "arkiv_proxy_short_answers_total",
+            "Answers that lacked data of their block, and were not used.",
+            Backend,
+            Method
+        );
+
     public StripedCounter Hedges { get; } =
         registry.StripedCounter("arkiv_proxy_hedges_total", "Second attempts started for slow reads.", Group);
 

@@ -1,5 +1,6 @@
 using ArkivProxy.Caching;
 using ArkivProxy.Calls;
+using ArkivProxy.Calls.History;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
@@ -73,8 +74,7 @@ internal sealed class TransactionQuery : Query
 
         if (Inclusion.Of(reply) is not { } inclusion)
         {
-            var isBehind = Call.Exchange.Services.RecentBlocks.Includes(Chain!, _hash);
-            return isBehind ? Verdict.Stale(reply) : Unstored(reply);
+            return await JudgeNotIncludedAsync(member, reply);
         }
 
         if (inclusion.Number > Chain!.Head && _ahead is null)
@@ -112,6 +112,24 @@ internal sealed class TransactionQuery : Query
     {
         CacheLifetime = CacheLifetime.None;
         return reply;
+    }
+
+    /// <summary>The node may be late with a recent block, or may have dropped an old one from its index.</summary>
+    private async ValueTask<Verdict> JudgeNotIncludedAsync(Member member, Reply reply)
+    {
+        if (Call.Exchange.Services.RecentBlocks.Includes(Chain!, _hash))
+        {
+            return ShortAnswers.Judge(this, member, Chain!.Head);
+        }
+
+        var mayBeOld = reply.IsNull && _sends.Find(_hash, Chain!) is null;
+        if (mayBeOld && await HistoryRouting.AnotherMayKnowAsync(this, member))
+        {
+            WhenNobodyCan = Reply.Null with { IsDeclined = true };
+            return Verdict.Unable(reply);
+        }
+
+        return Unstored(reply);
     }
 
     /// <summary>For an answer from above the head or from another branch. Another node may have it in a block that is shown.</summary>

@@ -10,6 +10,9 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
     /// <summary>A batch below this size that a node refuses has too many calls for it, not too many bytes.</summary>
     private const int SmallBatchBytes = 256 << 10;
 
+    /// <summary>Its words make a log query split its range.</summary>
+    private static readonly Reply CutShort = RpcErrors.Server("too many results: the node cut its answer short");
+
     [ThreadStatic]
     private static List<Envelope>? t_messages;
 
@@ -48,6 +51,11 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         if (!message.Error.IsNullOrAbsent || message.Result.IsAbsent)
         {
             return null;
+        }
+
+        if (message.IsCutShort)
+        {
+            return CutShort with { ReplySource = from };
         }
 
         return new Reply(message.Result)

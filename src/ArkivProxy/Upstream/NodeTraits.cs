@@ -18,6 +18,11 @@ internal sealed class NodeTraits
     /// <summary>Arkiv's op-geth: a range that ends in <c>latest</c> has no cap.</summary>
     public bool CapsOnlyNumberedRanges { get; set; }
 
+    public NodeHistory History { get; } = new();
+
+    /// <summary>It does not have <c>eth_getBlockReceipts</c>, as Arkiv's public endpoint does not.</summary>
+    public bool LacksBlockReceipts { get; set; }
+
     /// <summary>The most calls that it is sent in one batch.</summary>
     public int MaxBatchSize { get; set; } = int.MaxValue;
 
@@ -28,6 +33,7 @@ internal sealed class NodeTraits
     public void ForgetLimits()
     {
         LogRangeCap = long.MaxValue;
+        LacksBlockReceipts = false;
         MaxBatchSize = int.MaxValue;
         MovedTo = null;
     }
