@@ -51,6 +51,11 @@ internal sealed class InFlightRead(ReadKey key, ChainView? chain, RequestScope? 
     public void Deliver(Reply reply)
     {
         var waiter = Interlocked.Exchange(ref _waiters, Delivered);
+        if (waiter is not null && !reply.IsError && DeflatedValue.Suits(reply.Value))
+        {
+            reply.Deflated ??= new DeflatedValue(reply.Value, DeflatedValue.FastLevel);
+        }
+
         while (waiter is not null)
         {
             waiter.Scope.Hold(reply.Buffer);

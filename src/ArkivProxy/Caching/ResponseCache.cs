@@ -61,6 +61,11 @@ internal sealed class ResponseCache(Clock clock)
         var age = Clock.Max((config.Ttl - life) ?? TimeSpan.Zero, TimeSpan.Zero);
         var reply = new Reply(value.Clone()) { ReplySource = ReplySource.Cache };
         var entry = new Entry(key, reply, validity, clock.Now - age);
+        if (DeflatedValue.Suits(value))
+        {
+            reply.Deflated = CompressedOnDemand(entry, reply.Value);
+        }
+
         if (_entries.TryGetValue(key, out var replaced))
         {
             DropValue(replaced);
@@ -99,6 +104,19 @@ internal sealed class ResponseCache(Clock clock)
     private bool ShouldSweep(Entry entry) =>
         IsExpired(entry, clock.Now) || entry.Reply is null || Bytes > Config?.MaxBytes;
 
+    private DeflatedValue CompressedOnDemand(Entry entry, Json value) =>
+        new(value, DeflatedValue.ThoroughLevel, bytes => CountCompressed(entry, bytes));
+
+    private void CountCompressed(Entry entry, int bytes)
+    {
+        var wasDropped = Interlocked.CompareExchange(ref entry.CompressedBytes, bytes, 0) == Entry.Dropped;
+        if (!wasDropped)
+        {
+            Interlocked.Add(ref _bytes, bytes);
+            EvictDownTo(Config?.MaxBytes ?? 0);
+        }
+    }
+
     private void EvictDownTo(long maxBytes)
     {
         while (Bytes > maxBytes && _order.TryDequeue(out var oldest))
@@ -121,7 +139,8 @@ internal sealed class ResponseCache(Clock clock)
         var reply = Interlocked.Exchange(ref entry.Reply, null);
         if (reply is not null)
         {
-            Interlocked.Add(ref _bytes, -reply.Value.Bytes.Length);
+            var compressedBytes = Interlocked.Exchange(ref entry.CompressedBytes, Entry.Dropped);
+            Interlocked.Add(ref _bytes, -(reply.Value.Bytes.Length + compressedBytes));
         }
     }
 
@@ -134,6 +153,12 @@ internal sealed class ResponseCache(Clock clock)
 
     private sealed class Entry(ReadKey key, Reply reply, Validity validity, TimeSpan storedAt)
     {
+        /// <summary>In <see cref="CompressedBytes"/>, once the value no longer counts.</summary>
+        public const int Dropped = -1;
+
+        /// <summary>The size of the value's compressed copy, once a client has asked for that.</summary>
+        public int CompressedBytes;
+
         /// <summary>Null once a newer entry has replaced it.</summary>
         public Reply? Reply = reply;
 

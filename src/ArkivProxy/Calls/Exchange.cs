@@ -19,7 +19,7 @@ internal sealed class Exchange(CallServices services, Client client, Label trans
     /// <summary>Set if the request is refused as a whole.</summary>
     public Reply? Refusal { get; set; }
 
-    /// <summary>Its socket has too many messages in flight, so each of its calls is refused.</summary>
+    /// <summary>Its socket is about to close, so each of its calls is refused.</summary>
     public bool IsShed { get; set; }
 
     /// <summary>For calls that the proxy makes for itself.</summary>

@@ -84,7 +84,11 @@ internal sealed class SharedReads(
             return await ReadAsync(query, joinsBatches: false);
         }
 
-        return reply.Outcome == ReplyOutcome.Canceled ? await ReadAsync(query) : reply;
+        // The client that asked first may have left, or used up its share of the buffers.
+        var wasForItsClient =
+            reply.Outcome == ReplyOutcome.Canceled
+            || (reply == RpcErrors.Overloaded && query.Call.Exchange.Account.HasRoom);
+        return wasForItsClient ? await ReadAsync(query) : reply;
     }
 
     private async ValueTask<Reply> FetchForAllAsync(Query query, InFlightRead read)

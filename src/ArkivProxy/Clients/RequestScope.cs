@@ -74,7 +74,7 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
     /// <summary>A request's first small buffers are free. A batch of many small answers counts like one large one.</summary>
     public bool TryAllowSmall(int size)
     {
-        if (Interlocked.Add(ref _smallBytes, size) < LargeBuffer.Threshold || TryReserve(size))
+        if (Interlocked.Add(ref _smallBytes, size) <= BufferAccount.FreeBytes || TryReserve(size))
         {
             return true;
         }

@@ -58,7 +58,7 @@ internal sealed class ChainState : IDisposable
     /// <summary>Fires when a reload has removed the chain.</summary>
     public CancellationToken Retired => _inService.Token;
 
-    public StripedLimit PendingCalls { get; } = new();
+    public PendingCalls PendingCalls { get; } = new();
 
     public PerClientCaps Subscriptions { get; } = new();
 

@@ -1,5 +1,3 @@
-using ArkivProxy.Primitives;
-
 namespace ArkivProxy.Composition;
 
 /// <summary>
@@ -28,7 +26,7 @@ internal static class GcPacer
     /// <summary>Off where the proxy shares its process, and so its collector, with others.</summary>
     public static bool IsPaced { get; set; }
 
-    public static void Pace(StripedLimit pendingCalls)
+    public static void Pace(PendingCalls pendingCalls)
     {
         t_requests++;
         if (t_requests % RequestsBetweenChecks != 0 || !IsPaced)

@@ -11,7 +11,7 @@ namespace ArkivProxy.Composition;
 /// <summary>Takes one request of either transport from its bytes to its replies: parse, admit, dispatch, count.</summary>
 internal sealed class Pipeline(
     ServerConfig server,
-    StripedLimit pendingCalls,
+    PendingCalls pendingCalls,
     PlanGate plans,
     Admission admission,
     Filters filters,
@@ -38,7 +38,7 @@ internal sealed class Pipeline(
         exchange.Refusal = plans.Enter(exchange) ?? exchange.Refusal;
         exchange.Refusal ??= _parser.Parse(exchange, body);
         var calls = exchange.Calls;
-        if (TakeRoom(exchange) is not { } stripe)
+        if (TakeRoom(exchange) is not { } ticket)
         {
             recorder.Record(exchange, body);
             return;
@@ -71,7 +71,7 @@ internal sealed class Pipeline(
         }
         finally
         {
-            pendingCalls.Return(stripe, calls.Length);
+            pendingCalls.Return(ticket);
         }
 
         recorder.Record(exchange, body);
@@ -89,8 +89,7 @@ internal sealed class Pipeline(
     }
 
     /// <summary>Counts the calls under <c>max_pending_calls</c>. Null if they are refused.</summary>
-    /// <returns>The stripe to give them back to.</returns>
-    private int? TakeRoom(Exchange exchange)
+    private PendingCalls.Ticket? TakeRoom(Exchange exchange)
     {
         if (exchange.Refusal is not null)
         {
@@ -98,10 +97,12 @@ internal sealed class Pipeline(
         }
 
         var calls = exchange.Calls;
-        var stripe = exchange.IsShed ? -1 : pendingCalls.TryTake(calls.Length, server.MaxPendingCalls);
-        if (stripe >= 0)
+        if (
+            !exchange.IsShed
+            && pendingCalls.TryTake(exchange.Client, calls.Length, server.MaxPendingCalls) is { } ticket
+        )
         {
-            return stripe;
+            return ticket;
         }
 
         exchange.Services.Metrics.Shed.Add(new LabelSet(ReplySource.Proxy.Label), calls.Length);

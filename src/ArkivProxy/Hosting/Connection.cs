@@ -2,13 +2,16 @@ using System.IO.Pipelines;
 using System.Net;
 using System.Text;
 using ArkivProxy.Clients;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Hosting.Server.Abstractions;
+using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
 namespace ArkivProxy.Hosting;
 
 /// <summary>
-/// One client connection. Kestrel keeps the same feature objects for all of its requests, so they are looked up once.
+/// One client's HTTP/1 connection, or one stream of an HTTP/2 connection. Kestrel keeps the same feature objects for all
+/// requests of either, and reuses a stream only within its connection, so they are looked up once.
 /// </summary>
 internal sealed class Connection(IFeatureCollection features)
 {
@@ -25,6 +28,9 @@ internal sealed class Connection(IFeatureCollection features)
 
     public RemoteAddress RemoteAddress { get; } =
         new(features.GetRequiredFeature<IHttpConnectionFeature>().RemoteIpAddress ?? IPAddress.None);
+
+    /// <summary>Of the whole connection.</summary>
+    public WorkMeter Work { get; } = features.GetRequiredFeature<WorkMeter>();
 
     public PipeReader Reader => _requestBody.Reader;
 
@@ -44,6 +50,15 @@ internal sealed class Connection(IFeatureCollection features)
     }
 
     public Task StartResponseAsync() => _responseBody.StartAsync();
+
+    /// <summary>HTTP/2 has no such header. Its connections are told to go when the listener stops.</summary>
+    public void CloseAfterResponse()
+    {
+        if (!HttpProtocol.IsHttp2(Request.Protocol))
+        {
+            Response.Headers.Connection = "close";
+        }
+    }
 
     public async Task WriteAsync(int status, string contentType, ReadOnlyMemory<byte> body)
     {

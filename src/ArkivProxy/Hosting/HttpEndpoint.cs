@@ -24,12 +24,13 @@ internal static class HttpEndpoint
             return;
         }
 
-        var (body, refusal) = await RequestBody.ReadAsync(connection, services);
-        using var exchange = new Exchange(services, client, Label.Http) { Abort = connection.Abort, Refusal = refusal };
-        exchange.Adopt(body.Large);
+        var (body, refusal) = await RequestBody.ReadAsync(connection, services, client);
+        using var exchange = new Exchange(services, client, Label.Http) { Abort = connection.Abort };
+        exchange.Refusal = refusal ?? UploadBuffers.HandOver(body, exchange);
+        connection.Work.AddParsed(body.Length);
         await chain.Pipeline.RunAsync(exchange, body.Body);
 
-        var length = ResponseWriter.LengthOf(exchange);
+        var length = AnswerMemory.Settle(exchange);
         SetStatusAndHeaders(connection, exchange);
         Count(exchange, connection.Response.StatusCode, length);
         await ResponseBody.WriteAsync(connection, exchange, length);

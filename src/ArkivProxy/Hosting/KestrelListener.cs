@@ -1,9 +1,14 @@
 using System.Net;
 using ArkivProxy.Configuration;
+using ArkivProxy.Hosting.Transport;
+using ArkivProxy.Primitives;
+using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
 
 namespace ArkivProxy.Hosting;
@@ -14,37 +19,52 @@ namespace ArkivProxy.Hosting;
 internal sealed class KestrelListener(KestrelServer server) : IDisposable
 {
     private const int Backlog = 4096;
-    private const int MaxReadAheadBytes = 256 << 10;
+
+    // Nothing counts what a connection buffers each way, so it is kept small. The kernel buffers far more.
+    private const int MaxReadAheadBytes = 32 << 10;
+    private const int MaxWriteBehindBytes = 16 << 10;
+
+    /// <summary>What an HTTP/2 client may send ahead, on one stream and on all together.</summary>
+    private const int Http2WindowBytes = 128 << 10;
+
+    /// <summary>The slowest pace at which a client may read, on average.</summary>
+    private const int MinReadBytesPerSecond = 4 << 10;
 
     /// <summary>For a request's headers, and again for its body or for a socket's message.</summary>
     public static readonly TimeSpan SendTime = TimeSpan.FromSeconds(30);
 
-    /// <summary>A little longer, so that a request that has begun gets Kestrel's 408 first.</summary>
+    /// <summary>How long a client may take nothing of what it is sent.</summary>
+    public static readonly TimeSpan StallTime = TimeSpan.FromSeconds(30);
+
+    /// <summary>A little longer than <see cref="SendTime"/>, so that a request that has begun gets Kestrel's 408 first.</summary>
     private static readonly TimeSpan FirstRequestTime = SendTime + TimeSpan.FromSeconds(2);
 
     public static async Task<KestrelListener> StartAsync<TContext>(
         Listener listener,
-        int maxConnections,
+        PortOptions port,
         IHttpApplication<TContext> application,
         ILoggerFactory logging
     )
         where TContext : notnull
     {
         var options = new KestrelServerOptions { AddServerHeader = false };
-        options.Limits.MaxConcurrentConnections = maxConnections;
-        options.Limits.MaxRequestBodySize = null;
-        options.Limits.MinRequestBodyDataRate = null;
-        options.Limits.RequestHeadersTimeout = SendTime;
+        SetLimits(options.Limits, port.Server);
+        if (port.Certificate is not null)
+        {
+            options.ApplicationServices = CreateTlsServices(logging);
+        }
+
         if (listener.Host.Length == 0)
         {
-            options.ListenAnyIP(listener.Port, Configure);
+            options.ListenAnyIP(listener.Port, listen => Configure(listen, port));
         }
         else
         {
-            options.Listen(await ResolveAsync(listener.Host), listener.Port, Configure);
+            options.Listen(await ResolveAsync(listener.Host), listener.Port, listen => Configure(listen, port));
         }
 
-        var server = new KestrelServer(Options.Create(options), CreateTransport(logging), logging);
+        var transport = new LimitedTransport(CreateTransport(logging), port.Connections);
+        var server = new KestrelServer(Options.Create(options), transport, logging);
         await server.StartAsync(application, CancellationToken.None);
         return new KestrelListener(server);
     }
@@ -74,14 +94,53 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
             Backlog = Backlog,
             WaitForDataBeforeAllocatingBuffer = false,
             MaxReadBufferSize = MaxReadAheadBytes,
+            MaxWriteBufferSize = MaxWriteBehindBytes,
         };
         return new SocketTransportFactory(Options.Create(options), logging);
     }
 
-    private static void Configure(ListenOptions listen)
+    private static void SetLimits(KestrelServerLimits limits, ServerConfig server)
+    {
+        limits.MaxConcurrentConnections = server.MaxConnections;
+        limits.KeepAliveTimeout = server.IdleTimeout;
+        limits.RequestHeadersTimeout = SendTime;
+        limits.MinResponseDataRate = new MinDataRate(MinReadBytesPerSecond, gracePeriod: StallTime);
+        limits.Http2.InitialConnectionWindowSize = Http2WindowBytes;
+        limits.Http2.InitialStreamWindowSize = Http2WindowBytes;
+
+        // A body's size and time are bounded where it is read, so that the refusal is JSON-RPC.
+        limits.MaxRequestBodySize = null;
+        limits.MinRequestBodyDataRate = null;
+    }
+
+    /// <summary>Kestrel's TLS step needs services that only a host's builder can register. The host itself never starts.</summary>
+    private static IServiceProvider CreateTlsServices(ILoggerFactory logging)
+    {
+        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
+        builder.WebHost.UseKestrelCore();
+        builder.Services.AddSingleton(logging);
+        return builder.Build().Services;
+    }
+
+    private static void Configure(ListenOptions listen, PortOptions port)
     {
         listen.Protocols = HttpProtocols.Http1;
-        listen.Use(next => connection => ServeUnlessSilentAsync(connection, next));
+        listen.Use(next => connection => LimitedTransport.ServeAsync(connection, next));
+        if (port.Certificate is { } certificate)
+        {
+            listen.Protocols = HttpProtocols.Http1AndHttp2;
+            listen.UseHttps(certificate.Handshake);
+        }
+
+        listen.Use(next => connection => ServeInTurnsAsync(connection, next));
+    }
+
+    private static Task ServeInTurnsAsync(ConnectionContext connection, ConnectionDelegate next)
+    {
+        var work = new WorkMeter();
+        connection.Features.Set(work);
+        connection.Transport = new YieldingPipe(connection.Transport, work);
+        return ServeUnlessSilentAsync(connection, next);
     }
 
     /// <summary>Kestrel would give a connection that never says anything the long wait that suits one between two requests.</summary>

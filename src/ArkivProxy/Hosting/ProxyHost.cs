@@ -3,6 +3,7 @@ using ArkivProxy.Composition;
 using ArkivProxy.Configuration;
 using ArkivProxy.Hosting.Admin;
 using ArkivProxy.Hosting.Status;
+using ArkivProxy.Hosting.Transport;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using Microsoft.AspNetCore.Hosting.Server;
@@ -22,6 +23,8 @@ internal sealed class ProxyHost : IAsyncDisposable
         new FixedSetting("server.ws_host or ws_port", config => config.Server.Ws),
         new FixedSetting("server.max_connections", config => config.Server.MaxConnections),
         new FixedSetting("admin.host or port", config => config.Admin?.Listener),
+        new FixedSetting("server.idle_timeout", config => config.Server.IdleTimeout),
+        new FixedSetting("whether server.tls_cert_file is set", config => config.Server.Tls is null),
         new FixedSetting("[metrics]", config => config.Metrics),
         new FixedSetting("[tracing]", config => config.Tracing),
     ];
@@ -30,6 +33,8 @@ internal sealed class ProxyHost : IAsyncDisposable
     private readonly ILoggerFactory _logging;
     private readonly JobScope _jobs = new();
     private readonly List<KestrelListener> _listeners = [];
+    private readonly PortOptions _clientPorts;
+    private readonly PortOptions _operatorPorts;
 
     private ProxyHost(ProxyConfig config, TimeProvider time, ILoggerFactory logging)
     {
@@ -38,6 +43,16 @@ internal sealed class ProxyHost : IAsyncDisposable
         Services = new ProcessServices(time, logging.CreateLogger("arkiv-proxy"), config.Tracing);
         State = new ProxyState(Services);
         Sockets = new SocketEndpoint(this);
+
+        var server = config.Server;
+        var certificate = server.Tls is null ? null : new ServerCertificate(server.Tls);
+        var openFileLimit = Posix.OpenFileLimit;
+        _clientPorts = new PortOptions(server, ConnectionLimit.ForClients(openFileLimit, Services.Faults), certificate);
+        _operatorPorts = new PortOptions(
+            server,
+            ConnectionLimit.ForOperators(openFileLimit, Services.Faults),
+            Certificate: null
+        );
     }
 
     public ProcessServices Services { get; }
@@ -93,7 +108,16 @@ internal sealed class ProxyHost : IAsyncDisposable
     }
 
     /// <summary>Puts a config in force, but for what takes a restart.</summary>
-    public Task ApplyAsync(ProxyConfig config) => State.ApplyAsync(config with { Tracing = _startConfig.Tracing });
+    public Task ApplyAsync(ProxyConfig config)
+    {
+        _clientPorts.Connections.Apply(config);
+        if (config.Server.Tls is { } tls)
+        {
+            _clientPorts.Certificate?.Renew(tls);
+        }
+
+        return State.ApplyAsync(config with { Tracing = _startConfig.Tracing });
+    }
 
     /// <summary>Fails the health checks, serves on for <c>graceful_shutdown_seconds</c>, then lets the calls in flight finish.</summary>
     public async Task DrainAsync()
@@ -123,7 +147,7 @@ internal sealed class ProxyHost : IAsyncDisposable
 
     private async Task<bool> StartAsync()
     {
-        await State.ApplyAsync(_startConfig);
+        await ApplyAsync(_startConfig);
         Services.Metrics.ReloadOk.Set(1);
         if (State.Redis?.Link is { IsUp: false, Config.FallbackToMemory: false })
         {
@@ -171,8 +195,8 @@ internal sealed class ProxyHost : IAsyncDisposable
         var address = listener.ToString();
         try
         {
-            var maxConnections = _startConfig.Server.MaxConnections;
-            _listeners.Add(await KestrelListener.StartAsync(listener, maxConnections, application, _logging));
+            var port = application is RpcApplication ? _clientPorts : _operatorPorts;
+            _listeners.Add(await KestrelListener.StartAsync(listener, port, application, _logging));
             Services.Log.Listening(what, address);
             return true;
         }

@@ -1,15 +1,20 @@
 using System.Buffers;
 using System.IO.Compression;
 using ArkivProxy.Calls;
+using ArkivProxy.Clients;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace ArkivProxy.Hosting;
 
 /// <summary>Reads the body of an HTTP request, within the limits on its size and its time.</summary>
 internal static class RequestBody
 {
+    /// <summary>Room for gzip's and HTTP's own bytes around a body that does not compress.</summary>
+    private const int FramingBytes = 256;
+
     private static readonly Reply NotGzip = Reply.Error(
         RpcErrors.Parse.ErrorCode,
         "parse error: the body is not gzip",
@@ -17,14 +22,18 @@ internal static class RequestBody
     );
 
     /// <summary>Gives the body, which the caller then holds, or why the request is refused.</summary>
-    public static ValueTask<(BodyBuffer Body, Reply? Refusal)> ReadAsync(Connection connection, CallServices services)
+    public static ValueTask<(BodyBuffer Body, Reply? Refusal)> ReadAsync(
+        Connection connection,
+        CallServices services,
+        Client client
+    )
     {
         if (TryReadAtOnce(connection, services) is { } body)
         {
             return ValueTask.FromResult<(BodyBuffer, Reply?)>((body, null));
         }
 
-        return ReadAsItComesAsync(connection, services);
+        return ReadAsItComesAsync(connection, services, client);
     }
 
     /// <summary>The usual case: a small body that came with its headers.</summary>
@@ -45,7 +54,8 @@ internal static class RequestBody
             return null;
         }
 
-        var body = new BodyBuffer(services.Buffers, limit, RpcErrors.BodyTooLarge);
+        // The exchange counts it, as it takes it over.
+        var body = new BodyBuffer(BufferAccount.Unlimited, limit, RpcErrors.BodyTooLarge);
         body.Reserve(read.Buffer.Length);
         read.Buffer.CopyTo(body.Free.Span);
         body.Advance((int)read.Buffer.Length);
@@ -56,7 +66,8 @@ internal static class RequestBody
     /// <summary>Memory grows with what has arrived, never with what the client says will.</summary>
     private static async ValueTask<(BodyBuffer, Reply?)> ReadAsItComesAsync(
         Connection connection,
-        CallServices services
+        CallServices services,
+        Client client
     )
     {
         var request = connection.Request;
@@ -66,25 +77,41 @@ internal static class RequestBody
             return (default, RpcErrors.BodyTooLarge);
         }
 
+        var buffers = new UploadBuffers(client.AccountIn(services.Buffers));
         using var timeout = services.Clock.Timeout(KestrelListener.SendTime);
         try
         {
-            var isGzipped = string.Equals(request.Headers.ContentEncoding, "gzip", StringComparison.OrdinalIgnoreCase);
-            await using var inflated = isGzipped
-                ? new GZipStream(request.Body, CompressionMode.Decompress, leaveOpen: true)
-                : null;
-            var body = new BodyBuffer(services.Buffers, limit, RpcErrors.BodyTooLarge);
+            await using var inflated = IsGzipped(request.Headers) ? Inflate(connection, limit) : null;
+            var body = new BodyBuffer(buffers, limit, RpcErrors.BodyTooLarge);
             return await BodyBuffer.ReadAsync(inflated ?? request.Body, body, timeout.Token);
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            connection.Response.Headers.Connection = "close";
-            if (timeout.IsCancellationRequested)
-            {
-                return (default, RpcErrors.RequestTimeout);
-            }
-
-            return (default, error is InvalidDataException ? NotGzip : RpcErrors.Parse);
+            connection.CloseAfterResponse();
+            return (default, timeout.IsCancellationRequested ? RpcErrors.RequestTimeout : RefusalFor(error));
+        }
+        finally
+        {
+            buffers.ReleaseSmall();
         }
     }
+
+    private static bool IsGzipped(IHeaderDictionary headers) =>
+        string.Equals(headers.ContentEncoding, "gzip", StringComparison.OrdinalIgnoreCase);
+
+    /// <summary>Any number of empty blocks inflate to nothing, so the body is bounded as it is sent too.</summary>
+    private static GZipStream Inflate(Connection connection, int limit)
+    {
+        var wire = connection.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>();
+        wire.MaxRequestBodySize = (long)limit + FramingBytes;
+        return new GZipStream(connection.Request.Body, CompressionMode.Decompress, leaveOpen: true);
+    }
+
+    private static Reply RefusalFor(Exception error) =>
+        error switch
+        {
+            BadHttpRequestException { StatusCode: StatusCodes.Status413PayloadTooLarge } => RpcErrors.BodyTooLarge,
+            InvalidDataException => NotGzip,
+            _ => RpcErrors.Parse,
+        };
 }

@@ -1,10 +1,7 @@
 using System.Buffers;
-using System.IO.Compression;
-using System.IO.Pipelines;
 using ArkivProxy.Calls;
+using ArkivProxy.Hosting.Compression;
 using ArkivProxy.Primitives;
-using Microsoft.AspNetCore.Http;
-using Microsoft.Net.Http.Headers;
 
 namespace ArkivProxy.Hosting;
 
@@ -13,122 +10,96 @@ internal static class ResponseBody
 {
     private const int MaxUncompressedBytes = 1024;
 
-    /// <summary>A large answer is copied to the socket in pieces that stay in the CPU's cache.</summary>
-    private const int PieceBytes = 128 << 10;
+    /// <summary>Kestrel sends an answer up to this size by itself when the request ends, which saves a flush.</summary>
+    private const int MaxUnflushedBytes = 16 << 10;
 
-    public static async ValueTask WriteAsync(Connection connection, Exchange exchange, long length)
+    public static ValueTask WriteAsync(Connection connection, Exchange exchange, long length)
     {
-        if (length > MaxUncompressedBytes && AcceptsGzip(connection.Request.Headers))
+        var codings = ContentCodings.None;
+        if (length > MaxUncompressedBytes)
         {
-            await WriteGzippedAsync(connection, exchange, length);
-            return;
+            ResponseHeaders.AddVary(connection.Response.Headers, "Accept-Encoding");
+            codings = AcceptEncoding.Preferred(connection.Request.Headers.AcceptEncoding.ToString());
         }
 
+        if (codings.HasFlag(ContentCodings.Gzip) && SplicedGzip.Suits(exchange, length))
+        {
+            return WriteSplicedAsync(connection, exchange, length);
+        }
+
+        if (codings != ContentCodings.None)
+        {
+            return WriteCompressedAsync(connection, exchange, length, codings);
+        }
+
+        if (length > MaxUnflushedBytes)
+        {
+            return BodySender.SendAsync(connection, exchange, ResponseWriter.PartsOf(exchange));
+        }
+
+        return WriteSmallAsync(connection, exchange, (int)length);
+    }
+
+    private static async ValueTask WriteSmallAsync(Connection connection, Exchange exchange, int length)
+    {
         connection.Response.Headers.ContentLength = length;
         await connection.StartResponseAsync();
-        if (length > PieceBytes)
-        {
-            await WriteInPiecesAsync(connection.Writer, exchange);
-            return;
-        }
 
-        // Kestrel flushes a response that has not been flushed yet when the request ends.
         var writer = connection.Writer;
-        ResponseWriter.CopyTo(exchange, writer.GetSpan((int)length));
-        writer.Advance((int)length);
+        ResponseWriter.CopyTo(exchange, writer.GetSpan(length));
+        writer.Advance(length);
     }
 
-    private static bool AcceptsGzip(IHeaderDictionary headers)
+    private static async ValueTask WriteSplicedAsync(Connection connection, Exchange exchange, long length)
     {
-        string? accepted = headers.AcceptEncoding;
-        if (accepted is null || !accepted.Contains("gzip", StringComparison.OrdinalIgnoreCase))
-        {
-            return false;
-        }
-
-        if (!accepted.Contains("q=", StringComparison.OrdinalIgnoreCase))
-        {
-            return true;
-        }
-
-        return StringWithQualityHeaderValue.TryParseList([accepted], out var codings)
-            && codings.Any(coding =>
-                coding.Value.Equals("gzip", StringComparison.OrdinalIgnoreCase) && coding.Quality != 0
-            );
-    }
-
-    private static IEnumerable<ReadOnlyMemory<byte>> Pieces(Exchange exchange)
-    {
-        foreach (var part in ResponseWriter.PartsOf(exchange))
-        {
-            for (var at = 0; at < part.Length; at += PieceBytes)
-            {
-                yield return part.Slice(at, Math.Min(PieceBytes, part.Length - at));
-            }
-        }
-    }
-
-    private static async Task WriteInPiecesAsync(PipeWriter writer, Exchange exchange)
-    {
-        var unflushed = 0;
-        foreach (var piece in Pieces(exchange))
-        {
-            piece.Span.CopyTo(writer.GetSpan(piece.Length));
-            writer.Advance(piece.Length);
-            unflushed += piece.Length;
-            if (unflushed < PieceBytes)
-            {
-                continue;
-            }
-
-            unflushed = 0;
-            var flush = await writer.FlushAsync();
-            if (flush.IsCompleted)
-            {
-                return;
-            }
-        }
-
-        await writer.FlushAsync();
-    }
-
-    private static async Task WriteGzippedAsync(Connection connection, Exchange exchange, long length)
-    {
+        await SplicedGzip.PrepareAsync(exchange);
         connection.Response.Headers.ContentEncoding = "gzip";
-        connection.Response.Headers.Vary = "Accept-Encoding";
+        await BodySender.SendAsync(connection, exchange, SplicedGzip.PartsOf(exchange, length));
+    }
+
+    /// <summary>Each piece is sent before the next is compressed, so no compressed copy of the whole is ever held.</summary>
+    private static async ValueTask WriteCompressedAsync(
+        Connection connection,
+        Exchange exchange,
+        long length,
+        ContentCodings codings
+    )
+    {
+        var writer = connection.Writer;
+        connection.Response.Headers.ContentEncoding = Compressor.NameOf(codings);
         await connection.StartResponseAsync();
-
-        using var compressed = new MemoryStream();
-        await using (var gzip = new GZipStream(compressed, CompressionLevel.Fastest, leaveOpen: true))
+        if (length > BodySender.PieceBytes)
         {
-            foreach (var piece in Pieces(exchange))
+            exchange.Reserve(Compressor.StateBytes + BodySender.PieceBytes);
+        }
+
+        var pieces = new PieceReader(ResponseWriter.PartsOf(exchange));
+        var scratch = ArrayPool<byte>.Shared.Rent((int)Math.Min(length, BodySender.PieceBytes));
+        using var compressor = Compressor.For(codings, writer);
+        var isConnected = true;
+        while (isConnected)
+        {
+            if (length > Offload.TransformBytes)
             {
-                if (length > Offload.TransformBytes)
-                {
-                    await Offload.ToThreadPool();
-                }
+                await Offload.ToThreadPool();
+            }
 
-                gzip.Write(piece.Span);
-                if (compressed.Length < LargeBuffer.Threshold)
-                {
-                    continue;
-                }
+            var piece = pieces.Next(scratch);
+            compressor.Write(piece.Span, isLast: pieces.IsAtEnd);
+            connection.Work.AddCompressed(piece.Length);
+            if (pieces.IsAtEnd)
+            {
+                // The last piece leaves with the end of the response.
+                break;
+            }
 
-                MoveTo(connection.Writer, compressed);
-                var flush = await connection.Writer.FlushAsync();
-                if (flush.IsCompleted)
-                {
-                    return;
-                }
+            isConnected = await BodySender.FlushAsync(connection, exchange, (int)writer.UnflushedBytes);
+            if (connection.Work.TryEndTurn())
+            {
+                await Task.Yield();
             }
         }
 
-        MoveTo(connection.Writer, compressed);
-    }
-
-    private static void MoveTo(PipeWriter writer, MemoryStream compressed)
-    {
-        writer.Write(compressed.GetBuffer().AsSpan(0, (int)compressed.Length));
-        compressed.SetLength(0);
+        ArrayPool<byte>.Shared.Return(scratch);
     }
 }

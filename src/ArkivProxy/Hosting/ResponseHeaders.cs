@@ -1,8 +1,10 @@
 using System.Globalization;
 using ArkivProxy.Calls;
 using ArkivProxy.Clients;
+using ArkivProxy.Configuration;
 using ArkivProxy.JsonRpc;
 using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.Primitives;
 
 namespace ArkivProxy.Hosting;
 
@@ -26,6 +28,34 @@ internal static class ResponseHeaders
         headers.AccessControlAllowOrigin = "*";
         headers.AccessControlExposeHeaders = ReadableByBrowsers;
     }
+
+    /// <summary>For an endpoint that only some origins may read. A page of any other gets no header, so its browser refuses it.</summary>
+    public static void AddCors(IHeaderDictionary headers, StringValues origin, KeyOrigin[] allowed)
+    {
+        AddVary(headers, "Origin");
+        if (IsListed(origin, allowed))
+        {
+            headers.AccessControlAllowOrigin = origin;
+            headers.AccessControlExposeHeaders = ReadableByBrowsers;
+        }
+    }
+
+    public static bool IsListed(StringValues origin, KeyOrigin[] allowed)
+    {
+        foreach (var pattern in allowed)
+        {
+            if (origin is [{ } only] && pattern.Matches(only))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>Tells caches on the way that the answer depends on a header of the request.</summary>
+    public static void AddVary(IHeaderDictionary headers, string requestHeader) =>
+        headers.Vary = StringValues.Concat(headers.Vary, requestHeader);
 
     public static void AddPreflight(IHeaderDictionary headers)
     {

@@ -7,6 +7,8 @@ namespace ArkivProxy.Hosting;
 /// <summary>The bytes of an exchange's answer: each reply in its envelope, with the client's id as it came.</summary>
 internal static class ResponseWriter
 {
+    private const int PartsPerCall = 5;
+
     private static readonly byte[] ResultOpening = """{"jsonrpc":"2.0","result":"""u8.ToArray();
     private static readonly byte[] ErrorOpening = """{"jsonrpc":"2.0","error":"""u8.ToArray();
     private static readonly byte[] IdOpening = ""","id":"""u8.ToArray();
@@ -14,12 +16,6 @@ internal static class ResponseWriter
     private static readonly byte[] ItemClosing = "},"u8.ToArray();
     private static readonly byte[] BatchClosing = "}]\n"u8.ToArray();
     private static readonly byte[] Closing = "}\n"u8.ToArray();
-
-    /// <summary>Takes the parts of an answer in order. The sinks are structs, so that writing allocates nothing.</summary>
-    private interface ISink
-    {
-        void Add(ReadOnlyMemory<byte> part);
-    }
 
     public static int StatusOf(Exchange exchange)
     {
@@ -47,13 +43,13 @@ internal static class ResponseWriter
     /// <summary>For an answer too large to be copied in one piece.</summary>
     public static List<ReadOnlyMemory<byte>> PartsOf(Exchange exchange)
     {
-        var collector = new Collector([]);
+        var collector = new Collector(new List<ReadOnlyMemory<byte>>(PartsPerCall * exchange.Calls.Length + 1));
         Write(exchange, ref collector);
         return collector.Parts;
     }
 
-    private static void Write<TSink>(Exchange exchange, ref TSink sink)
-        where TSink : ISink, allows ref struct
+    public static void Write<TSink>(Exchange exchange, ref TSink sink)
+        where TSink : IAnswerSink, allows ref struct
     {
         if (exchange.Refusal is { } refusal)
         {
@@ -77,23 +73,25 @@ internal static class ResponseWriter
     }
 
     private static void WriteOne<TSink>(Reply reply, Json id, byte[] closing, ref TSink sink)
-        where TSink : ISink, allows ref struct
+        where TSink : IAnswerSink, allows ref struct
     {
         sink.Add(reply.IsError ? ErrorOpening : ResultOpening);
-        sink.Add(reply.Value.Bytes);
+        sink.AddValue(reply);
         sink.Add(IdOpening);
         sink.Add(id.IsAbsent ? Json.Null.Bytes : id.Bytes);
         sink.Add(closing);
     }
 
-    private struct Counter : ISink
+    private struct Counter : IAnswerSink
     {
         public long Length;
 
         public void Add(ReadOnlyMemory<byte> part) => Length += part.Length;
+
+        public void AddValue(Reply reply) => Add(reply.Value.Bytes);
     }
 
-    private ref struct Copier : ISink
+    private ref struct Copier : IAnswerSink
     {
         public Span<byte> Rest;
 
@@ -102,10 +100,14 @@ internal static class ResponseWriter
             part.Span.CopyTo(Rest);
             Rest = Rest[part.Length..];
         }
+
+        public void AddValue(Reply reply) => Add(reply.Value.Bytes);
     }
 
-    private readonly record struct Collector(List<ReadOnlyMemory<byte>> Parts) : ISink
+    private readonly record struct Collector(List<ReadOnlyMemory<byte>> Parts) : IAnswerSink
     {
         public void Add(ReadOnlyMemory<byte> part) => Parts.Add(part);
+
+        public void AddValue(Reply reply) => Add(reply.Value.Bytes);
     }
 }

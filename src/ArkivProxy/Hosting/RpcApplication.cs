@@ -20,14 +20,18 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     {
         var request = context.Request;
         var proxy = host.State.Current;
-        if (request.Headers.Origin.Count > 0)
+        if (proxy.Config.Server.CorsOrigins is { } origins)
+        {
+            ResponseHeaders.AddCors(context.Response.Headers, request.Headers.Origin, origins);
+        }
+        else if (request.Headers.Origin.Count > 0)
         {
             ResponseHeaders.AddCors(context.Response.Headers);
         }
 
         if (host.IsDraining && request.Headers.Upgrade.Count == 0)
         {
-            context.Response.Headers.Connection = "close";
+            context.CloseAfterResponse();
         }
 
         // Most requests are this one, which needs no splitting of its path.
@@ -55,9 +59,22 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     private static bool IsPreflight(IHttpRequestFeature request) =>
         HttpMethods.IsOptions(request.Method) && request.Headers.AccessControlRequestMethod.Count > 0;
 
-    private static bool IsSocketHandshake(IHttpRequestFeature request) =>
-        HttpMethods.IsGet(request.Method)
-        && string.Equals(request.Headers.Upgrade, "websocket", StringComparison.OrdinalIgnoreCase);
+    /// <summary>HTTP/1 upgrades the connection. HTTP/2 opens the socket as one of its streams.</summary>
+    private static bool IsSocketHandshake(Connection connection)
+    {
+        var request = connection.Request;
+        string? protocol = null;
+        if (HttpMethods.IsGet(request.Method))
+        {
+            protocol = request.Headers.Upgrade;
+        }
+        else if (HttpMethods.IsConnect(request.Method))
+        {
+            protocol = connection.Features.Get<IHttpExtendedConnectFeature>()?.Protocol;
+        }
+
+        return string.Equals(protocol, "websocket", StringComparison.OrdinalIgnoreCase);
+    }
 
     private static ReadOnlySpan<string> WithoutPrefix(ReadOnlySpan<string> segments, string prefix) =>
         segments.StartsWith(prefix) ? segments[1..] : segments;
@@ -87,7 +104,7 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     )
     {
         var request = connection.Request;
-        var opensSocket = proxy.Config.WebSocket.Enabled && chain.Config.HasSockets && IsSocketHandshake(request);
+        var opensSocket = proxy.Config.WebSocket.Enabled && chain.Config.HasSockets && IsSocketHandshake(connection);
         if (!opensSocket && IsPlainRead(request))
         {
             if (segments is ["health" or "healthz" or "readyz"])

@@ -1,4 +1,5 @@
 using ArkivProxy.Composition;
+using ArkivProxy.Configuration;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.WebSockets;
@@ -41,6 +42,11 @@ internal sealed class SocketEndpoint(ProxyHost host)
         }
     }
 
+    private static bool IsOriginAllowed(IHeaderDictionary headers, ProxyConfig config) =>
+        config.WebSocket.AnyOrigin
+        || IsSameOrigin(headers)
+        || ResponseHeaders.IsListed(headers.Origin, config.Server.CorsOrigins ?? []);
+
     /// <summary>Only browsers send an origin, and a page may always open a socket to its own host.</summary>
     private static bool IsSameOrigin(IHeaderDictionary headers)
     {
@@ -62,7 +68,7 @@ internal sealed class SocketEndpoint(ProxyHost host)
             return connection.WriteStatusAsync(StatusCodes.Status401Unauthorized);
         }
 
-        if (!proxy.Config.WebSocket.AnyOrigin && !IsSameOrigin(headers))
+        if (!IsOriginAllowed(headers, proxy.Config))
         {
             return connection.WriteStatusAsync(StatusCodes.Status403Forbidden);
         }
@@ -95,7 +101,7 @@ internal sealed class SocketEndpoint(ProxyHost host)
         }
 
         using var socket = await sockets.AcceptWebSocketAsync();
-        using var session = new SocketSession(socket, host, chain, admission);
+        using var session = new SocketSession(socket, connection.Work, host, chain, admission);
         await session.RunAsync();
     }
 }

@@ -1,15 +1,12 @@
 using System.Net.WebSockets;
-using ArkivProxy.Calls;
-using ArkivProxy.Clients;
 using ArkivProxy.Composition;
-using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Subscriptions;
 
 namespace ArkivProxy.Hosting;
 
-/// <summary>One client's WebSocket. Each message runs through the same pipeline as an HTTP request, beside the others.</summary>
+/// <summary>One client's WebSocket: reads its messages as fast as they can be answered, and decides when it ends.</summary>
 internal sealed class SocketSession : IDisposable
 {
     private const string KeyRevoked = "the key is no longer valid";
@@ -17,31 +14,43 @@ internal sealed class SocketSession : IDisposable
     private const long NoMessageBegun = long.MaxValue;
     private const int DiscardBytes = 16 << 10;
 
-    private static readonly Label FromClient = Label.Of("client");
+    /// <summary>"Try again later", for a message that found no room.</summary>
+    private const WebSocketCloseStatus TryAgainLater = (WebSocketCloseStatus)1013;
+
     private static readonly TimeSpan CheckPeriod = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan CloseFrameWait = TimeSpan.FromSeconds(1);
 
     private readonly WebSocket _socket;
+    private readonly WorkMeter _work;
     private readonly ProxyHost _host;
     private readonly ChainState _chain;
     private readonly SocketAdmission _admission;
     private readonly Outbox _outbox;
     private readonly Subscriber _subscriber;
+    private readonly SocketCalls _calls;
+    private readonly UploadBuffers _upload;
     private readonly JobScope _jobs = new();
-    private int _inFlight;
+
+    /// <summary>Set while the socket is not read, for whoever makes room to complete.</summary>
+    private TaskCompletionSource? _roomMade;
     private TimeSpan _lastMessageAt;
 
     /// <summary>When the message that is being read began to arrive, in ticks.</summary>
     private long _messageBegunAt = NoMessageBegun;
 
-    public SocketSession(WebSocket socket, ProxyHost host, ChainState chain, SocketAdmission admission)
+    public SocketSession(WebSocket socket, WorkMeter work, ProxyHost host, ChainState chain, SocketAdmission admission)
     {
         _socket = socket;
+        _work = work;
         _host = host;
         _chain = chain;
         _admission = admission;
-        _outbox = new Outbox(socket, admission.Client.Auth, chain.Services);
+
+        var account = admission.Client.AccountIn(host.Services.Buffers);
+        _upload = new UploadBuffers(account);
+        _outbox = new Outbox(socket, admission.Client.Auth, account, chain.Services, ResumeReading);
         _subscriber = new Subscriber(_outbox, chain.Feeds, chain.Subscriptions);
+        _calls = new SocketCalls(chain, _outbox, _subscriber, OnAnswered);
         _lastMessageAt = Clock.Now;
     }
 
@@ -49,6 +58,10 @@ internal sealed class SocketSession : IDisposable
 
     /// <summary>The socket takes no new call, and closes once those in flight are answered.</summary>
     private bool IsEnding => _host.Stopping.IsCancellationRequested || _chain.Retired.IsCancellationRequested;
+
+    /// <summary>The next message must wait. That slows the client down, as its sends fill the connection.</summary>
+    private bool IsBusy =>
+        _calls.InFlight >= _host.State.Current.Config.WebSocket.MaxConcurrentCalls || _outbox.IsBackedUp;
 
     public async Task RunAsync()
     {
@@ -64,6 +77,7 @@ internal sealed class SocketSession : IDisposable
         var watching = WatchAsync();
         await _outbox.RunAsync();
         _jobs.Dispose();
+        ResumeReading();
 
         // The client's own close frame, which ends the read, is worth a short wait.
         if (!await Clock.WaitAsync(reading, CloseFrameWait))
@@ -81,9 +95,17 @@ internal sealed class SocketSession : IDisposable
         _subscriber.Dispose();
     }
 
+    private void OnAnswered()
+    {
+        ResumeReading();
+        CloseIfDrained();
+    }
+
+    private void ResumeReading() => Interlocked.Exchange(ref _roomMade, null)?.SetResult();
+
     private void CloseIfDrained()
     {
-        if (IsEnding && Volatile.Read(ref _inFlight) == 0)
+        if (IsEnding && _calls.InFlight == 0)
         {
             var reason = _host.Stopping.IsCancellationRequested
                 ? "the proxy is shutting down"
@@ -96,6 +118,7 @@ internal sealed class SocketSession : IDisposable
     {
         while (await Clock.SleepAsync(CheckPeriod, _jobs.Token))
         {
+            _outbox.CheckProgress(KestrelListener.StallTime);
             if (ReasonToClose() is { } reason)
             {
                 _outbox.Close(WebSocketCloseStatus.PolicyViolation, reason);
@@ -112,7 +135,7 @@ internal sealed class SocketSession : IDisposable
             return "a message was not sent in time";
         }
 
-        var isInUse = _subscriber.HasAny || _inFlight > 0;
+        var isInUse = _subscriber.HasAny || _calls.InFlight > 0;
         if (!isInUse && now - _lastMessageAt > proxy.Config.WebSocket.IdleTimeout)
         {
             return "idle";
@@ -131,17 +154,48 @@ internal sealed class SocketSession : IDisposable
                 var (message, error) = await SocketMessage.ReadAsync(_socket, beginMessage, CancellationToken.None);
                 _lastMessageAt = Clock.Now;
                 _messageBegunAt = NoMessageBegun;
+
+                // The wait follows the read, so that a socket at exactly its limit still has its pings and its close seen.
+                if (IsBusy && error is null && message.Type != WebSocketMessageType.Close)
+                {
+                    await WaitForRoomAsync();
+                }
+
+                _upload.ReleaseSmall();
                 if (!TryStart(message, error))
                 {
                     message.Buffer.Large?.Release();
                     await DiscardAsync();
                     return;
                 }
+
+                _work.AddParsed(message.Buffer.Length);
+                if (_work.TryEndTurn())
+                {
+                    await Task.Yield();
+                }
             }
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
+            _upload.ReleaseSmall();
             _outbox.Close(WebSocketCloseStatus.InternalServerError, reason: null);
+        }
+    }
+
+    private async Task WaitForRoomAsync()
+    {
+        while (true)
+        {
+            // Set before the check, so that room which is made in between is not missed.
+            var roomMade = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+            Interlocked.Exchange(ref _roomMade, roomMade);
+            if (!IsBusy || _jobs.Token.IsCancellationRequested)
+            {
+                return;
+            }
+
+            await roomMade.Task;
         }
     }
 
@@ -149,15 +203,20 @@ internal sealed class SocketSession : IDisposable
     {
         Volatile.Write(ref _messageBegunAt, Clock.Now.Ticks);
         var limit = _host.State.Current.Config.Server.MaxBodyBytes;
-        return new BodyBuffer(_host.Services.Buffers, limit, RpcErrors.BodyTooLarge);
+        return new BodyBuffer(_upload, limit, RpcErrors.BodyTooLarge);
     }
 
     /// <summary>Starts to answer a message, or closes the socket and gives false.</summary>
     /// <param name="error">Why the message could not be read.</param>
     private bool TryStart(SocketMessage message, Reply? error)
     {
-        var proxy = _host.State.Current;
-        if (_admission.Check(proxy) is not { } client)
+        if (_jobs.Token.IsCancellationRequested)
+        {
+            // The socket has been closed, so no answer could be sent.
+            return false;
+        }
+
+        if (_admission.Check(_host.State.Current) is not { } client)
         {
             _outbox.Close(WebSocketCloseStatus.PolicyViolation, KeyRevoked);
             return false;
@@ -165,7 +224,8 @@ internal sealed class SocketSession : IDisposable
 
         if (error is not null)
         {
-            _outbox.Close(WebSocketCloseStatus.MessageTooBig, error.ErrorMessage);
+            var status = error == RpcErrors.Overloaded ? TryAgainLater : WebSocketCloseStatus.MessageTooBig;
+            _outbox.Close(status, error.ErrorMessage);
             return false;
         }
 
@@ -175,7 +235,7 @@ internal sealed class SocketSession : IDisposable
             return false;
         }
 
-        _ = AnswerAsync(proxy, client, message);
+        _calls.Start(client, message, isShed: IsEnding);
         return true;
     }
 
@@ -188,43 +248,5 @@ internal sealed class SocketSession : IDisposable
             scratch ??= new byte[DiscardBytes];
             await _socket.ReceiveAsync(scratch.AsMemory(), CancellationToken.None);
         }
-    }
-
-    private async Task AnswerAsync(ProxySnapshot proxy, Client client, SocketMessage message)
-    {
-        var chain = _chain.Current;
-        var inFlight = Interlocked.Increment(ref _inFlight);
-        using (var exchange = new Exchange(chain.Services, client, Label.Ws))
-        {
-            exchange.Adopt(message.Buffer.Large);
-            exchange.IsShed = inFlight > proxy.Config.WebSocket.MaxConcurrentCalls || IsEnding;
-            _chain.Services.Metrics.SocketMessages.Add(new(client.Auth, ReplySource.Proxy.Label, FromClient));
-            await chain.Pipeline.RunAsync(exchange, message.Buffer.Body, _subscriber);
-
-            AddAnswer(exchange, message.Type);
-            _subscriber.Answered(exchange);
-        }
-
-        Interlocked.Decrement(ref _inFlight);
-        CloseIfDrained();
-    }
-
-    private void AddAnswer(Exchange exchange, WebSocketMessageType type)
-    {
-        var limit = _outbox.TakesLargeAnswers ? Array.MaxLength : LargeBuffer.Threshold;
-        var answer = new BodyBuffer(_host.Services.Buffers, limit, RpcErrors.Overloaded);
-        if (answer.Reserve(ResponseWriter.LengthOf(exchange)) is { } noRoom)
-        {
-            // A subscription has begun or ended by now, so its reply must stay.
-            foreach (var call in exchange.Calls.Where(call => call.Kind != MethodKind.Subscription))
-            {
-                call.Reply = noRoom;
-            }
-        }
-
-        var length = (int)ResponseWriter.LengthOf(exchange);
-        var bytes = answer.Free.IsEmpty ? new byte[length] : answer.Free[..length];
-        ResponseWriter.CopyTo(exchange, bytes.Span);
-        _outbox.AddAnswer(bytes, type, answer.Large);
     }
 }

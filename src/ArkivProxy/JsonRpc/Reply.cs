@@ -16,6 +16,13 @@ internal sealed record Reply(Json Value, bool IsError = false, int HttpStatus = 
     /// <summary>The pooled buffer that <see cref="Value"/> lies in, if any. Whoever keeps the reply must hold it.</summary>
     public LargeBuffer? Buffer { get; init; }
 
+    /// <summary>Set on a result that many clients get. A copy of the reply with another value does not inherit it.</summary>
+    public DeflatedValue? Deflated
+    {
+        get => field?.IsOf(Value) == true ? field : null;
+        set;
+    }
+
     public Fault Fault { get; init; }
 
     /// <summary>No node of the group could answer, so another group may.</summary>

@@ -6,6 +6,9 @@ namespace ArkivProxy.Primitives;
 /// </summary>
 internal sealed class BufferAccount : IBufferSource
 {
+    /// <summary>The bytes that a request may hold uncounted, so that a usual call never touches the budget.</summary>
+    public const int FreeBytes = 16 << 10;
+
     /// <summary>For the proxy's own calls, such as polls and probes, which no client may starve.</summary>
     public static readonly BufferAccount Unlimited = new(budget: null, owner: string.Empty);
 

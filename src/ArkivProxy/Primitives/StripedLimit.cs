@@ -43,6 +43,9 @@ internal sealed class StripedLimit
         return Refused;
     }
 
+    /// <summary>What would be taken if every stripe were as full as this one. It reads no other core's count.</summary>
+    public long EstimateFrom(int stripe) => Volatile.Read(ref _taken[stripe * Stripes.Spacing]) * Stripes.Count;
+
     public void Return(int stripe, int amount) => Interlocked.Add(ref _taken[stripe * Stripes.Spacing], -amount);
 
     /// <summary>The last stripes get the remainder of the division, so that the shares add up to the limit.</summary>

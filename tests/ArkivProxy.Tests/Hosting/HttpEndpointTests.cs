@@ -46,7 +46,7 @@ public sealed class HttpEndpointTests : Scenario
             proxy.Url,
             body,
             "Content-Encoding: gzip",
-            "Accept-Encoding: br, gzip"
+            "Accept-Encoding: deflate, gzip"
         );
 
         using var unzipped = new GZipStream(new MemoryStream(reply.Bytes), CompressionMode.Decompress);

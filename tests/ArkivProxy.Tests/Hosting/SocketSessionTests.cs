@@ -31,18 +31,18 @@ public sealed class SocketSessionTests : Scenario
     }
 
     [Fact]
-    public async Task A_call_beyond_max_concurrent_ws_rpcs_is_refused()
+    public async Task Calls_beyond_max_concurrent_ws_rpcs_wait_their_turn()
     {
-        var proxy = await ProxyAsync("server.max_concurrent_ws_rpcs = 1", Settings.PatientBackends);
+        var proxy = await ProxyAsync("server.max_concurrent_ws_rpcs = 2", Settings.PatientBackends);
         var socket = await SocketAsync(proxy);
         var release = HoldUp("eth_call");
-        var held = socket.CallAsync("eth_call", FreshCall());
+        var burst = Together(300, _ => socket.SendAsync("eth_call", FreshCall()));
+        await Wait.UntilAsync(() => CallsOf("eth_call").Count() >= 2);
+        Assert.Equal(2, await proxy.MetricAsync("proxyd_ws_messages_total", "source=\"client\""));
 
-        var answer = await socket.SendAsync("eth_chainId");
-
-        Assert.Equal(-32024, (int?)answer["error"]?["code"]);
         release.SetResult();
-        await held;
+
+        Assert.All(await burst, answer => Assert.NotNull(answer["result"]));
     }
 
     [Fact]

@@ -1,5 +1,7 @@
 using System.Security.Cryptography;
 using System.Text;
+using ArkivProxy.Calls;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Headers;
 using Microsoft.Net.Http.Headers;
@@ -17,8 +19,14 @@ internal static class ContentWriter
     private const string Sandbox =
         "sandbox; default-src 'none'; img-src 'self' data:; media-src 'self'; style-src 'unsafe-inline'";
 
-    public static async Task WriteAsync(HttpContext http, byte[] content, string contentType)
+    public static async Task WriteAsync(Connection connection, Exchange exchange, byte[] content, string contentType)
     {
+        if (content.Length > Offload.TransformBytes)
+        {
+            await Offload.ToThreadPool();
+        }
+
+        var http = new DefaultHttpContext(connection.Features);
         var request = http.Request.GetTypedHeaders();
         var response = http.Response;
         var tag = TagOf(content, contentType);
@@ -42,7 +50,7 @@ internal static class ContentWriter
         response.ContentLength = body.Length;
         if (!HttpMethods.IsHead(http.Request.Method))
         {
-            await response.Body.WriteAsync(body);
+            await BodySender.SendAsync(connection, exchange, [body]);
         }
     }
 

@@ -7,6 +7,7 @@ using ArkivProxy.Composition;
 using ArkivProxy.Configuration;
 using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting.Entities;
@@ -35,7 +36,7 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
     private string CacheScope => proxy.Authenticator.ChecksKeys ? "private" : "public";
 
     /// <summary>Writes the answer, or gives the error for the caller to write.</summary>
-    public async Task<Reply?> ServeAsync(HttpContext http, Exchange exchange, EntityPath path)
+    public async Task<Reply?> ServeAsync(Connection connection, Exchange exchange, EntityPath path)
     {
         if (await AdmitAsync(exchange) is { } notAdmitted)
         {
@@ -60,22 +61,27 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
         }
 
         var contentType = PayloadTypes.Sanitize(entity.ContentType);
-        if (path.WantsPayload && RefusePayload(entity, contentType) is { } refusal)
+        if (path.WantsPayload && RefusePayload(entity, contentType, exchange) is { } refusal)
         {
             return refusal;
         }
 
         exchange.Bill?.SpendAll();
-        ResponseHeaders.AddLimits(http.Response.Headers, exchange);
+        ResponseHeaders.AddLimits(connection.Response.Headers, exchange);
         var maxAge = (long)Math.Min(lookup.SecondsUntilExpiry, _config.MaxAge.TotalSeconds);
-        http.Response.Headers.CacheControl = $"{CacheScope}, max-age={maxAge}";
+        connection.Response.Headers.CacheControl = $"{CacheScope}, max-age={maxAge}";
         if (path.WantsPayload)
         {
-            await ContentWriter.WriteAsync(http, entity.Payload, contentType);
+            await ContentWriter.WriteAsync(connection, exchange, entity.Payload, contentType);
         }
         else
         {
-            await ContentWriter.WriteAsync(http, Summarize(key, entity, contentType), ContentTypes.Json);
+            await ContentWriter.WriteAsync(
+                connection,
+                exchange,
+                Summarize(key, entity, contentType),
+                ContentTypes.Json
+            );
         }
 
         return null;
@@ -129,7 +135,7 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
             : null;
     }
 
-    private Reply? RefusePayload(Entity entity, string contentType)
+    private Reply? RefusePayload(Entity entity, string contentType, Exchange exchange)
     {
         if (!PayloadTypes.IsAllowed(contentType, _config.AllowedContentTypes))
         {
@@ -142,6 +148,8 @@ internal sealed class Gateway(ProxySnapshot proxy, ChainSnapshot chain)
             return Reply.Error(RpcErrors.ServerErrorCode, message, StatusCodes.Status413PayloadTooLarge);
         }
 
-        return null;
+        // The payload is a decoded copy, which is held until the client has read it.
+        var hasRoom = entity.Payload.Length <= BufferAccount.FreeBytes || exchange.TryReserve(entity.Payload.Length);
+        return hasRoom ? null : RpcErrors.Overloaded;
     }
 }

@@ -51,8 +51,7 @@ internal sealed class GatewayEndpoint
     )
     {
         var pendingCalls = chain.State.PendingCalls;
-        var stripe = pendingCalls.TryTake(1, proxy.Config.Server.MaxPendingCalls);
-        if (stripe < 0)
+        if (pendingCalls.TryTake(exchange.Client, calls: 1, proxy.Config.Server.MaxPendingCalls) is not { } ticket)
         {
             return RpcErrors.Overloaded;
         }
@@ -60,11 +59,11 @@ internal sealed class GatewayEndpoint
         try
         {
             var gateway = _gateways.GetOrAdd(chain, static (chain, proxy) => new Gateway(proxy, chain), proxy);
-            return await gateway.ServeAsync(new DefaultHttpContext(connection.Features), exchange, path);
+            return await gateway.ServeAsync(connection, exchange, path);
         }
         finally
         {
-            pendingCalls.Return(stripe, 1);
+            pendingCalls.Return(ticket);
         }
     }
 }

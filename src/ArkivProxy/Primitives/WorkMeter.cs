@@ -1,0 +1,37 @@
+namespace ArkivProxy.Primitives;
+
+/// <summary>
+/// Estimates the work done for one connection, so that it gives its thread up after a turn of about 2 ms. Without that,
+/// a client whose next bytes are always there would never make it wait. Racing updates only blur the estimate.
+/// </summary>
+internal sealed class WorkMeter
+{
+    private const long TurnNanoseconds = 2_000_000;
+    private const long NanosecondsPerOperation = 6_000;
+    private const long NanosecondsPerParsedByte = 12;
+    private const long NanosecondsPerCompressedByte = 3;
+    private const long CopiedBytesPerNanosecond = 4;
+
+    private long _nanoseconds;
+
+    /// <summary>One read from a socket or write to it, or one message.</summary>
+    public void AddOperation() => _nanoseconds += NanosecondsPerOperation;
+
+    public void AddParsed(long bytes) => _nanoseconds += bytes * NanosecondsPerParsedByte;
+
+    public void AddCompressed(long bytes) => _nanoseconds += bytes * NanosecondsPerCompressedByte;
+
+    public void AddCopied(long bytes) => _nanoseconds += bytes / CopiedBytesPerNanosecond;
+
+    /// <summary>True if the turn is over. The caller then yields, and the next turn begins.</summary>
+    public bool TryEndTurn()
+    {
+        if (_nanoseconds < TurnNanoseconds)
+        {
+            return false;
+        }
+
+        _nanoseconds = 0;
+        return true;
+    }
+}
