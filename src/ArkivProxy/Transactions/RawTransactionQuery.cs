@@ -34,9 +34,10 @@ internal sealed class RawTransactionQuery : Query
             return await base.FetchAsync();
         }
 
-        if (transaction.Raw.Length > Offload.TransformBytes)
+        // In a batch this also lets the equal lookups start, and so share the answer.
+        if (transaction.Raw.Length > Offload.TransformBytes || Call.Exchange.IsBatch)
         {
-            await Offload.ToThreadPool();
+            await Task.Yield();
         }
 
         return JsonBodies.Build(Call.Exchange, json => TransactionJson.WriteRaw(json, decoded));
