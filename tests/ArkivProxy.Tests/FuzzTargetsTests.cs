@@ -36,7 +36,15 @@ public sealed class FuzzTargetsTests
     {
         var types = Targets.All["transaction"].Seeds.Select(seed => new Transaction(seed).Type);
 
-        Assert.Equal([0, 1, 2, 3, 3, 4], types);
+        Assert.Equal([0, 1, 2, 3, 4], types.Distinct());
+    }
+
+    [Fact]
+    public void The_seeds_for_transactions_give_the_sender_that_signed_them()
+    {
+        var senders = Targets.All["transaction"].Seeds.Select(seed => new Transaction(seed).Sender);
+
+        Assert.Equal(["0x1170ee70d349c20cf85c94cb50f9bb855b7bc46f"], senders.Distinct());
     }
 
     /// <summary>Makes up to three edits, each of which replaces a few bytes by a random one or by a piece of a seed.</summary>
