@@ -29,7 +29,7 @@ internal sealed class ChainSet(ProcessServices services) : IDisposable
         {
             _chains.Remove(chain);
             chain.Retire();
-            _ = services.DisposeLaterAsync([chain], chain.Current.Services.Server.Timeout, _jobs.Token);
+            _ = services.DisposeLaterAsync([chain], chain.Current.MaxRequestTime, _jobs.Token);
         }
     }
 

@@ -19,6 +19,10 @@ internal sealed class ChainSnapshot(ChainConfig config, ChainState state, CallSe
 
     public Pipeline Pipeline => pipeline;
 
+    /// <summary>The longest that a request may take, if it calls the method with the longest timeout.</summary>
+    public TimeSpan MaxRequestTime =>
+        config.MethodTimeouts.Select(timeout => timeout.ForRequest).Append(services.Server.Timeout).Max();
+
     public Router Router => services.Router;
 
     /// <summary>The groups that may be asked for entities, the gateway's first.</summary>

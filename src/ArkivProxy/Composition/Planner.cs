@@ -26,6 +26,13 @@ internal sealed class Planner(SentTransactions sends, SendPlanner sendPlanner, E
             MethodKind.ByBlockHash when call.Params[0].Hash is { } hash => new HashQuery(call, group, chain, hash),
             MethodKind.TransactionLookup or MethodKind.TransactionReplay or MethodKind.RawTransaction =>
                 PlanByTransactionHash(call, group, chain),
+            MethodKind.SenderLookup when chain is { KnowsHashes: true } => new TransactionQuery(
+                call,
+                group,
+                chain,
+                hash: null,
+                sends
+            ),
             MethodKind.Logs => LogPlanner.Plan(call, group, chain),
             MethodKind.TraceRange when chain is not null && call.Params.IsArray => TraceRangeQuery.Plan(
                 call,

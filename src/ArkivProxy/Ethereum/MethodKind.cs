@@ -22,6 +22,9 @@ internal enum MethodKind
     /// <summary>Finds a transaction by hash, and says which block has it.</summary>
     TransactionLookup,
 
+    /// <summary>Finds a transaction by its sender and nonce, and says which block has it.</summary>
+    SenderLookup,
+
     /// <summary>Replays a transaction, and does not say which block has it.</summary>
     TransactionReplay,
 

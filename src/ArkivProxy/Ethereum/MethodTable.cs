@@ -163,6 +163,7 @@ internal static class MethodTable
         },
         new("eth_getTransactionByHash", TransactionLookup) { Shape = AnswerShape.Placed },
         new("eth_getTransactionReceipt", TransactionLookup) { Shape = AnswerShape.Placed },
+        new("eth_getTransactionBySenderAndNonce", SenderLookup) { Shape = AnswerShape.Placed },
         new("eth_getRawTransactionByHash", RawTransaction),
         new("debug_getRawTransaction", RawTransaction),
         new("debug_traceTransaction", TransactionReplay) { IsBulky = true },

@@ -9,10 +9,11 @@ using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
 
-/// <summary>A transaction or receipt by hash. One in a block that clients cannot see is still pending.</summary>
+/// <summary>A lookup of a transaction or its receipt. One in a block that clients cannot see is still pending.</summary>
 internal sealed class TransactionQuery : Query
 {
-    private readonly Hash32 _hash;
+    /// <summary>Null if it is looked up by its sender and nonce.</summary>
+    private readonly Hash32? _hash;
     private readonly SentTransactions _sends;
 
     /// <summary>Set while this replica vouches for the transaction, whatever the nodes' pools hold.</summary>
@@ -21,12 +22,12 @@ internal sealed class TransactionQuery : Query
     /// <summary>The first answer that named a sealed block above the head.</summary>
     private Reply? _ahead;
 
-    public TransactionQuery(Call call, Group group, ChainView chain, Hash32 hash, SentTransactions sends)
+    public TransactionQuery(Call call, Group group, ChainView chain, Hash32? hash, SentTransactions sends)
         : base(call, group, chain)
     {
         _hash = hash;
         _sends = sends;
-        _sent = WantsReceipt ? null : sends.Find(hash, chain);
+        _sent = WantsReceipt || hash is null ? null : sends.Find(hash.Value, chain);
         CacheLifetime = CacheLifetime.WhileCanonical;
     }
 
@@ -37,7 +38,7 @@ internal sealed class TransactionQuery : Query
     /// <summary>An equal lookup that started before the send may find nothing, so this one must not wait for it.</summary>
     public override object SharingScope => _sent ?? base.SharingScope;
 
-    private bool WantsReceipt => Call.Method != MethodTable.GetTransactionByHash;
+    private bool WantsReceipt => Call.Method == MethodTable.GetTransactionReceipt;
 
     public override async ValueTask<Reply> FetchAsync()
     {
@@ -94,7 +95,7 @@ internal sealed class TransactionQuery : Query
         }
 
         Block = inclusion.Number;
-        if (reply.Value[WantsReceipt ? "transactionHash"u8 : "hash"u8].Hash != _hash)
+        if (_hash is not null && reply.Value[WantsReceipt ? "transactionHash"u8 : "hash"u8].Hash != _hash)
         {
             CacheLifetime = CacheLifetime.None;
         }
@@ -117,7 +118,7 @@ internal sealed class TransactionQuery : Query
     /// <summary>The node may be late with a recent block, or may have dropped an old one from its index.</summary>
     private async ValueTask<Verdict> JudgeNotIncludedAsync(Member member, Reply reply)
     {
-        if (Call.Exchange.Services.RecentBlocks.Includes(Chain!, _hash))
+        if (_hash is { } hash && Call.Exchange.Services.RecentBlocks.Includes(Chain!, hash))
         {
             return ShortAnswers.Judge(this, member, Chain!.Head);
         }
