@@ -24,6 +24,8 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
     /// <summary>What it has reserved in its <see cref="Account"/> apart from large buffers.</summary>
     private long _reservedBytes;
 
+    private TimeSpan _timeout = timeout;
+
     public Client Client => client;
 
     /// <summary><see cref="Label.Http"/> or <see cref="Label.Ws"/>.</summary>
@@ -40,7 +42,7 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
 
     public TimeSpan Start { get; } = clock.Now;
 
-    public TimeSpan Deadline => Start + timeout;
+    public TimeSpan Deadline => Start + _timeout;
 
     public TimeSpan TimeLeft => Deadline - clock.Now;
 
@@ -101,6 +103,9 @@ internal class RequestScope(Client client, Label transport, Clock clock, TimeSpa
         Account.Reserve(bytes);
         ReleaseAtEnd(bytes);
     }
+
+    /// <summary>Stretches its time, for a call that may take longer than others.</summary>
+    public void AllowAtLeast(TimeSpan time) => _timeout = Clock.Max(_timeout, time);
 
     /// <summary>Keeps a buffer that the caller holds from being reused before this is disposed.</summary>
     public void Hold(LargeBuffer? buffer)

@@ -92,7 +92,12 @@ internal sealed class RequestParser(ServerConfig server)
             };
         }
 
-        return new Call(exchange, route!.Method, envelope.Params)
+        if (route!.Timeout is { } timeout)
+        {
+            exchange.AllowAtLeast(timeout.ForRequest);
+        }
+
+        return new Call(exchange, route.Method, envelope.Params)
         {
             Id = envelope.Id,
             Groups = groups,

@@ -128,7 +128,8 @@ internal sealed class ProxyHost : IAsyncDisposable
         await Services.Clock.SleepAsync(server.GracefulShutdown);
 
         _jobs.Dispose();
-        using var cutOff = Services.Clock.Timeout(server.Timeout + ShutdownMargin);
+        var longestRequest = State.Current.Chains.Max(chain => chain.MaxRequestTime);
+        using var cutOff = Services.Clock.Timeout(longestRequest + ShutdownMargin);
         await StopListenersAsync(cutOff.Token);
     }
 

@@ -123,7 +123,7 @@ internal sealed class TransactionQuery : Query
             return ShortAnswers.Judge(this, member, Chain!.Head);
         }
 
-        var mayBeOld = reply.IsNull && _sends.Find(_hash, Chain!) is null;
+        var mayBeOld = reply.IsNull && (_hash is null || _sends.Find(_hash.Value, Chain!) is null);
         if (mayBeOld && await HistoryRouting.AnotherMayKnowAsync(this, member))
         {
             WhenNobodyCan = Reply.Null with { IsDeclined = true };
