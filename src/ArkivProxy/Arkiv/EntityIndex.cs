@@ -22,10 +22,15 @@ internal sealed class EntityIndex
 
     /// <summary>The backend's traits at the last detection that succeeded. A reconnect replaces them.</summary>
     private NodeTraits? _detectedFor;
-    private TimeSpan? _lastAttemptAt;
 
     /// <summary>Null until it has been detected.</summary>
     public Dialect? Dialect => _detection?.Dialect;
+
+    /// <summary>When the last detection began.</summary>
+    public TimeSpan? DetectedAt { get; private set; }
+
+    /// <summary>When a round of probes last took it in.</summary>
+    public TimeSpan? ProbedAt { get; set; }
 
     public bool IsStalled { get; set; }
 
@@ -58,12 +63,12 @@ internal sealed class EntityIndex
     {
         lock (_lock)
         {
-            var sinceLast = (clock.Now - _lastAttemptAt) ?? TimeSpan.MaxValue;
+            var sinceLast = (clock.Now - DetectedAt) ?? TimeSpan.MaxValue;
             var ttl = _detection is { IsGuess: true } ? GuessTtl : DetectionTtl;
             var isDue = isInDoubt || _detectedFor != member.Backend.Traits || sinceLast >= ttl;
             if (isDue && _detecting.IsCompleted && sinceLast >= MinDetectionSpacing)
             {
-                _lastAttemptAt = clock.Now;
+                DetectedAt = clock.Now;
                 _detecting = Task.Run(() => RunDetectionAsync(member, client));
             }
 

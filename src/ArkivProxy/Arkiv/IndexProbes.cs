@@ -26,9 +26,10 @@ internal sealed class IndexProbes(EntityIndexes indexes, NodeClient client, Cloc
     {
         foreach (var status in groups.SelectMany(group => group.View.Statuses))
         {
-            if (status.Holds != MemberStatus.HoldsNothing)
+            var index = indexes[status.Member];
+            if (status.Holds != MemberStatus.HoldsNothing && MayAsk(status.Member.Backend, index.DetectedAt))
             {
-                _ = indexes[status.Member].DetectAsync(status.Member, client, clock);
+                _ = index.DetectAsync(status.Member, client, clock);
             }
         }
     }
@@ -36,22 +37,37 @@ internal sealed class IndexProbes(EntityIndexes indexes, NodeClient client, Cloc
     /// <summary>One round over all nodes.</summary>
     public async Task ProbeAsync(IEnumerable<Group> groups)
     {
+        var sittingOut = groups
+            .SelectMany(group => group.Members)
+            .Where(member => !MayAsk(member.Backend, indexes[member].ProbedAt))
+            .Select(member => member.Backend)
+            .ToHashSet();
         var chains = groups.GroupBy(group => (object?)group.Consensus?.Leader ?? group);
-        var comparisons = await Task.WhenAll(chains.Select(chain => ProbeChainAsync([.. chain])));
+        var comparisons = await Task.WhenAll(chains.Select(chain => ProbeChainAsync([.. chain], sittingOut)));
+
+        // A metered node's next round may be a minute away, and its suspicion must last until then.
+        var waiting = _suspects.Where(suspect => sittingOut.Contains(suspect.Key.Backend));
         _suspects = comparisons
             .SelectMany(comparison => comparison.Suspects)
+            .Concat(waiting)
             .DistinctBy(suspect => suspect.Key)
             .ToDictionary();
     }
 
-    private async Task<IndexComparison> ProbeChainAsync(List<Group> groups)
+    private bool MayAsk(Backend backend, TimeSpan? lastAskedAt) =>
+        !backend.Config.IsMetered || lastAskedAt is null || clock.Now - lastAskedAt >= Metering.Period;
+
+    private async Task<IndexComparison> ProbeChainAsync(List<Group> groups, HashSet<Backend> sittingOut)
     {
         var head = groups[0].Chain?.Head;
         var nodes = groups
             .SelectMany(group => group.View.Statuses)
             .Where(status => status.Holds >= 0 && indexes[status.Member].Dialect?.CanStall == true)
+            .Where(status => !sittingOut.Contains(status.Member.Backend))
             .DistinctBy(status => status.Member.Backend)
             .ToList();
+        nodes.ForEach(node => indexes[node.Member].ProbedAt = clock.Now);
+
         var stalled = nodes.FindAll(node => indexes[node.Member].IsStalled);
         stalled.ForEach(node => StartRecoveryProbe(node, head));
 

@@ -264,6 +264,7 @@ internal sealed class GroupTracker : IDisposable
         _publish?.Invoke(view);
         _view = view;
         _changed.Raise();
+        Array.ForEach(_pollers, poller => poller.EndRestIfNeeded());
     }
 
     public void Dispose() =>

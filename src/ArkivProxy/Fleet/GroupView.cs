@@ -43,6 +43,13 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
 
     public bool ServesHead => Chain is { } chain && Array.Exists(Statuses, status => status.Holds >= chain.Head);
 
+    /// <summary>The members that a call to every node goes to: none that is drained, asleep or on another chain.</summary>
+    public IEnumerable<Member> ReachableMembers =>
+        Statuses
+            .Where(status => status.Holds != MemberStatus.HoldsNothing || status.Answers)
+            .Select(status => status.Member)
+            .Where(member => !member.Backend.IsDrained);
+
     public long HeldBy(Member member)
     {
         foreach (var status in Statuses)

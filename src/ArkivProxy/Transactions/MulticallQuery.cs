@@ -24,7 +24,7 @@ internal sealed class MulticallQuery(
 
     protected override async ValueTask<Reply> SendAsync()
     {
-        var attempts = Array.ConvertAll(Group.Members, SendWithRetriesAsync);
+        var attempts = Group.View.ReachableMembers.Select(SendWithRetriesAsync).ToArray();
         var last = Failover.NobodyCan;
         await foreach (var attempt in Task.WhenEach(attempts))
         {

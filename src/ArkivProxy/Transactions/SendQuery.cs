@@ -86,7 +86,7 @@ internal abstract class SendQuery : Query
         var until = Clock.Min(clock.Now + ImportTime, Call.Exchange.Deadline);
         do
         {
-            await foreach (var answer in Task.WhenEach(Group.Members.Select(AskNonceUserAsync)))
+            await foreach (var answer in Task.WhenEach(Group.View.ReachableMembers.Select(AskNonceUserAsync)))
             {
                 var user = await answer;
                 if (user != NonceUser.Unknown)

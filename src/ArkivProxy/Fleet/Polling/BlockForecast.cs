@@ -15,12 +15,15 @@ internal sealed class BlockForecast
     private const int MaxEarlyLooks = 2;
     private const int MaxLooks = 5;
 
+    /// <summary>The blocks that were latest for their turn say little of when the next is due.</summary>
+    private const int IgnoredStragglers = 2;
+
     /// <summary>A span no longer than this is not worth a look at its middle.</summary>
     private static readonly TimeSpan NarrowSpan = TimeSpan.FromMilliseconds(150);
     private static readonly TimeSpan MinLookSpacing = TimeSpan.FromMilliseconds(60);
 
     /// <summary>How far blocks may stray from an even pace, as shares of the block time. The least that fits is taken.</summary>
-    private static readonly double[] Tolerances = [0.005, 0.02, 0.05, 0.1, 0.15];
+    private static readonly double[] Tolerances = [0.005, 0.02, 0.05, 0.1];
 
     private readonly List<Arrival> _arrivals = [];
     private Arrival? _outlier;
@@ -150,12 +153,9 @@ internal sealed class BlockForecast
             return;
         }
 
-        var earliest = _arrivals.Max(arrival => arrival.After + (number - arrival.First) * pace.Quickest);
-        var latest = _arrivals.Min(arrival => arrival.By + (number - arrival.Last) * pace.Slowest);
-
-        // With jitter the two cross: some blocks have come earlier in their turn than others were still missing.
-        _dueFrom = Clock.Min(earliest, latest);
-        _dueBy = Clock.Max(earliest, latest);
+        var stillMissingAt = _arrivals.Select(arrival => arrival.After + (number - arrival.First) * pace.Quickest);
+        _dueBy = _arrivals.Min(arrival => arrival.By + (number - arrival.Last) * pace.Slowest);
+        _dueFrom = Clock.Min(stillMissingAt.OrderDescending().ElementAt(IgnoredStragglers), _dueBy);
     }
 
     /// <summary>The blocks from <paramref name="First"/> to <paramref name="Last"/> came between two polls.</summary>

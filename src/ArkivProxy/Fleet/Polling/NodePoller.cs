@@ -119,6 +119,14 @@ internal sealed class NodePoller : IDisposable
 
     public void RequestPoll() => _schedule.RequestLook();
 
+    public void EndRestIfNeeded()
+    {
+        if (IsResting && !_schedule.ShouldRest)
+        {
+            RequestPoll();
+        }
+    }
+
     /// <summary>Asks the node for a block below its window, and adds that to its branch.</summary>
     public async Task LearnAncestorAsync(long number)
     {
@@ -304,7 +312,6 @@ internal sealed class NodePoller : IDisposable
         ReportedAt = _clock.Now;
         PollError = null;
         _judge.SetFault(_tracker.WhyOnOtherChain(report));
-        IsResting = _schedule.ShouldRest;
         EndPoll(start, Fault.None);
     }
 
@@ -330,6 +337,7 @@ internal sealed class NodePoller : IDisposable
         HasPolled = true;
         IsOverdue = false;
         IsThrottled = fault == Fault.Throttled;
+        IsResting = _schedule.ShouldRest;
         PolledAt = start;
         if (fault != Fault.TimedOut)
         {

@@ -34,8 +34,12 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     /// <summary>Ends when a poll may have become due sooner.</summary>
     public Task Changed => _changed.Next;
 
-    /// <summary>It is metered and no client needs the chain, so it is polled only once in <see cref="Metering.Period"/>.</summary>
-    public bool ShouldRest => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
+    /// <summary>
+    /// It is metered and no client needs the chain, so it is polled only once in <see cref="Metering.Period"/>. While
+    /// the proxy is unready no client would come to wake it, so then it does not rest.
+    /// </summary>
+    public bool ShouldRest =>
+        backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle && tracker.Leader.View.IsReady;
 
     /// <summary>The block time, if looks are timed by it: they would add nothing to short intervals or to <c>newHeads</c>.</summary>
     private TimeSpan? ForecastBlockTime
@@ -123,7 +127,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
 
-    /// <summary>A node that has failed a poll does not rest, or the proxy might stay unready for a minute.</summary>
+    /// <summary>A node that has failed a poll does not rest, so that it is back as soon as it can be.</summary>
     private TimeSpan ScheduledDue(bool nodeAnswers)
     {
         var interval = tracker.Config.PollInterval;

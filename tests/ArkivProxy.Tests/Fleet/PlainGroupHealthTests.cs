@@ -1,7 +1,7 @@
 namespace ArkivProxy.Tests.Fleet;
 
-/// <summary>The health of the backends of a group without consensus, which only their calls show.</summary>
-public sealed class TrafficHealthTests : Scenario
+/// <summary>The health of the backends of a group without consensus, as their calls show it.</summary>
+public sealed class PlainGroupHealthTests : Scenario
 {
     [Fact]
     public async Task A_failing_backend_goes_last_until_its_failures_are_old()
@@ -10,9 +10,14 @@ public sealed class TrafficHealthTests : Scenario
         await proxy.PoolIsAsync("abc");
         A.Fault = On("eth_call", NodeFault.Http500);
 
-        await InTurn(12, _ => proxy.StateAsync());
+        // A node that fails a method gets ever fewer calls of it, so it takes a while until enough have failed.
+        await Wait.UntilAsync(async () =>
+        {
+            await Together(12, _ => proxy.StateAsync());
+            var status = await proxy.BackendAsync("a");
+            return !(bool)status["serving"]!;
+        });
 
-        await proxy.PoolIsAsync("bc");
         Assert.Equal("b", await ServingAsync(proxy));
 
         // The window of failures moves on by one step at each check of health, so the clock is moved in steps too.

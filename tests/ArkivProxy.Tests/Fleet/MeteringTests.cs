@@ -1,0 +1,129 @@
+namespace ArkivProxy.Tests.Fleet;
+
+/// <summary>Backends whose calls are paid for. Node b is in a group of its own, and its polls mark the time.</summary>
+public sealed class MeteringTests : Scenario
+{
+    private static readonly TimeSpan PastIdle = TimeSpan.FromSeconds(11);
+
+    [Fact]
+    public async Task A_poll_is_one_call()
+    {
+        var proxy = await MeteredAsync();
+        A.Calls!.Clear();
+
+        await Wait.UntilAsync(async () => await proxy.HeadAsync() == 100 && A.Calls.Count >= 5);
+
+        Assert.All(A.Calls, call => Assert.Equal("latest", (string?)call.Params.FirstOrDefault()));
+    }
+
+    [Fact]
+    public async Task The_rest_is_asked_after_a_minute()
+    {
+        var proxy = await MeteredAsync();
+        A.Peers = 1;
+
+        proxy.Time.Skip(TimeSpan.FromSeconds(61));
+
+        await proxy.GivesReasonAsync("a", "1 peers");
+    }
+
+    [Fact]
+    public async Task Without_clients_it_is_not_polled()
+    {
+        await RestingAsync();
+        A.Calls!.Clear();
+
+        await B.IsPolledAgainAsync();
+
+        Assert.Empty(A.Calls);
+    }
+
+    [Fact]
+    public async Task The_first_calls_after_a_rest_all_see_the_new_head()
+    {
+        var proxy = await RestingAsync();
+        Fleet.Mine(30, A);
+
+        var heads = await Together(8, _ => proxy.HeadAsync());
+
+        Assert.All(heads, head => Assert.Equal(130, head));
+    }
+
+    [Fact]
+    public async Task The_blocks_of_a_rest_are_not_fetched_one_by_one()
+    {
+        var proxy = await RestingAsync();
+        Fleet.Mine(30, A);
+        A.Calls!.Clear();
+
+        await proxy.HeadAsync();
+
+        Assert.Single(A.Calls, call => ((string?)call.Params.FirstOrDefault())?.StartsWith('0') == true);
+        Assert.Equal(0, await proxy.MetricAsync("arkiv_proxy_reorgs_total"));
+    }
+
+    [Fact]
+    public async Task A_subscriber_keeps_it_polled()
+    {
+        var proxy = await MeteredAsync();
+        var socket = await SocketAsync(proxy);
+        var heads = await socket.SubscribeAsync("newHeads");
+        proxy.Time.Skip(PastIdle);
+        await B.IsPolledAgainAsync();
+
+        Fleet.Mine(2, A);
+
+        await Wait.UntilAsync(() => Numbers(heads.Events).SequenceEqual([101, 102]));
+    }
+
+    [Fact]
+    public async Task A_resting_node_does_not_hold_back_the_head_of_the_others()
+    {
+        var proxy = await ProxyAsync(Main + "backends = ['a', 'b']", "backends.a.metered = true");
+        proxy.Time.Skip(PastIdle);
+        await B.IsPolledAgainAsync();
+
+        Fleet.Mine(2);
+
+        await Wait.UntilAsync(async () => (long?)(await proxy.GroupAsync())["head"] == 102);
+        await proxy.PoolIsAsync("ab");
+    }
+
+    [Fact]
+    public async Task A_resting_node_wakes_when_no_other_holds_the_head()
+    {
+        var proxy = await ProxyAsync(Main + "backends = ['a', 'b']", "backends.a.metered = true");
+        proxy.Time.Skip(PastIdle);
+        await B.IsPolledAgainAsync();
+        Fleet.Mine(2);
+        await proxy.SeesAsync(B);
+
+        await B.StopAsync();
+        await proxy.PoolIsAsync("a");
+
+        await proxy.ReadyAsync();
+    }
+
+    /// <summary>Ends once the proxy has found, with its last call to do so, that node a has no entities.</summary>
+    private async Task<TestProxy> MeteredAsync()
+    {
+        var proxy = await ProxyAsync(
+            Main + "backends = ['a']",
+            "backends.a.metered = true",
+            "backend_groups.other.backends = ['b']",
+            "backend_groups.other.consensus_aware = true",
+            "backend_groups.other.consensus_poller_interval = '100ms'"
+        );
+        await Wait.UntilAsync(() => A.Count("golembase_getEntityCount") > 0);
+        return proxy;
+    }
+
+    private async Task<TestProxy> RestingAsync()
+    {
+        var proxy = await MeteredAsync();
+        proxy.Time.Skip(PastIdle);
+        await B.IsPolledAgainAsync();
+        await B.IsPolledAgainAsync();
+        return proxy;
+    }
+}

@@ -1,0 +1,96 @@
+namespace ArkivProxy.Tests.Fleet;
+
+/// <summary>A mapping to the group <c>main</c>, of node a, and then to <c>backup</c>, of node b.</summary>
+public sealed class ServingOrderTests : Scenario
+{
+    private const string SoonStill = "consensus_max_update_threshold = '300ms'";
+    private const string Consensus =
+        "routing_strategy = 'consensus_aware'\nconsensus_poller_interval = '100ms'\nhead_wait = '20s'";
+
+    [Fact]
+    public async Task A_backup_leads_and_serves_while_the_first_group_has_stalled()
+    {
+        var proxy = await MainAndBackupAsync($"{Consensus}\n{SoonStill}", Consensus);
+
+        await proxy.ReachesAsync(Fleet.Mine(1, B));
+
+        Assert.Equal("b", await ServingAsync(proxy));
+        await proxy.HealthBecomesAsync("degraded");
+    }
+
+    [Fact]
+    public async Task The_first_group_leads_again_once_it_has_caught_up()
+    {
+        var proxy = await MainAndBackupAsync($"{Consensus}\n{SoonStill}", Consensus);
+        await proxy.ReachesAsync(Fleet.Mine(3, B));
+
+        A.MoveTo(Fleet.Tip);
+
+        await proxy.HealthBecomesAsync("healthy");
+        Assert.Equal("a", await ServingAsync(proxy));
+    }
+
+    [Fact]
+    public async Task Logs_keep_flowing_when_the_first_group_stalls()
+    {
+        var proxy = await MainAndBackupAsync($"{Consensus}\n{SoonStill}", Consensus);
+        var filter = await proxy.CallAsync("eth_newFilter", new { address = Block.Token });
+
+        await proxy.ReachesAsync(Fleet.Mine(2, B));
+
+        Assert.Equal(Range(101, 102), Numbers(await proxy.FilterChangesAsync(filter)));
+    }
+
+    [Fact]
+    public async Task A_group_without_consensus_whose_probes_fail_is_tried_last()
+    {
+        A.Fault = On("eth_chainId", NodeFault.Http500);
+        var proxy = await MainAndBackupAsync(main: "", backup: "");
+        await proxy.PoolIsAsync("");
+        Assert.Equal("b", await ServingAsync(proxy));
+
+        await B.StopAsync();
+
+        Assert.Equal("a", await ServingAsync(proxy));
+    }
+
+    [Theory]
+    [InlineData(Consensus)]
+    [InlineData("")]
+    public async Task A_backup_on_another_chain_serves_nothing_and_is_named(string backup)
+    {
+        B.ChainId = 10;
+        var proxy = await MainAndBackupAsync(main: "", backup);
+        await proxy.LogsAsync("group backup: it is on chain 10");
+
+        await A.StopAsync();
+
+        Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_getBalance", Block.Token, "latest"));
+        await proxy.HealthBecomesAsync("unhealthy");
+    }
+
+    [Fact]
+    public async Task A_group_name_that_returns_is_not_led_by_its_old_nodes()
+    {
+        var proxy = await StartAsync(setup => Toml(setup, "['main']", GroupToml("main", A, Consensus)));
+        await proxy.ReloadAsync(Toml(proxy.Setup, "['green']", GroupToml("green", B, Consensus)));
+
+        await proxy.ReloadAsync(Toml(proxy.Setup, "['main']", GroupToml("main", C, Consensus)));
+        Fleet.Mine(5, A);
+        C.MoveTo(Fleet.Tip.At(102)!);
+
+        await proxy.HeadBecomesAsync(102);
+        Assert.Equal("c", await ServingAsync(proxy));
+    }
+
+    private static string GroupToml(string name, Node node, string keys) =>
+        $"[backends.{node.Name}]\nrpc_url = '{node.Url}'\n[backend_groups.{name}]\nbackends = ['{node.Name}']\n{keys}\n";
+
+    private static string Toml(ProxySetup setup, string mapped, string groups) =>
+        $"{ProxySetup.Merge([.. setup.Listeners, "server.ws_port", "server.ws_host"])}\n{groups}[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = {mapped}";
+
+    private Task<TestProxy> MainAndBackupAsync(string main, string backup) =>
+        StartAsync(setup =>
+            Toml(setup, "['main', 'backup']", GroupToml("main", A, main) + GroupToml("backup", B, backup))
+        );
+}
