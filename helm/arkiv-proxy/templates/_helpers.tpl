@@ -18,3 +18,17 @@ name: {{ include "arkiv-proxy.name" . }}
 labels:
   {{- include "arkiv-proxy.labels" . | nindent 2 }}
 {{- end }}
+
+{{/* Not empty if more than one pod may serve. */}}
+{{- define "arkiv-proxy.isReplicated" -}}
+{{- if or .Values.autoscaling.enabled (gt (int .Values.replicaCount) 1) }}true{{ end -}}
+{{- end }}
+
+{{- define "arkiv-proxy.scheme" -}}
+{{- empty .Values.tls.secretName | ternary "HTTP" "HTTPS" -}}
+{{- end }}
+
+{{/* Not empty if the default config uses Redis. */}}
+{{- define "arkiv-proxy.hasRedis" -}}
+{{- if or .Values.redis.enabled (include "arkiv-proxy.isReplicated" .) }}true{{ end -}}
+{{- end }}

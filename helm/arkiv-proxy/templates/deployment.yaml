@@ -1,3 +1,6 @@
+{{- if and .Values.persistence.enabled (include "arkiv-proxy.isReplicated" .) }}
+{{- fail "persistence is for one replica; several keep their state in Redis" }}
+{{- end -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -7,8 +10,14 @@ spec:
   replicas: {{ .Values.replicaCount }}
   {{- end }}
   strategy:
+    {{- if .Values.persistence.enabled }}
+    # Only one process may write the state file.
+    type: Recreate
+    {{- else }}
+    type: RollingUpdate
     rollingUpdate:
       maxUnavailable: 0
+    {{- end }}
   selector:
     matchLabels:
       {{- include "arkiv-proxy.selector" . | nindent 6 }}
@@ -19,6 +28,8 @@ spec:
       annotations:
         # Variables are read at start, so a change of them rolls the pods. A change of the config does not.
         checksum/secrets: {{ toJson .Values.secrets | sha256sum }}
+        # A listener is opened at start too.
+        checksum/admin: {{ toJson .Values.adminService | sha256sum }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -33,6 +44,10 @@ spec:
       affinity: {{ toJson .Values.affinity }}
       securityContext:
         runAsNonRoot: true
+        {{- if .Values.persistence.enabled }}
+        # The image's user, who must be able to write the volume.
+        fsGroup: 1654
+        {{- end }}
         seccompProfile:
           type: RuntimeDefault
       containers:
@@ -58,11 +73,11 @@ spec:
             {{- end }}
             {{- end }}
           readinessProbe:
-            httpGet: { path: /readyz, port: rpc }
+            httpGet: { path: /readyz, port: rpc, scheme: {{ include "arkiv-proxy.scheme" . }} }
             periodSeconds: 2
           # A proxy whose nodes are down is not mended by a restart, so this asks only whether it runs.
           livenessProbe:
-            httpGet: { path: /healthz, port: rpc }
+            httpGet: { path: /healthz, port: rpc, scheme: {{ include "arkiv-proxy.scheme" . }} }
             periodSeconds: 10
             failureThreshold: 6
           resources: {{ toJson .Values.resources }}
@@ -76,6 +91,15 @@ spec:
             - name: config
               mountPath: /etc/proxyd
               readOnly: true
+            {{- if .Values.tls.secretName }}
+            - name: listener-tls
+              mountPath: /etc/arkiv-proxy/tls
+              readOnly: true
+            {{- end }}
+            {{- if .Values.persistence.enabled }}
+            - name: state
+              mountPath: /var/lib/arkiv-proxy
+            {{- end }}
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -83,6 +107,16 @@ spec:
         - name: config
           configMap:
             name: {{ include "arkiv-proxy.name" . }}
+        {{- with .Values.tls.secretName }}
+        - name: listener-tls
+          secret:
+            secretName: {{ . }}
+        {{- end }}
+        {{- if .Values.persistence.enabled }}
+        - name: state
+          persistentVolumeClaim:
+            claimName: {{ .Values.persistence.existingClaim | default (include "arkiv-proxy.name" .) }}
+        {{- end }}
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}
         {{- end }}

@@ -1,4 +1,12 @@
 {{- if .Values.ingress.enabled }}
+{{- $hosts := list .Values.ingress.host }}
+{{- range .Values.chains }}
+{{- $hosts = concat $hosts (.hosts | default list) }}
+{{- end }}
+{{- $hosts = $hosts | compact | uniq }}
+{{- if not $hosts }}
+{{- fail "an Ingress needs ingress.host, or a chain with hosts" }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
@@ -10,18 +18,20 @@ spec:
   {{- end }}
   {{- with .Values.ingress.tlsSecretName }}
   tls:
-    - hosts: [{{ $.Values.ingress.host | quote }}]
+    - hosts: {{ toJson $hosts }}
       secretName: {{ . }}
   {{- end }}
   rules:
-    - host: {{ .Values.ingress.host | quote }}
+    {{- range $hosts }}
+    - host: {{ . | quote }}
       http:
         paths:
           - path: /
             pathType: Prefix
             backend:
               service:
-                name: {{ include "arkiv-proxy.name" . }}
+                name: {{ include "arkiv-proxy.name" $ }}
                 port:
                   name: rpc
+    {{- end }}
 {{- end }}

@@ -27,3 +27,20 @@ spec:
     {{- include "arkiv-proxy.selector" . | nindent 4 }}
   ports:
     - { name: metrics, port: {{ .Values.ports.metrics }}, targetPort: metrics }
+{{- if .Values.adminService.enabled }}
+---
+# Apart too, so that a load balancer never exposes it.
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "arkiv-proxy.name" . }}-admin
+  labels:
+    {{- include "arkiv-proxy.labels" . | nindent 4 }}
+spec:
+  # A drain must be undone even when it has left no pod ready.
+  publishNotReadyAddresses: true
+  selector:
+    {{- include "arkiv-proxy.selector" . | nindent 4 }}
+  ports:
+    - { name: admin, port: {{ required "adminService needs ports.admin" (.Values.ports.admin | default "") }}, targetPort: admin }
+{{- end }}

@@ -23,6 +23,7 @@ internal sealed class MetricRegistry : IDisposable
     private readonly Dictionary<(string? Chain, string Metric), Action> _abandoned;
 
     private readonly Dictionary<string, Action> _removals = [];
+    private readonly List<Action> _zeros = [];
     private readonly List<Action> _refreshes = [];
     private readonly List<LatencySummary> _summaries = [];
 
@@ -73,6 +74,9 @@ internal sealed class MetricRegistry : IDisposable
         return part;
     }
 
+    /// <summary>Shows the counters and histograms that have no labels of their own: Prometheus sees a first increase only after a 0.</summary>
+    public void PublishZeros() => _zeros.ForEach(publish => publish());
+
     public void AddProcessMetrics() => DotNetStats.Register(Collectors);
 
     public Counter Counter(string name, string help, params string[] labels)
@@ -82,8 +86,7 @@ internal sealed class MetricRegistry : IDisposable
         Track(counter);
         if (labels.Length == 0)
         {
-            // Prometheus sees the first increase only if it has seen the 0.
-            counter.Publish();
+            _zeros.Add(counter.Publish);
         }
 
         return counter;
@@ -103,6 +106,11 @@ internal sealed class MetricRegistry : IDisposable
         var options = new HistogramConfiguration { Buckets = bounds, SuppressInitialValue = StartsHidden };
         var histogram = _factory.CreateHistogram(name, help, labels, options);
         Track(histogram);
+        if (labels.Length == 0)
+        {
+            _zeros.Add(histogram.Publish);
+        }
+
         return histogram;
     }
 

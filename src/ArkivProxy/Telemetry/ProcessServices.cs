@@ -14,6 +14,9 @@ internal sealed class ProcessServices : IDisposable
     /// <summary>Null in the process's own instance.</summary>
     private readonly ProcessServices? _process;
 
+    /// <summary>Where <see cref="Metrics"/> are. In the process's instance that is the part without a chain's label.</summary>
+    private readonly MetricRegistry _eventMetrics;
+
     public ProcessServices(TimeProvider time, ILogger log, TracingConfig? tracing)
     {
         ReplicaId = Guid.NewGuid().ToString("N")[..12];
@@ -21,7 +24,8 @@ internal sealed class ProcessServices : IDisposable
         Buffers = new BufferBudget();
         Log = new LevelledLogger(log);
         Registry = new MetricRegistry();
-        Metrics = new ProxyMetrics(Registry);
+        _eventMetrics = Registry.ForChain(null);
+        Metrics = new ProxyMetrics(_eventMetrics);
         Events = new EventLog(chain: null, Clock, Log, Metrics);
         Faults = new FaultBoard(Clock, Log);
         Tracing = tracing is null ? null : new Tracing(tracing, Faults);
@@ -38,6 +42,7 @@ internal sealed class ProcessServices : IDisposable
         {
             Log = process.Log;
             Registry = process.Registry;
+            _eventMetrics = process._eventMetrics;
             Metrics = process.Metrics;
             Events = process.Events;
             Tracing = process.Tracing;
@@ -46,12 +51,14 @@ internal sealed class ProcessServices : IDisposable
         {
             Log = process.Log.ForChain(chain);
             Registry = process.Registry.ForChain(chain);
-            Metrics = new ProxyMetrics(Registry);
+            _eventMetrics = Registry;
+            Metrics = new ProxyMetrics(_eventMetrics);
             Events = new EventLog(chain, Clock, Log, Metrics);
             Tracing = process.Tracing?.ForChain(chain);
         }
 
         Faults = process.Faults.AddChain(chain, Log);
+        _eventMetrics.PublishZeros();
     }
 
     /// <summary>The name in <c>[chains.NAME]</c>. Null for the process, and for the chain of a file without that table.</summary>

@@ -56,11 +56,10 @@ public sealed class ChainSetTests : ChainScenario
     [Fact]
     public async Task The_nodes_of_a_removed_chain_are_left_alone_though_it_had_filters()
     {
-        var proxy = await TwoChainsAsync();
+        var proxy = await TwoChainsAsync("server.timeout_seconds = 3");
         await At(proxy, "two").CallAsync("eth_newBlockFilter");
 
         await proxy.ReloadAsync(OnlyOne(proxy.Setup));
-        proxy.Time.Skip(TimeSpan.FromMinutes(2));
 
         await Wait.ForAsync(async () =>
         {

@@ -94,8 +94,10 @@ public sealed class ChainStateTests : ChainScenario
         {
             // An answer goes to Redis only once the chain is identified, so each try reads a new one.
             await one.CallAsync("eth_call", FreshCall(), new { blockHash = Fleet.Tip.Hash });
-            var keys = await redis.CommandAsync("KEYS arkiv:*:v1:one.*");
-            Assert.All(["cache", "filter", "head", "limit"], kind => Assert.Contains($"arkiv:{kind}:", keys));
+            foreach (var kind in (string[])["cache", "filter", "head", "limit"])
+            {
+                Assert.Contains($"arkiv:{kind}:", await redis.CommandAsync($"KEYS arkiv:{kind}:v1:one.*"));
+            }
         });
     }
 
@@ -143,7 +145,8 @@ public sealed class ChainStateTests : ChainScenario
         await Wait.ForAsync(async () =>
         {
             var status = await proxy.Admin.GetAsync("/status.json");
-            Assert.Equal("two", (string?)status.Json["events"]![0]!["chain"]);
+            var events = status.Json["events"]!.AsArray();
+            Assert.Contains(events, entry => (string?)entry!["chain"] == "two" && (string?)entry["kind"] == "out");
         });
     }
 
@@ -160,6 +163,19 @@ public sealed class ChainStateTests : ChainScenario
     }
 
     [Fact]
+    public async Task No_series_of_calls_or_backends_lacks_its_chain()
+    {
+        var proxy = await TwoChainsAsync();
+        await At(proxy, "one").StateAsync();
+
+        var lines = await MetricLinesAsync(proxy);
+
+        var series = lines.Where(line => line.Split('_') is ["proxyd", "rpc" or "batch" or "backend" or "group", ..]);
+        Assert.All(series, line => Assert.Contains("chain=", line));
+        Assert.Contains("proxyd_batch_size_summary_count{chain=\"two\"} 0", lines);
+    }
+
+    [Fact]
     public async Task A_file_without_chains_names_none()
     {
         var proxy = await ProxyAsync();
@@ -167,6 +183,7 @@ public sealed class ChainStateTests : ChainScenario
 
         var status = await proxy.Admin.GetAsync("/status.json");
 
+        Assert.Contains("proxyd_batch_size_summary_count 0", await MetricLinesAsync(proxy));
         Assert.DoesNotMatch("\"chains?\":", status.Text);
         Assert.DoesNotContain(await MetricLinesAsync(proxy), line => line.Contains("chain=", StringComparison.Ordinal));
     }

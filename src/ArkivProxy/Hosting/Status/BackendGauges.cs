@@ -39,6 +39,9 @@ internal sealed class BackendGauges(MetricRegistry registry, ChainState chain)
         Add("proxyd_backend_probe_healthy", "1 while its probe_url passes.", node =>
             node.Member.Backend.Config.Probe is null ? null : Flag(!node.Member.Backend.ProbeFails)
         );
+        Add("arkiv_proxy_backend_frozen", "1 while its poll is overdue and other nodes answer theirs.", node =>
+            Flag(node.Member.Backend.IsFrozen)
+        );
         Add("arkiv_proxy_backend_drained", "1 while an operator has drained it.", node =>
             Flag(node.Member.Backend.IsDrained)
         );
