@@ -33,7 +33,8 @@ internal static class ConfigTargets
         backend_groups = ["x", "y"]
         """;
 
-    private const string Chains = """
+    public const string Chains = """
+        server.rpc_port = 1
         [chains.one]
         hosts = ["One.example:443", "[::1]"]
         backends = [{ name = "a", rpc_url = "http://h", metered = true, max_calls_per_second = 9 }]
@@ -46,7 +47,7 @@ internal static class ConfigTargets
         arkiv.gateway = true
         """;
 
-    private const string Plans = """
+    public const string Plans = """
         backends = [{ rpc_url = "http://h" }]
         authentication.secret = "alice"
         admin = { port = 2, token = "a-token-of-a-fair-length" }
@@ -57,6 +58,17 @@ internal static class ConfigTargets
         keys.alice = { plan = "free", origins = ["https://*.app.example"], addresses = ["10.0.0.0/8"] }
         """;
 
+    /// <summary>A config that another target needs.</summary>
+    public static ProxyConfig Load(string toml)
+    {
+        var report = NewReport();
+        return ConfigLoader.Load(Encoding.UTF8.GetBytes(toml), report)
+            ?? throw new InvalidOperationException(string.Join('\n', report.Findings));
+    }
+
+    private static ConfigReport NewReport() =>
+        new("fuzz.toml", name => name == "PORT" ? "8546" : null, checkOnly: true);
+
     private static void Check(byte[] input)
     {
         // Keys that name files would have the fuzzer read this machine's. The zeros are those of UTF-16.
@@ -65,7 +77,7 @@ internal static class ConfigTargets
             return;
         }
 
-        var report = new ConfigReport("fuzz.toml", name => name == "PORT" ? "8546" : null, checkOnly: true);
+        var report = NewReport();
         var config = ConfigLoader.Load(input, report);
         Require(config is null == report.HasErrors, "a file is refused exactly if it has an error");
         if (config is null)

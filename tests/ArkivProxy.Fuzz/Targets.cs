@@ -14,7 +14,11 @@ public static class Targets
             ["shared-head"] = StoredTargets.SharedHead,
             ["transaction"] = TransactionTargets.Whole,
             ["transaction-field"] = TransactionTargets.OneField,
+            ["chain-path"] = HttpTargets.ChainPath,
+            ["header"] = HttpTargets.Header,
             ["origin"] = HttpTargets.Origin,
+            ["admin-body"] = AdminTargets.Body,
+            ["state-file"] = AdminTargets.StateFile,
             ["config"] = ConfigTargets.Config,
         };
 }

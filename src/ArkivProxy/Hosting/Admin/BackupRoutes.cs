@@ -39,7 +39,8 @@ internal sealed class BackupRoutes(StateStore store)
         await request.AnswerAsync(result, AdminJson.Default.RestoreResult);
     }
 
-    private static List<StateRecord> Parse(ReadOnlySpan<byte> body)
+    /// <exception cref="AdminException">The body is not a backup that this release can restore.</exception>
+    public static List<StateRecord> Parse(ReadOnlySpan<byte> body)
     {
         Backup? backup;
         try
