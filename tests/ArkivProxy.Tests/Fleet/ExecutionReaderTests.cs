@@ -27,6 +27,18 @@ public sealed class ExecutionReaderTests : Scenario
         Assert.Equal((0, 0), await proxy.StateAsync());
     }
 
+    [Fact]
+    public async Task On_an_idle_chain_a_node_that_loses_its_peers_is_still_found()
+    {
+        var proxy = await ProxyAsync();
+        proxy.Time.Skip(TimeSpan.FromMinutes(1));
+        await A.IsPolledAgainAsync();
+
+        A.Peers = 0;
+
+        await proxy.GivesReasonAsync("a", "0 peers");
+    }
+
     [Theory]
     [InlineData(10)]
     [InlineData(1000)]

@@ -269,7 +269,8 @@ internal sealed class NodePoller : IDisposable
             return true;
         }
 
-        return kind == PollKind.Scheduled && _schedule.IsFullPollDue(now, nodeIsFit: _tracker.WhyUnfit(this) is null);
+        return kind == PollKind.Scheduled
+            && _schedule.IsFullPollDue(now, nodeIsFit: _tracker.WhyUnfit(this) is null, StillSince);
     }
 
     private async Task<Branch?> TraceAsync(NodeReport report)

@@ -12,6 +12,10 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     /// <summary>Calls get a burst of looks, then one each <see cref="LookSpacing"/>.</summary>
     private const int LookBurst = 20;
 
+    private const int IdleIntervalsPerFullPoll = 5;
+
+    /// <summary>A chain without a block for this long is idle.</summary>
+    private static readonly TimeSpan IdleChainAfter = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan LookSpacing = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan MinSpacing = TimeSpan.FromMilliseconds(5);
     private static readonly TimeSpan FailingSpacing = TimeSpan.FromMilliseconds(200);
@@ -109,20 +113,28 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     /// <summary>Whether a scheduled poll must ask for more than the tip.</summary>
     /// <param name="nodeIsFit">Whether it may vote. One that may not is asked everything, so that it is soon back.</param>
-    public bool IsFullPollDue(TimeSpan now, bool nodeIsFit)
+    /// <param name="stillSince">When its tip was first seen.</param>
+    public bool IsFullPollDue(TimeSpan now, bool nodeIsFit, TimeSpan stillSince)
     {
         if (backend.Config.IsMetered)
         {
             return now - _lastFull >= Metering.Period;
         }
 
+        if (!nodeIsFit)
+        {
+            return true;
+        }
+
         // One full poll for each block, and not for each interval, pays for the looks when a block is due.
-        if (nodeIsFit && ForecastBlockTime is { } blockTime)
+        if (ForecastBlockTime is { } blockTime)
         {
             return now - _lastFull >= Clock.Min(0.9 * blockTime, MaxFullPollSpacing);
         }
 
-        return true;
+        var isChainIdle = now - stillSince >= IdleChainAfter;
+        var idleSpacing = Clock.Min(IdleIntervalsPerFullPoll * tracker.Config.PollInterval, MaxFullPollSpacing);
+        return !isChainIdle || now - _lastFull >= idleSpacing;
     }
 
     public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
