@@ -10,15 +10,21 @@ internal sealed class Drains(StateStore store)
 
     public void ApplyTo(ChainState chain)
     {
+        var hasChanged = false;
         lock (_lock)
         {
             foreach (var backend in chain.Fleet.Backends.Values)
             {
-                backend.IsDrained = store.IsDrained(chain.Services.Qualify(backend.Name));
+                var isDrained = store.IsDrained(chain.Services.Qualify(backend.Name));
+                hasChanged |= isDrained != backend.IsDrained;
+                backend.IsDrained = isDrained;
             }
         }
 
         // The groups' views say who serves, and would otherwise change only at the next poll.
-        chain.Fleet.Coordinator.Refresh();
+        if (hasChanged)
+        {
+            chain.Fleet.Coordinator.Refresh();
+        }
     }
 }

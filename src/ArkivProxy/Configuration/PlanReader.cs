@@ -56,9 +56,14 @@ internal sealed class PlanReader
         var keys = new Dictionary<string, KeyConfig>();
         foreach (var (alias, table) in _limits.Table("keys").NamedTables())
         {
-            keys[alias] = ReadKey(table);
-            if (!aliases.Contains(alias))
+            var key = ReadKey(table);
+            if (aliases.Contains(alias))
             {
+                keys[alias] = key;
+            }
+            else
+            {
+                // The name may be the key's secret by mistake, so neither this nor the summary repeats it.
                 table.Report.Warn(table.Line, "rate_limit.keys: no key in [authentication] has this alias");
             }
         }

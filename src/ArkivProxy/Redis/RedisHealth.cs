@@ -103,7 +103,7 @@ internal sealed class RedisHealth(string subject, ProcessServices services)
         var wasLoggedLately = now - _loggedUpAt < RelapseTime;
         if (!wasLoggedLately)
         {
-            services.Log.RedisUp();
+            services.Log.RedisUp(subject);
         }
 
         // The first line, at start-up, must not hide the end of the first outage.

@@ -48,11 +48,8 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Debug, "the socket to {Backend} closed: {Cause}")]
     public static partial void NodeSocketLost(this ILogger log, string backend, string cause);
 
-    [LoggerMessage(LogLevel.Information, "Redis is answering")]
-    public static partial void RedisUp(this ILogger log);
-
-    [LoggerMessage(LogLevel.Warning, "Redis is not answering: {Cause}")]
-    public static partial void RedisDown(this ILogger log, string cause);
+    [LoggerMessage(LogLevel.Information, "{Subject} is answering")]
+    public static partial void RedisUp(this ILogger log, string subject);
 
     [LoggerMessage(LogLevel.Critical, "Redis is not answering, and fallback_to_memory is false")]
     public static partial void RedisRequired(this ILogger log);

@@ -26,8 +26,8 @@ internal sealed class RedisStorage(RedisLink redis, RedisUsage usage, RecordSet 
         local function versionOf(value) return tonumber(string.match(value or '', '^%d+')) or 0 end
         local stored = redis.call('HMGET', records, '#position', '#checksum')
         local position, checksum = tonumber(stored[1]) or 0, tonumber(stored[2]) or 0
-        local time = redis.call('TIME')
         local function note(id, gain)
+          local time = redis.call('TIME')
           position = math.max(position + 1, time[1] * 1000000 + time[2])
           checksum = (checksum + gain) % MODULUS
           redis.call('ZADD', order, text(position), id)

@@ -63,7 +63,7 @@ internal sealed class AdminApplication : IHttpApplication<Connection>
         var request = new AdminRequest(http, _host.Services);
         try
         {
-            await ServeAsync(http, request);
+            await ServeAsync(http);
         }
         catch (AdminException refusal)
         {
@@ -87,7 +87,7 @@ internal sealed class AdminApplication : IHttpApplication<Connection>
 
     private static byte[] HashOf(string token) => SHA256.HashData(Encoding.UTF8.GetBytes(token));
 
-    private async Task ServeAsync(HttpContext http, AdminRequest request)
+    private async Task ServeAsync(HttpContext http)
     {
         if (!HasToken(http.Request))
         {
