@@ -34,8 +34,17 @@ internal static class PemFiles
     /// <summary>Readers skip a last certificate that is cut off, as in a file that is still being written.</summary>
     private static void ValidateChain(string pem)
     {
-        X509Certificate2.CreateFromPem(pem).Dispose();
-        if (pem.AsSpan().Count("-----BEGIN CERTIFICATE-----") != pem.AsSpan().Count("-----END CERTIFICATE-----"))
+        var chain = new X509Certificate2Collection();
+        chain.ImportFromPem(pem);
+        foreach (var certificate in chain)
+        {
+            certificate.Dispose();
+        }
+
+        if (
+            chain.Count == 0
+            || pem.AsSpan().Count("-----BEGIN CERTIFICATE-----") != pem.AsSpan().Count("-----END CERTIFICATE-----")
+        )
         {
             throw new CryptographicException();
         }

@@ -11,21 +11,26 @@ internal static class AnswerMemory
     public static long Settle(Exchange exchange)
     {
         var length = ResponseWriter.LengthOf(exchange);
-        if (length < LargeBuffer.Threshold || exchange.Refusal is not null)
+        if (length <= BufferAccount.FreeBytes || exchange.Refusal is not null)
         {
             return length;
         }
 
-        CountBuiltReplies(exchange);
+        // A reply that the proxy built is never refused: making it may have had an effect, as a filter's poll has.
+        var uncountedBytes = DistinctBytes(exchange.Calls, IsOutsideLargeBuffers) - exchange.SmallBytes;
+        if (uncountedBytes > 0)
+        {
+            exchange.Reserve(uncountedBytes);
+        }
 
         // The cache may evict a result that is being sent, which then lives on outside the cache's bound.
-        var cachedBytes = CachedBytesOf(exchange.Calls);
-        if (cachedBytes < LargeBuffer.Threshold || exchange.TryReserve(cachedBytes))
+        var cachedBytes = DistinctBytes(exchange.Calls, IsCached);
+        if (cachedBytes <= BufferAccount.FreeBytes || exchange.TryReserve(cachedBytes))
         {
             return length;
         }
 
-        foreach (var call in exchange.Calls.Where(IsCached))
+        foreach (var call in exchange.Calls.Where(call => IsCached(call.Reply!)))
         {
             call.Reply = RpcErrors.Overloaded;
         }
@@ -33,35 +38,34 @@ internal static class AnswerMemory
         return ResponseWriter.LengthOf(exchange);
     }
 
-    private static bool IsCached(Call call) => call.Reply!.ReplySource == ReplySource.Cache;
-
-    /// <summary>These are never refused: making one may have had an effect, as a filter's poll has.</summary>
-    private static void CountBuiltReplies(Exchange exchange)
+    /// <summary>Counts the compressed copies of its results, which live as long as the results do.</summary>
+    public static void CountCompressed(Exchange exchange, long length)
     {
-        var uncounted = -exchange.SmallBytes;
-        foreach (var call in exchange.Calls)
+        if (length >= LargeBuffer.Threshold)
         {
-            if (call.Reply!.Buffer is null && !IsCached(call))
-            {
-                uncounted += call.Reply.Value.Bytes.Length;
-            }
-        }
-
-        if (uncounted > 0)
-        {
-            exchange.Reserve(uncounted);
+            var copies = exchange.Calls.Select(call => call.Reply!.Deflated?.Blocks).Distinct();
+            exchange.Reserve(copies.Sum(blocks => blocks?.LongLength ?? 0));
         }
     }
 
-    /// <summary>A result that a batch asks for many times is held once.</summary>
-    private static long CachedBytesOf(Call[] calls)
+    private static bool IsCached(Reply reply) => reply.ReplySource == ReplySource.Cache;
+
+    private static bool IsOutsideLargeBuffers(Reply reply) => reply.Buffer is null && !IsCached(reply);
+
+    /// <summary>The bytes of some of the replies. A result that a batch asks for many times is held once.</summary>
+    private static long DistinctBytes(Call[] calls, Func<Reply, bool> counts)
     {
-        if (calls is [var only])
+        var seen = calls.Length > 1 ? new HashSet<ReadOnlyMemory<byte>>() : null;
+        long bytes = 0;
+        foreach (var call in calls)
         {
-            return IsCached(only) ? only.Reply!.Value.Bytes.Length : 0;
+            var value = call.Reply!.Value.Bytes;
+            if (counts(call.Reply) && seen?.Add(value) != false)
+            {
+                bytes += value.Length;
+            }
         }
 
-        var values = calls.Where(IsCached).Select(call => call.Reply!.Value.Bytes);
-        return values.Distinct().Sum(value => (long)value.Length);
+        return bytes;
     }
 }

@@ -116,7 +116,9 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
     /// <summary>Kestrel's TLS step needs services that only a host's builder can register. The host itself never starts.</summary>
     private static IServiceProvider CreateTlsServices(ILoggerFactory logging)
     {
-        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
+        // The default is the working directory, which may be gone or unreadable.
+        var options = new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory };
+        var builder = WebApplication.CreateEmptyBuilder(options);
         builder.WebHost.UseKestrelCore();
         builder.Services.AddSingleton(logging);
         return builder.Build().Services;

@@ -53,6 +53,7 @@ internal static class ResponseBody
     private static async ValueTask WriteSplicedAsync(Connection connection, Exchange exchange, long length)
     {
         await SplicedGzip.PrepareAsync(exchange);
+        AnswerMemory.CountCompressed(exchange, length);
         connection.Response.Headers.ContentEncoding = "gzip";
         await BodySender.SendAsync(connection, exchange, SplicedGzip.PartsOf(exchange, length));
     }

@@ -1,5 +1,6 @@
 using ArkivProxy.Composition;
 using ArkivProxy.Configuration;
+using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.WebSockets;
@@ -11,6 +12,11 @@ namespace ArkivProxy.Hosting;
 /// <summary>The WebSocket handshake: keys, origin, and the bound on open sockets.</summary>
 internal sealed class SocketEndpoint(ProxyHost host)
 {
+    private const string TooMany = "too many open sockets";
+
+    /// <summary>However low the bound, a client's share is at least this.</summary>
+    private const int MinShare = 100;
+
     private static readonly IOptions<WebSocketOptions> KeepAlive = Options.Create(
         new WebSocketOptions
         {
@@ -19,6 +25,7 @@ internal sealed class SocketEndpoint(ProxyHost host)
         }
     );
 
+    private readonly OwnerCounts _openByClient = new();
     private int _open;
 
     public int Open => _open;
@@ -30,7 +37,7 @@ internal sealed class SocketEndpoint(ProxyHost host)
         {
             if (open > proxy.Config.WebSocket.MaxSockets)
             {
-                await connection.WriteTextAsync(StatusCodes.Status429TooManyRequests, "too many open sockets");
+                await connection.WriteTextAsync(StatusCodes.Status429TooManyRequests, TooMany);
                 return;
             }
 
@@ -84,7 +91,32 @@ internal sealed class SocketEndpoint(ProxyHost host)
             KeepAlive,
             NullLoggerFactory.Instance
         );
-        return handshake.Invoke(new DefaultHttpContext(connection.Features));
+        return OpenWithinShareAsync(connection, handshake, client.Id, proxy.Config.WebSocket.MaxSockets);
+    }
+
+    /// <summary>Once half of the sockets are open, no client gets more than a quarter.</summary>
+    private async Task OpenWithinShareAsync(
+        Connection connection,
+        WebSocketMiddleware handshake,
+        object owner,
+        int maxSockets
+    )
+    {
+        var ownSockets = _openByClient.Add(owner, 1);
+        try
+        {
+            if (Open > maxSockets / 2 && ownSockets > Math.Max(maxSockets / 4, MinShare))
+            {
+                await connection.WriteTextAsync(StatusCodes.Status429TooManyRequests, TooMany);
+                return;
+            }
+
+            await handshake.Invoke(new DefaultHttpContext(connection.Features));
+        }
+        finally
+        {
+            _openByClient.Add(owner, -1);
+        }
     }
 
     private async Task RunSessionAsync(

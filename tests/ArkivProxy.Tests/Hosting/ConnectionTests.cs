@@ -1,3 +1,5 @@
+using System.Net.WebSockets;
+
 namespace ArkivProxy.Tests.Hosting;
 
 /// <summary>How many connections the proxy takes and from whom, and how long it keeps them.</summary>
@@ -26,6 +28,19 @@ public sealed class ConnectionTests : Scenario
 
         Assert.InRange(served.Count(isServed => isServed), 10, 20);
         Assert.True(await IsServedAsync(proxy, from: "127.0.0.3"));
+    }
+
+    [Fact]
+    public async Task One_client_cannot_take_all_sockets()
+    {
+        const string Greedy = "X-Forwarded-For: 203.0.113.9";
+        var proxy = await ProxyAsync("server.max_ws_connections = 200");
+        await InTurn(100, async _ => Own(await SocketClient.OpenAsync(proxy.Setup.WsUrl, Greedy)));
+
+        await Assert.ThrowsAsync<WebSocketException>(() => SocketClient.OpenAsync(proxy.Setup.WsUrl, Greedy));
+
+        var another = await SocketAsync(proxy);
+        Assert.NotNull(await another.CallAsync("eth_chainId"));
     }
 
     [Fact]

@@ -97,6 +97,7 @@ public sealed class HttpEndpointTests : Scenario
     {
         Fleet.ForEachNode(node => node.Gzips = true);
         Everywhere("debug_echo", (_, parameters) => parameters[0]!.DeepClone());
-        return ProxyAsync("server.max_body_size_bytes = 5000000", Settings.PatientBackends);
+        var askForGzip = Fleet.Nodes.Select(node => $"backends.{node.Name}.request_gzip = true");
+        return ProxyAsync(["server.max_body_size_bytes = 5000000", Settings.PatientBackends, .. askForGzip]);
     }
 }
