@@ -1,9 +1,13 @@
+using System.Buffers;
+
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads a chain's <c>hosts</c>, and finds the name in a <c>Host</c> header that they are compared with.</summary>
 internal static class ChainHosts
 {
     private const string Key = "hosts";
+
+    private static readonly SearchValues<char> NotInHosts = SearchValues.Create(@"/\@?#*");
 
     /// <summary>The hosts in lower case and as a client sends them, with international names in Punycode.</summary>
     public static List<string> Read(Section chain, List<ChainConfig> earlier)
@@ -49,7 +53,7 @@ internal static class ChainHosts
 
     private static string? Parse(string text)
     {
-        if (text.AsSpan().ContainsAny(@"/\@?#*") || !Uri.TryCreate($"http://{text}", UriKind.Absolute, out var url))
+        if (text.AsSpan().ContainsAny(NotInHosts) || !Uri.TryCreate($"http://{text}", UriKind.Absolute, out var url))
         {
             return null;
         }

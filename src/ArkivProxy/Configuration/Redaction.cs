@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text.RegularExpressions;
 
 namespace ArkivProxy.Configuration;
@@ -17,6 +18,9 @@ internal static partial class Redaction
 
     /// <summary>An unknown key this near to a known one is a misspelling of it.</summary>
     private const int MaxTypos = 3;
+
+    /// <summary>These mark a URL, base64 or PEM text.</summary>
+    private static readonly SearchValues<char> NotInNames = SearchValues.Create("/@=+?\n");
 
     /// <summary>The name, unless it looks like a URL, a token or key material.</summary>
     public static string Name(string name) => MayBeSecret(name) ? Hidden : name;
@@ -38,7 +42,7 @@ internal static partial class Redaction
 
     private static bool MayBeSecret(string text)
     {
-        if (text.Length > MaxNameLength || text.AsSpan().ContainsAny("/@=+?\n"))
+        if (text.Length > MaxNameLength || text.AsSpan().ContainsAny(NotInNames))
         {
             return true;
         }
