@@ -142,6 +142,9 @@ public sealed class Node : IAsyncDisposable
         }
     }
 
+    /// <summary>Sends an event to the subscribers of a kind.</summary>
+    public void Announce(string kind, JsonNode result) => Announced?.Invoke(kind, result);
+
     public void AddToPool(Tx tx)
     {
         if (Pool.TryAdd(tx.Hash, tx))

@@ -2,7 +2,7 @@ using ArkivProxy.Arkiv;
 using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
-using ArkivProxy.Subscriptions;
+using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Fuzz;
 
@@ -55,7 +55,7 @@ internal static class AnswerTargets
         _ = Header.Read(result);
         _ = RowMarker.Of(result);
         _ = result.Text;
-        _ = result.Items.ToList().ConvertAll(log => BlockLog.Read(log).Removed);
+        _ = BlockLogs.Read(result.Items.ToList(), result[0]["blockHash"u8].Hash ?? default)?.AsRemoved();
     }
 
     private static void CheckNodeError(byte[] input)

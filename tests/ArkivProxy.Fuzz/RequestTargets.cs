@@ -2,7 +2,7 @@ using ArkivProxy.Arkiv;
 using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Reads;
-using ArkivProxy.Subscriptions;
+using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Fuzz;
 
@@ -89,7 +89,7 @@ internal static class RequestTargets
 
         var problem = LogRange.Read(Json.Parse(range.Write().Bytes), out var again);
         Require(problem is null && again with { Filter = value } == range, "a range is written as it was read");
-        LogMatcher.Read(value, 0, out _);
+        LogCriteria.ReadForStream(value, 0, out _);
     }
 
     private static void CheckQueryOptions(Json value)

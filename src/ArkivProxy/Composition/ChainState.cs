@@ -1,9 +1,11 @@
 using ArkivProxy.Arkiv;
 using ArkivProxy.Caching;
 using ArkivProxy.Calls;
+using ArkivProxy.Calls.History;
 using ArkivProxy.Configuration;
 using ArkivProxy.Fleet;
 using ArkivProxy.Primitives;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Subscriptions;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Transactions;
@@ -42,7 +44,8 @@ internal sealed class ChainState : IDisposable
         _sends = new SentTransactions(services.Clock, Fleet.Coordinator.Blocks, services.Buffers);
         _sendPlanner = new SendPlanner(_sends, new PollsAfterSends(services, _jobs.Token));
         Fleet.Coordinator.ChainMoved += _sends.OnChainMoved;
-        Feeds = new Feeds(() => Current.Services, services);
+        HeldLogs = new HeldLogsByGroup(() => Current.Services, services);
+        Feeds = new Feeds(HeldLogs, () => Current.Services, services);
         Filters = new Filters(Feeds, services.Clock);
         EntityPlanner = new EntityPlanner(EntityIndexes);
     }
@@ -66,6 +69,8 @@ internal sealed class ChainState : IDisposable
     public RedisCache? RedisCache => _redisCache;
 
     public NodeFleet Fleet { get; }
+
+    public HeldLogsByGroup HeldLogs { get; }
 
     public Feeds Feeds { get; }
 
@@ -91,7 +96,7 @@ internal sealed class ChainState : IDisposable
         {
             Server = server,
             Router = router,
-            Planner = new Planner(_sends, _sendPlanner, EntityPlanner),
+            Planner = new Planner(_sends, _sendPlanner, EntityPlanner, HeldLogs),
             Reads = new SharedReads(process.Cache, _redisCache, _inFlightReads, _services),
             Nodes = _nodes,
             RecentBlocks = Fleet.Coordinator.Blocks,
@@ -150,6 +155,7 @@ internal sealed class ChainState : IDisposable
         _services.Every(Resender.Period, "resends", () => resender.StartDueAsync(Current.Services), stop);
         _services.Every(NodeLimitTtl, "node limits", ForgetNodeLimits, stop);
         _services.Every(ChorePeriod, "filters", () => Filters.TendAsync(Current.Router), stop);
+        _services.Every(ChorePeriod, "node history", () => Capabilities.Tend(Current.Services), stop);
         _services.Every(ChorePeriod, "dialects", () => probes.Detect(Current.EntityGroups), stop);
         _services.Every(IndexProbes.Period, "index probes", () => probes.ProbeAsync(Current.EntityGroups), stop);
         _services.Every(ChorePeriod / 2, "chain identity", IdentifyChainAsync, stop);

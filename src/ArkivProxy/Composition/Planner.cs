@@ -5,13 +5,19 @@ using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Reads;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Transactions;
 
 namespace ArkivProxy.Composition;
 
 /// <summary>Pins a call to a chain view, by the kind that the method table gives it.</summary>
-internal sealed class Planner(SentTransactions sends, SendPlanner sendPlanner, EntityPlanner entities) : IPlanner
+internal sealed class Planner(
+    SentTransactions sends,
+    SendPlanner sendPlanner,
+    EntityPlanner entities,
+    HeldLogsByGroup heldLogs
+) : IPlanner
 {
     private static readonly Reply NonArrayParams = RpcErrors.NonArrayParams with { HttpStatus = 200 };
     private static readonly Reply NoSyncStatus = RpcErrors.NoSyncStatus with { IsDeclined = true };
@@ -33,7 +39,7 @@ internal sealed class Planner(SentTransactions sends, SendPlanner sendPlanner, E
                 hash: null,
                 sends
             ),
-            MethodKind.Logs => LogPlanner.Plan(call, group, chain),
+            MethodKind.Logs => LogPlanner.Plan(call, group, chain, heldLogs),
             MethodKind.TraceRange when chain is not null && call.Params.IsArray => TraceRangeQuery.Plan(
                 call,
                 group,

@@ -3,6 +3,7 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
@@ -46,6 +47,9 @@ internal sealed class BlockQuery : Query
         _isPinnedByHash = tag.Kind == TagKind.Hash;
     }
 
+    /// <summary>A backend may be a balancer, whose next node has the block.</summary>
+    public override bool RetriesUntilHeadWait => true;
+
     public static BlockQuery At(long number, Call call, Group group, ChainView chain) =>
         new BlockQuery(number, call, group, chain, TagFor(number, call.Method, chain));
 
@@ -74,6 +78,11 @@ internal sealed class BlockQuery : Query
         if (member == _retriedByNumber && ranTheCall)
         {
             attempt.Traits.TakesBlockHash[Call.Method.Label] = false;
+        }
+
+        if (Call.Method.ListsReceipts && !reply.IsError)
+        {
+            return JudgeReceiptsAsync(member, reply);
         }
 
         return JudgeAnswerByNumberAsync(member, reply);
@@ -128,6 +137,22 @@ internal sealed class BlockQuery : Query
 
         _retriedByNumber = null;
         return JudgeError(reply);
+    }
+
+    private async ValueTask<Verdict> JudgeReceiptsAsync(Member member, Reply reply)
+    {
+        if (reply.IsNull)
+        {
+            return ShortAnswers.Judge(this, member, Block);
+        }
+
+        var verdict = await JudgeAnswerByNumberAsync(member, reply);
+        if (verdict.Kind != VerdictKind.Accepted || verdict.Reply!.IsError)
+        {
+            return verdict;
+        }
+
+        return await ReceiptCheck.RefuseAsync(this, member, reply.Value) ?? verdict;
     }
 
     private ValueTask<Verdict> JudgeAnswerByNumberAsync(Member member, Reply reply)

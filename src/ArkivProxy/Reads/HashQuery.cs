@@ -3,6 +3,7 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
@@ -10,7 +11,7 @@ namespace ArkivProxy.Reads;
 /// <summary>
 /// A read at a block that the client names by hash. It is served only if that block is, or once was, on the head's chain.
 /// </summary>
-internal sealed class HashQuery : Query
+internal class HashQuery : Query
 {
     /// <summary>How many nodes are asked for a hash that none knows. It bounds what a made-up hash costs a large fleet.</summary>
     private const int MaxNulls = 8;
@@ -37,6 +38,9 @@ internal sealed class HashQuery : Query
 
     public override bool MayBeFixed => !_requireCanonical;
 
+    /// <summary>A backend may be a balancer, whose next node has the block.</summary>
+    public override bool RetriesUntilHeadWait => true;
+
     /// <summary>Without a chain view that has hashes, there is nothing to check an answer against.</summary>
     private bool IsChecked => Chain is { KnowsHashes: true };
 
@@ -47,7 +51,7 @@ internal sealed class HashQuery : Query
     {
         if (!IsChecked)
         {
-            return await base.FetchAsync();
+            return await FetchLocatedAsync();
         }
 
         if (Chain!.Branch.NumberOf(_hash) is { } number)
@@ -73,7 +77,7 @@ internal sealed class HashQuery : Query
             }
         }
 
-        return await base.FetchAsync();
+        return await FetchLocatedAsync();
     }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
@@ -85,7 +89,7 @@ internal sealed class HashQuery : Query
 
         if (reply.IsNull)
         {
-            return JudgeNull(reply);
+            return JudgeNull(member, reply);
         }
 
         var named = AnswerBlock.Of(reply.Value, Call.Method.Shape);
@@ -101,7 +105,15 @@ internal sealed class HashQuery : Query
             return reply;
         }
 
-        if (AnswerBlock.MayBeIncomplete(reply, Call.Method))
+        if (
+            Call.Method.ListsReceipts && await ReceiptCheck.RefuseAsync(this, member, reply.Value, _hash) is { } refusal
+        )
+        {
+            return refusal;
+        }
+
+        var isUncheckedEmptyList = !IsChecked && reply.Value.IsEmptyArray;
+        if (isUncheckedEmptyList || AnswerBlock.MayBeIncomplete(reply, Call.Method))
         {
             CacheLifetime = CacheLifetime.None;
         }
@@ -114,6 +126,9 @@ internal sealed class HashQuery : Query
         return reply;
     }
 
+    /// <summary>Gets the answer, once it is known whether and where the head's chain has the block.</summary>
+    protected virtual ValueTask<Reply> FetchLocatedAsync() => base.FetchAsync();
+
     private async ValueTask<Reply> FetchOrphanAsync()
     {
         _isOrphan = true;
@@ -123,7 +138,7 @@ internal sealed class HashQuery : Query
         }
 
         Need = AnyBranch;
-        var reply = await base.FetchAsync();
+        var reply = await FetchLocatedAsync();
 
         // Some nodes forget a lost block at once, but the poller has kept it, with its transactions as hashes.
         var asksForPolledForm = Call.Method == MethodTable.GetBlockByHash && Call.Params[1].IsFalse;
@@ -135,8 +150,13 @@ internal sealed class HashQuery : Query
         return reply;
     }
 
-    private Verdict JudgeNull(Reply reply)
+    private Verdict JudgeNull(Member member, Reply reply)
     {
+        if (Block != NoBlock && (Call.Method.ListsReceipts || Call.Method.Kind == MethodKind.Logs))
+        {
+            return ShortAnswers.Judge(this, member, Block);
+        }
+
         if (_isOrphan || (Block != NoBlock && AnswerBlock.NullMeansMissing(Call.Method.Shape)))
         {
             return Lacking(reply);

@@ -1,6 +1,7 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Reads;
@@ -66,32 +67,42 @@ internal sealed class ReceiptsQuery : Query
         return CallBody.Of(CallBody.Opening(method), Json.From(ParamsFor(method)));
     }
 
-    public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
         if (reply.IsError)
         {
-            return ValueTask.FromResult(JudgeError(reply));
+            return JudgeError(reply);
+        }
+
+        if (reply.IsNull)
+        {
+            return Block == NoBlock ? Wrap(member, reply) : ShortAnswers.Judge(this, member, Block);
+        }
+
+        var receipts = reply.Value.IsObject ? reply.Value["receipts"u8] : reply.Value;
+        Hash32? hash = _tag.Kind == TagKind.Hash ? _tag.Hash : null;
+        if (await ReceiptCheck.RefuseAsync(this, member, receipts, hash) is { } refusal)
+        {
+            return refusal;
         }
 
         var wrapped = Wrap(member, reply);
-        if (Block != NoBlock && reply.IsNull)
-        {
-            return ValueTask.FromResult(Lacking(wrapped));
-        }
-
-        if (Block == NoBlock || _tag.Kind == TagKind.Hash)
-        {
-            return ValueTask.FromResult<Verdict>(wrapped);
-        }
-
-        return ConfirmAsync(member, wrapped, Block);
+        return Block == NoBlock || hash is not null ? wrapped : await ConfirmAsync(member, wrapped, Block);
     }
 
-    private static Reply Wrap(Member member, Reply receipts)
+    private Reply Wrap(Member member, Reply receipts)
     {
         var opening = Json.From($"{{\"method\":\"{member.Backend.Config.ReceiptsTarget}\",\"result\":");
-        byte[] wrapped = [.. opening.Span, .. receipts.Value.Span, (byte)'}'];
-        return new Reply(new Json(wrapped)) { ReplySource = member };
+        var wrapped = new BodyBuffer(Call.Exchange.Buffers, Array.MaxLength, RpcErrors.ResponseTooLarge);
+        if (wrapped.Reserve(opening.Span.Length + receipts.Value.Span.Length + 1L) is { } noRoom)
+        {
+            return noRoom;
+        }
+
+        wrapped.Append(opening.Span);
+        wrapped.Append(receipts.Value.Span);
+        wrapped.Append("}"u8);
+        return Call.Exchange.Keep(wrapped, member);
     }
 
     private string ParamsFor(string method)

@@ -4,13 +4,14 @@ using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Subscriptions;
 
-/// <summary>Walks one group's block stream for as long as anyone subscribes, and hands each block to all of them.</summary>
-/// <param name="ofLogs">Logs and headers have a follower each, so that trouble with one never holds up the other.</param>
-internal sealed class BlockBroadcaster(Group group, BlockStream blocks, bool ofLogs, ProcessServices services)
+/// <summary>
+/// Walks one group's block stream for as long as anyone subscribes, and hands each block to all of them. Headers and
+/// logs have a broadcaster each, so that trouble with one never holds up the other.
+/// </summary>
+internal abstract class BlockBroadcaster(Group group, BlockStream blocks, ProcessServices services)
 {
     private static readonly TimeSpan RetryPause = TimeSpan.FromMilliseconds(100);
-    private static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan IdleCheck = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan IdleCheckPeriod = TimeSpan.FromSeconds(1);
 
     private readonly Lock _lock = new();
     private volatile ImmutableHashSet<Subscription> _subscriptions = [];
@@ -19,19 +20,25 @@ internal sealed class BlockBroadcaster(Group group, BlockStream blocks, bool ofL
     private BlockRef? _cursor;
     private long? _chainId;
 
+    /// <summary>Sends one subscription its events of one block.</summary>
+    protected delegate ValueTask Delivery(Subscription subscription);
+
     public bool IsIdle => _subscriptions.IsEmpty;
+
+    protected BlockStream Blocks => blocks;
 
     /// <summary>The subscription gets every block after the head of <paramref name="chain"/>.</summary>
     public void Add(Subscription subscription, ChainView chain)
     {
         lock (_lock)
         {
-            subscription.Since = (chain.Epoch, chain.Head);
+            subscription.StartAfterHeadOf(chain);
             _subscriptions = _subscriptions.Add(subscription);
             if (_cursor is null)
             {
-                (_cursor, _chainId) = (chain.Branch.Tip, chain.ChainId);
-                services.Run("follower", FollowAsync, CancellationToken.None);
+                _cursor = chain.Branch.Tip;
+                _chainId = chain.ChainId;
+                services.Run("broadcaster", FollowAsync, CancellationToken.None);
             }
         }
     }
@@ -44,146 +51,149 @@ internal sealed class BlockBroadcaster(Group group, BlockStream blocks, bool ofL
         }
     }
 
+    /// <summary>Fetches what subscribers are told of a block that the chain has gained.</summary>
+    protected abstract Task<Delivery> PrepareEnteredAsync(BlockRef block);
+
+    /// <summary>Fetches what subscribers are told of a block that a reorg has taken.</summary>
+    protected abstract Task<Delivery> PrepareLeftAsync(BlockRef block);
+
     private async Task FollowAsync(CancellationToken stop)
     {
+        var clock = services.Clock;
         TimeSpan? stuckSince = null;
-        while (KeepsGoing())
+        while (!StopIfIdle())
         {
             var tracker = group.TrackChain();
-            var (changed, view, from) = (tracker.Changed, tracker.View, _cursor);
+            var changed = tracker.Changed;
+            var cursorBefore = _cursor;
             try
             {
-                if (group.Removed.IsCancellationRequested || view.Chain?.IsOtherThan(_chainId) == true)
+                if (!await TryAdvanceAsync(tracker.View.Chain))
                 {
-                    throw new GapException(isFinal: true);
-                }
-
-                if (view.Chain is not { } chain || chain.Branch.Tip == from || !await AdvanceAsync(chain))
-                {
-                    await services.Clock.WaitAsync(changed, IdleCheck, stop);
+                    await clock.WaitAsync(changed, IdleCheckPeriod, stop);
                 }
 
                 stuckSince = null;
             }
             catch (GapException gap)
             {
-                // An outage is no gap: what counts is the time for which nodes serve the head, yet not the blocks before it.
-                stuckSince =
-                    tracker.Leader.View.ServesHead && _cursor == from ? stuckSince ?? services.Clock.Now : null;
-                if (gap.IsFinal || services.Clock.Now - stuckSince >= GiveUpAfter)
+                // An outage is no gap. What counts is the time for which nodes serve the head, yet not a block before it.
+                var isStuck = tracker.Leader.View.ServesHead && _cursor == cursorBefore;
+                stuckSince = isStuck ? stuckSince ?? clock.Now : null;
+                if (gap.Kind == GapKind.Final || clock.Now - stuckSince >= BlockStream.GiveUpAfter)
                 {
-                    DropAll();
+                    AbandonAll();
                 }
 
-                await services.Clock.SleepAsync(RetryPause, stop);
+                await clock.SleepAsync(RetryPause, stop);
             }
         }
     }
 
-    private bool KeepsGoing()
+    private bool StopIfIdle()
     {
         lock (_lock)
         {
-            _cursor = IsIdle ? null : _cursor;
-            return _cursor is not null;
+            if (IsIdle)
+            {
+                _cursor = null;
+            }
+
+            return _cursor is null;
         }
     }
 
-    private void DropAll()
+    private void AbandonAll()
     {
-        ImmutableHashSet<Subscription> dropped;
+        ImmutableHashSet<Subscription> abandoned;
         lock (_lock)
         {
+            abandoned = _subscriptions;
+            _subscriptions = [];
+
+            // Whoever subscribes before the walk has stopped starts from the head.
             var chain = group.TrackChain().View.Chain;
-            (dropped, _subscriptions, _cursor, _chainId) = (
-                _subscriptions,
-                [],
-                chain?.Branch.Tip ?? _cursor,
-                chain?.ChainId
-            );
+            _cursor = chain?.Branch.Tip ?? _cursor;
+            _chainId = chain?.ChainId;
         }
 
-        foreach (var subscription in dropped)
+        foreach (var subscription in abandoned)
         {
             subscription.Abandon();
         }
     }
 
-    private async Task<bool> AdvanceAsync(ChainView chain)
+    /// <summary>False if there is nothing to do until the view changes.</summary>
+    private async Task<bool> TryAdvanceAsync(ChainView? chain)
     {
-        var (fork, changes) = await blocks.PathAsync(_cursor!.Value, chain);
-
-        // What is left goes out whole or not at all, as the cursor cannot stand in the middle of it.
-        var left = changes.FindAll(change => change.IsRemoved);
-        foreach (
-            var step in changes[left.Count..]
-                .Chunk(BlockStream.FetchedTogether)
-                .Prepend([.. left])
-                .Where(step => step.Length > 0)
-        )
+        if (group.Removed.IsCancellationRequested || chain?.IsOtherThan(_chainId) == true)
         {
-            var headers = await Task.WhenAll(
-                step.Where(change => !ofLogs && !change.IsRemoved).Select(blocks.HeaderAsync)
-            );
-            var logs = await Task.WhenAll(step.Where(_ => ofLogs).Select(blocks.LogsAsync));
-
-            // An event is sent only while calls can see its block.
-            if (group.TrackChain().View.Chain?.Epoch != chain.Epoch)
-            {
-                return true;
-            }
-
-            foreach (var subscription in _subscriptions)
-            {
-                Hand(subscription, step, chain, headers, logs);
-            }
-
-            _cursor = step[0].IsRemoved ? fork : step[^1].Block;
+            throw new GapException(GapKind.Final);
         }
 
-        return changes.Count > 0;
+        if (chain is null || chain.Branch.Tip == _cursor)
+        {
+            return false;
+        }
+
+        var path = await blocks.PathAsync(_cursor!.Value, chain);
+        if (await TryLeaveAsync(path, chain))
+        {
+            await EnterAsync(path.Entered, chain);
+        }
+
+        return !path.IsEmpty;
     }
 
-    private static void Hand(
-        Subscription subscription,
-        BlockChange[] step,
-        ChainView chain,
-        Header[] headers,
-        BlockLog[]?[] logs
-    )
+    /// <summary>Lost blocks go out all or none, as the cursor cannot stand among them. False after another reorg.</summary>
+    private async Task<bool> TryLeaveAsync(BlockPath path, ChainView chain)
     {
-        for (var i = 0; i < step.Length; i++)
+        var deliveries = await Task.WhenAll(path.Left.Select(PrepareLeftAsync));
+        if (HasReorgedSince(chain))
         {
-            var (block, isRemoved) = step[i];
-            if (!isRemoved && chain.Epoch == subscription.Since.Epoch && block.Number <= subscription.Since.Head)
-            {
-                continue;
-            }
+            return false;
+        }
 
-            if (subscription.Logs is not { } matcher)
+        foreach (var subscription in _subscriptions)
+        {
+            foreach (var deliver in deliveries)
             {
-                if (!isRemoved)
+                await deliver(subscription);
+            }
+        }
+
+        _cursor = path.Fork;
+        return true;
+    }
+
+    private async Task EnterAsync(List<BlockRef> entered, ChainView chain)
+    {
+        foreach (var together in entered.Chunk(BlockStream.FetchedTogether))
+        {
+            var preparations = Array.ConvertAll(together, PrepareEnteredAsync);
+            foreach (var (block, preparation) in together.Zip(preparations))
+            {
+                var deliver = await preparation;
+
+                // An event is sent only while calls can see its block.
+                if (HasReorgedSince(chain))
                 {
-                    subscription.Send(headers[i].Block);
+                    return;
                 }
 
-                continue;
-            }
-
-            // Logs that cannot be taken back matter only to one who was given them.
-            if (logs[i] is null && block.Number > subscription.Since.Head)
-            {
-                subscription.Abandon();
-                return;
-            }
-
-            foreach (var log in matcher.Covers(block.Number) ? logs[i] ?? [] : [])
-            {
-                if (matcher.Matches(log))
+                foreach (var subscription in _subscriptions)
                 {
-                    subscription.Send(isRemoved ? log.Removed : log.Text);
+                    var beganAfterIt = chain.Epoch == subscription.StartEpoch && block.Number <= subscription.StartHead;
+                    if (!beganAfterIt)
+                    {
+                        await deliver(subscription);
+                    }
                 }
+
+                _cursor = block;
             }
         }
     }
+
+    private bool HasReorgedSince(ChainView chain) => group.TrackChain().View.Chain?.Epoch != chain.Epoch;
 }

@@ -2,144 +2,103 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
-using ArkivProxy.Upstream;
-using BitFaster.Caching.Lru;
+using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>
-/// One group's chain as an ordered stream of blocks left and entered, which subscriptions and filters both read. A
-/// block's header and logs are fetched when first wanted, and once.
+/// One group's chain as an ordered stream of blocks left and entered, which subscriptions and filters both read. Each
+/// method throws a <see cref="GapException"/> if the nodes do not give what it needs.
 /// </summary>
-internal sealed class BlockStream(Group group, Func<CallServices> callServices)
+internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServices> callServices)
 {
     public const int FetchedTogether = 8;
 
-    private const int RememberedBlocks = 256;
-    private const int MaxStep = 1024;
+    /// <summary>How long a stream waits for a block's data from nodes that serve the head.</summary>
+    public static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
 
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<(Header? Found, bool HadFault)>>> _headers = new(
-        RememberedBlocks
-    );
-    private readonly FastConcurrentLru<Hash32, Lazy<Task<(BlockLog[]? Found, bool HadFault)>>> _logs = new(
-        RememberedBlocks
-    );
+    /// <summary>The most blocks that one path enters, and the deepest reorg that is followed.</summary>
+    private const int MaxPathBlocks = 1024;
 
-    /// <summary>The group that is asked: its own, or while that lacks the head, the one that chose it.</summary>
-    private Group Source =>
-        group is { Consensus: not null, View.ServesHead: false } ? callServices().Router.LeaderOf(group) : group;
-
-    /// <summary>The last block that stays; then the blocks left and those entered, each oldest first. A long way is given in steps.</summary>
-    public async Task<(BlockRef Fork, List<BlockChange> Changes)> PathAsync(BlockRef cursor, ChainView chain)
+    /// <summary>The group that is asked: its own or, while that lacks the head, the one that chose it.</summary>
+    private Group Source
     {
-        var changes = new List<BlockChange>();
+        get
+        {
+            var lacksHead = group is { Consensus: not null, View.ServesHead: false };
+            return lacksHead ? callServices().Router.LeaderOf(group) : group;
+        }
+    }
 
+    /// <summary>The way from a cursor to the head, or its first part if it is long.</summary>
+    public async Task<BlockPath> PathAsync(BlockRef cursor, ChainView chain)
+    {
         // Another replica has moved the cursor past this one's head.
         if (cursor.Number > chain.Head && !chain.IsOrphan(cursor.Hash))
         {
-            return (cursor, changes);
+            return new BlockPath(cursor, Left: [], Entered: []);
         }
 
-        while (cursor.Number > chain.Head || await BlockAtAsync(cursor.Number, chain) != cursor)
+        var fork = cursor;
+        var left = new List<BlockRef>();
+        while (fork.Number > chain.Head || await BlockAtAsync(fork.Number, chain) != fork)
         {
-            changes.Add(new(cursor, IsRemoved: true));
-            cursor =
-                cursor.Number == 0 || changes.Count > MaxStep
-                    ? throw new GapException(isFinal: true)
-                    : new(
-                        cursor.Number - 1,
-                        chain.ParentOfOrphan(cursor.Hash) ?? (await HeaderAsync(changes[^1])).Parent
-                    );
-        }
-
-        changes.Reverse();
-        foreach (
-            var steps in Enumerable.Range(1, (int)Math.Min(chain.Head - cursor.Number, MaxStep)).Chunk(FetchedTogether)
-        )
-        {
-            changes.AddRange(
-                (await Task.WhenAll(steps.Select(step => BlockAtAsync(cursor.Number + step, chain)))).Select(
-                    block => new BlockChange(block, IsRemoved: false)
-                )
-            );
-        }
-
-        return (cursor, changes);
-    }
-
-    /// <summary>Its <see cref="Header.Block"/> is the <c>newHeads</c> event.</summary>
-    public async Task<Header> HeaderAsync(BlockChange change)
-    {
-        var block = change.Block;
-        try
-        {
-            return Read(callServices().RecentBlocks.Find(block.Hash)?.Block ?? default)
-                ?? await OnceAsync(_headers, block, () =>
-                    FetchAsync(block, MethodTable.GetBlockByHash, $"[\"{block.Hash}\",false]", Read)
-                );
-        }
-        catch (GapException) when (!change.IsRemoved)
-        {
-            throw new GapException(isFinal: false);
-        }
-
-        Header? Read(Json result) =>
-            Header.Read(result) is { } header && header.Ref == block
-                ? header with
-                {
-                    Block = WithoutBody(result),
-                }
-                : null;
-    }
-
-    /// <summary>Null for a removed block that every node has forgotten.</summary>
-    public async Task<BlockLog[]?> LogsAsync(BlockChange change)
-    {
-        var block = change.Block;
-        try
-        {
-            return await OnceAsync(_logs, block, async () =>
+            left.Add(fork);
+            if (fork.Number == 0 || left.Count > MaxPathBlocks)
             {
-                // A node that caps the results of a log query still gives a busy block's receipts.
-                var logs = await FetchAsync(
-                    block,
-                    MethodTable.GetLogs,
-                    $$"""[{"blockHash":"{{block.Hash}}"}]""",
-                    result => Read(result, item => [item])
-                );
-                return logs.Found is not null || logs.HadFault
-                    ? logs
-                    : await FetchAsync(block, MethodTable.GetBlockReceipts, $"[\"{block.Hash}\"]", result =>
-                        Read(result, receipt => receipt["logs"u8].Items.ToList())
-                    );
-            });
-        }
-        catch (GapException gap) when (gap.IsFinal)
-        {
-            return change.IsRemoved ? null : throw new GapException(isFinal: false);
+                throw new GapException(GapKind.Final);
+            }
+
+            fork = await ParentOfLostAsync(fork, chain);
         }
 
-        BlockLog[]? Read(Json result, Func<Json, List<Json>> logsOf) =>
-            result.IsArray
-            && result.Clone().Items.ToList() is var items
-            && items.TrueForAll(item => item["blockHash"u8].Hash == block.Hash)
-                ? [.. items.SelectMany(logsOf).Select(BlockLog.Read)]
-                : null;
+        left.Reverse();
+        return new BlockPath(fork, left, await BlocksAfterAsync(fork.Number, chain));
+    }
+
+    /// <summary>The <c>newHeads</c> event of a block of the head's chain.</summary>
+    public async Task<Json> HeadEventAsync(BlockRef block)
+    {
+        var fetched = await heldLogs.Headers.FindAsync(block, Source);
+        return fetched.Value is { } header ? WithoutBody(header.Block) : throw new GapException(GapKind.Unavailable);
+    }
+
+    /// <summary>The logs of a block of the head's chain.</summary>
+    /// <param name="wanted">If given, a block whose bloom rules out a match is not fetched, and counts as having no logs.</param>
+    public async Task<BlockLogs> LogsAsync(BlockRef block, LogCriteria? wanted)
+    {
+        var fetched = await heldLogs.FindAsync(block, Source, wanted);
+        var gap = fetched.Outcome == FetchOutcome.Short ? GapKind.ShortAnswers : GapKind.Unavailable;
+        return fetched.Value ?? throw new GapException(gap);
+    }
+
+    /// <summary>The logs of a block that a reorg has taken. Null if every node has forgotten them.</summary>
+    public async Task<BlockLogs?> LogsOfLostAsync(BlockRef block)
+    {
+        var fetched = await heldLogs.FindAsync(block, Source, wanted: null);
+        return fetched.Outcome == FetchOutcome.Failed ? throw new GapException(GapKind.Unavailable) : fetched.Value;
+    }
+
+    /// <summary>The logs of a block that fit the criteria.</summary>
+    public async ValueTask<List<Json>> MatchAsync(BlockLogs logs, LogCriteria criteria)
+    {
+        var matches = new List<Json>();
+        logs.Match(criteria, await heldLogs.TopicRule.ForAsync(criteria, logs), matches);
+        return matches;
     }
 
     private static Json WithoutBody(Json block)
     {
-        var json = new JsonBuilder(stackalloc byte[2048]);
+        var json = new JsonBuilder(stackalloc byte[4 * JsonBuilder.ScratchSize]);
         json.Raw('{');
         foreach (var member in block.Members)
         {
-            if (
-                !member.Is("size"u8)
-                && !member.Is("transactions"u8)
-                && !member.Is("uncles"u8)
-                && !member.Is("withdrawals"u8)
-            )
+            var isOfBody =
+                member.Is("size"u8)
+                || member.Is("transactions"u8)
+                || member.Is("uncles"u8)
+                || member.Is("withdrawals"u8);
+            if (!isOfBody)
             {
                 json.Member(member);
             }
@@ -149,86 +108,55 @@ internal sealed class BlockStream(Group group, Func<CallServices> callServices)
         return json.ToJson();
     }
 
+    private async Task<BlockRef> ParentOfLostAsync(BlockRef block, ChainView chain)
+    {
+        var number = block.Number - 1;
+        if (chain.ParentOfOrphan(block.Hash) is { } remembered)
+        {
+            return new BlockRef(number, remembered);
+        }
+
+        var fetched = await heldLogs.Headers.FindAsync(block, Source);
+        if (fetched.Value is not { } header)
+        {
+            throw new GapException(fetched.Outcome == FetchOutcome.Failed ? GapKind.Unavailable : GapKind.Final);
+        }
+
+        // Hardhat's filler blocks name no parent, so which blocks were lost with one cannot be told.
+        return header.Parent == default ? throw new GapException(GapKind.Final) : new BlockRef(number, header.Parent);
+    }
+
+    private async Task<List<BlockRef>> BlocksAfterAsync(long fork, ChainView chain)
+    {
+        var count = (int)Math.Min(chain.Head - fork, MaxPathBlocks);
+        var blocks = new List<BlockRef>(count);
+        foreach (var distances in Enumerable.Range(1, count).Chunk(FetchedTogether))
+        {
+            blocks.AddRange(await Task.WhenAll(distances.Select(distance => BlockAtAsync(fork + distance, chain))));
+        }
+
+        return blocks;
+    }
+
     private async Task<BlockRef> BlockAtAsync(long number, ChainView chain)
     {
         if (chain.HashAt(number) is { } hash)
         {
-            return new(number, hash);
+            return new BlockRef(number, hash);
         }
 
         using var exchange = Exchange.Internal(callServices());
-        var reply = await Dispatcher.AskAsync(
-            exchange,
-            Source,
-            group.Consensus is null ? null : chain,
-            MethodTable.GetBlockByNumber,
-            $"[\"{Hex.Quantity(number)}\",false]"
-        );
+        var view = group.Consensus is null ? null : chain;
+        var parameters = BlockParams.Header(number);
+        var reply = await Dispatcher.AskAsync(exchange, Source, view, MethodTable.GetBlockByNumber, parameters);
 
         // After a reorg under it the call is answered from the new chain, which is not the one that this path follows.
-        return Header.Read(reply.Success) is { } header && (group.Chain ?? chain).Keeps(chain.Epoch, number)
-            ? header.Ref
-            : throw new GapException(isFinal: false);
-    }
-
-    private static async Task<T> OnceAsync<T>(
-        FastConcurrentLru<Hash32, Lazy<Task<(T? Found, bool HadFault)>>> memo,
-        BlockRef block,
-        Func<Task<(T? Found, bool HadFault)>> fetch
-    )
-        where T : class
-    {
-        var once = memo.GetOrAdd(block.Hash, _ => new(fetch));
-        var (found, hadFault) = await once.Value;
-        if (found is null)
+        var isStillOnChain = (group.Chain ?? chain).Keeps(chain.Epoch, number);
+        if (Header.Read(reply.Success) is not { } header || !isStillOnChain)
         {
-            memo.TryRemove(KeyValuePair.Create(block.Hash, once));
+            throw new GapException(GapKind.Unavailable);
         }
 
-        return found ?? throw new GapException(isFinal: !hadFault);
-    }
-
-    private async Task<(T? Found, bool HadFault)> FetchAsync<T>(
-        BlockRef block,
-        RpcMethod method,
-        string parameters,
-        Func<Json, T?> read
-    )
-        where T : class
-    {
-        using var exchange = Exchange.Internal(callServices());
-        var query = new BlockDataQuery<T>(new(exchange, method, Json.From(parameters)), Source, block, read);
-        await query.FetchAsync();
-        return (query.Found, query.HadFault || !query.WasAnswered);
-    }
-
-    /// <summary>Asks every node in turn until one has the block, on whichever branch it is.</summary>
-    private sealed class BlockDataQuery<T> : Query
-        where T : class
-    {
-        private readonly Func<Json, T?> _read;
-
-        public BlockDataQuery(Call call, Group group, BlockRef block, Func<Json, T?> read)
-            : base(call, group, group.Chain) =>
-            (_read, Need) = (read, Chain?.Branch.Holds(block) == true ? block.Number : AnyBranch);
-
-        public T? Found { get; private set; }
-
-        public bool HadFault { get; private set; }
-
-        public bool WasAnswered { get; private set; }
-
-        public override bool MayGoOnAfter(Verdict verdict)
-        {
-            HadFault |= verdict.Kind == VerdictKind.Failed;
-            return true;
-        }
-
-        public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
-        {
-            WasAnswered = true;
-            await Offload.ToThreadPool();
-            return (Found = _read(reply.Success)) is null ? Verdict.Unable(null) : reply;
-        }
+        return header.Ref;
     }
 }

@@ -1,6 +1,6 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
-using ArkivProxy.JsonRpc;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Subscriptions;
@@ -8,22 +8,23 @@ namespace ArkivProxy.Subscriptions;
 /// <summary>All the streams of one group.</summary>
 internal sealed class Feed
 {
-    private const int MaxRelays = 64;
-
+    /// <summary>How long a group without consensus goes on following the chain after the last stream that needed it.</summary>
     private static readonly TimeSpan Linger = TimeSpan.FromSeconds(15);
-    private static readonly Reply TooManyKinds = RpcErrors.Server("too many different subscriptions of this kind");
 
     private readonly Group _group;
-    private readonly Func<CallServices> _callServices;
+    private readonly HeldLogs _heldLogs;
     private readonly ProcessServices _services;
-    private readonly Lock _lock = new();
-    private readonly Dictionary<string, Relay> _relays = [];
     private TimeSpan _neededAt;
 
-    public Feed(Group group, Func<CallServices> callServices, ProcessServices services)
+    public Feed(Group group, HeldLogs heldLogs, Func<CallServices> callServices, ProcessServices services)
     {
-        (_group, _callServices, _services, Blocks) = (group, callServices, services, new(group, callServices));
-        (Heads, Logs) = (new(group, Blocks, ofLogs: false, services), new(group, Blocks, ofLogs: true, services));
+        _group = group;
+        _heldLogs = heldLogs;
+        _services = services;
+        Blocks = new BlockStream(group, heldLogs, callServices);
+        Heads = new HeadsBroadcaster(group, Blocks, services);
+        Logs = new LogsBroadcaster(group, Blocks, services);
+        Relays = new Relays(group, callServices, services);
         services.Every(Linger / 3, "feed", StopIfUnneeded, group.Removed);
     }
 
@@ -33,8 +34,14 @@ internal sealed class Feed
 
     public BlockBroadcaster Logs { get; }
 
-    /// <summary>Keeps a group without consensus following the chain for a while longer.</summary>
-    public void KeepTracking() => _neededAt = _services.Clock.Now;
+    public Relays Relays { get; }
+
+    /// <summary>Keeps the chain followed, and the logs held that a reorg may have to take back, for a while longer.</summary>
+    public void KeepTracking()
+    {
+        _neededAt = _services.Clock.Now;
+        _heldLogs.KeepHolding();
+    }
 
     /// <summary>Null if the nodes agree on no head.</summary>
     public ValueTask<ChainView?> ChainAsync(Exchange exchange)
@@ -46,71 +53,11 @@ internal sealed class Feed
     /// <summary>The chain once the nodes have been asked afresh.</summary>
     public async ValueTask<ChainView?> PollTipAsync(Exchange exchange)
     {
-        var (tracker, asked) = (_group.TrackChain().Leader, _services.Clock.Now);
-        return (
-            await tracker.WaitAsync(
-                view => view.PolledSince >= asked,
-                HeadWait.Until(tracker, exchange),
-                requestPolls: true
-            )
-        ).Chain;
-    }
-
-    /// <summary>Joins the relay for these parameters. Gives what ends that, or the refusal.</summary>
-    public async ValueTask<(Action? Leave, Reply? Refusal)> ListenAsync(
-        Json parameters,
-        IListener listener,
-        Exchange exchange
-    )
-    {
-        var json = new JsonBuilder(new byte[parameters.Bytes.Length]);
-        json.Compact(parameters);
-        var isPending = parameters[0].Text == Relay.Pending;
-        var compact = isPending ? Relay.PendingParameters(parameters[1].IsTrue) : json.ToJson();
-        var key = compact.ToString();
-        Relay? relay;
-        lock (_lock)
-        {
-            if (!_relays.TryGetValue(key, out relay) || relay.HasEnded)
-            {
-                if (_relays.Count >= MaxRelays && !isPending)
-                {
-                    return (null, TooManyKinds);
-                }
-
-                _relays[key] = relay = new(_group, compact, _callServices().Nodes, _services);
-            }
-
-            relay.Listeners = relay.Listeners.Add(listener);
-        }
-
-        if (
-            (
-                await _services.Clock.WaitAsync(relay.Started, exchange.TimeLeft)
-                    ? await relay.Started
-                    : RpcErrors.NoBackend
-            )
-            is not { } refusal
-        )
-        {
-            return (Leave, null);
-        }
-
-        Leave();
-        return (null, refusal);
-
-        void Leave()
-        {
-            lock (_lock)
-            {
-                relay.Listeners = relay.Listeners.Remove(listener);
-                if (relay.Listeners.IsEmpty && _relays.GetValueOrDefault(key) == relay)
-                {
-                    _relays.Remove(key);
-                    relay.Dispose();
-                }
-            }
-        }
+        var tracker = _group.TrackChain().Leader;
+        var askedAt = _services.Clock.Now;
+        var deadline = HeadWait.Until(tracker, exchange);
+        var polled = await tracker.WaitAsync(view => view.PolledSince >= askedAt, deadline, requestPolls: true);
+        return polled.Chain;
     }
 
     private void StopIfUnneeded()

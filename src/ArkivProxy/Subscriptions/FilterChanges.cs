@@ -1,119 +1,198 @@
 using ArkivProxy.Calls;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Subscriptions;
 
-/// <summary><c>eth_getFilterChanges</c>. The cursor moves only once the whole answer is in hand, so a failed poll loses nothing.</summary>
-internal static class FilterChanges
+/// <summary>
+/// One <c>eth_getFilterChanges</c> of a block or log filter. The cursor moves only over blocks that are in the
+/// answer, so a poll that fails, or runs out of room or time, loses nothing: the next goes on from there.
+/// </summary>
+internal sealed class FilterChanges(Filter filter, Feed feed, FilterStore? store, Exchange exchange) : IDisposable
 {
-    /// <summary>A poll stops at the first block past this size; the next poll goes on from there.</summary>
-    private const int FullBytes = 8 << 20;
+    /// <summary>A poll stops at the first block past this size.</summary>
+    public const int FullAnswerBytes = 8 << 20;
+
+    private readonly FilterState _state = filter.State;
+    private readonly ListAnswer _answer = new(exchange, Array.MaxLength);
+
+    /// <summary>Where the filter stands after what the answer has so far. Null while that is nowhere new.</summary>
+    private BlockRef? _cursor;
+
+    private bool IsFull => _answer.Length > FullAnswerBytes || exchange.TimeLeft < exchange.Services.Server.Timeout / 2;
 
     /// <summary>Null if the filter cannot go on.</summary>
-    public static async ValueTask<Reply?> PollAsync(Filter filter, Feed feed, FilterStore? store, Exchange exchange)
+    public async ValueTask<Reply?> PollAsync()
     {
-        var state = filter.State;
-        if (state.Kind == FilterKind.Pending)
-        {
-            return ListOf(await SharePendingAsync(filter, store, take: true));
-        }
-
-        if (await feed.ChainAsync(exchange) is not { } chain)
+        if (await CurrentChainAsync() is not { } chain)
         {
             return RpcErrors.NoBackend;
         }
 
-        if (chain.IsOtherThan(state.ChainId))
+        if (chain.IsOtherThan(_state.ChainId))
         {
             return null;
         }
 
-        // Another replica may have moved the cursor through a reorg that this one has yet to see.
-        if (chain.Branch.Contradicts(state.Cursor) && !chain.IsOrphan(state.Cursor.Hash))
+        if (chain.Branch.Tip == _state.Cursor)
         {
-            chain = await feed.PollTipAsync(exchange) ?? chain;
+            return Reply.EmptyArray;
+        }
+
+        await Offload.ToThreadPool();
+        try
+        {
+            var path = await feed.Blocks.PathAsync(_state.Cursor, chain);
+            var noRoom = await AddPathAsync(path);
+            if (_cursor is not { } cursor)
+            {
+                return noRoom ?? Reply.EmptyArray;
+            }
+
+            return await TryMoveAsync(cursor, path.Fork) ? _answer.Finish() : Reply.EmptyArray;
+        }
+        catch (GapException gap)
+        {
+            return ReplyTo(gap);
+        }
+    }
+
+    public void Dispose() => _answer.Dispose();
+
+    private async ValueTask<ChainView?> CurrentChainAsync()
+    {
+        var chain = await feed.ChainAsync(exchange);
+
+        // Another replica may have moved the cursor through a reorg that this one has yet to see.
+        if (chain is not null && chain.Branch.Contradicts(_state.Cursor) && !chain.IsOrphan(_state.Cursor.Hash))
+        {
+            return await feed.PollTipAsync(exchange) ?? chain;
+        }
+
+        return chain;
+    }
+
+    /// <summary>Adds as much of the path as it can. Gives the refusal if it ran out of room.</summary>
+    private async Task<Reply?> AddPathAsync(BlockPath path)
+    {
+        // Lost blocks are given all or none, as the cursor cannot stand among them.
+        if (path.Left.Count > 0)
+        {
+            if (await TakeBackAsync(path.Left) is { } noRoom)
+            {
+                return noRoom;
+            }
+
+            _cursor = path.Fork;
         }
 
         try
         {
-            var (cursor, changes) = await feed.Blocks.PathAsync(state.Cursor, chain);
-            var (found, size, since) = (new List<Json>(), 0L, Math.Min(state.Since, cursor.Number));
-            foreach (var step in changes.Chunk(BlockStream.FetchedTogether))
+            return await AddEnteredAsync(path.Entered);
+        }
+        catch (GapException) when (_cursor is not null)
+        {
+            return null;
+        }
+    }
+
+    private async Task<Reply?> TakeBackAsync(List<BlockRef> left)
+    {
+        if (filter.Logs is not { } criteria)
+        {
+            return null;
+        }
+
+        foreach (var block in left.Where(block => criteria.Covers(block.Number)))
+        {
+            var logs = await feed.Blocks.LogsOfLostAsync(block);
+
+            // Logs that cannot be taken back matter only to a client that was given them.
+            if (logs is null && block.Number > _state.Since)
             {
-                var items = (await Task.WhenAll(step.Select(change => ItemsAsync(filter, feed, change))))
-                    .SelectMany(item => item)
-                    .ToList();
-                found.AddRange(items);
-                (size, cursor) = (
-                    size + items.Sum(item => (long)item.Bytes.Length),
-                    step[^1].IsRemoved ? cursor : step[^1].Block
-                );
-                if (
-                    !step[^1].IsRemoved
-                    && (size > FullBytes || exchange.TimeLeft < exchange.Services.Server.Timeout / 2)
-                )
-                {
-                    break;
-                }
+                throw new GapException(GapKind.Final);
             }
 
-            // Of two polls at once, here or at another replica, one gets the changes.
-            var next = state with { Cursor = cursor, Since = since, Revision = state.Revision + 1 };
-            return
-                changes.Count > 0
-                && (store is null || await store.SaveAsync(filter.Id, next))
-                && (filter.TryMove(state, next) || store?.IsUp == true)
-                ? ListOf(found)
-                : Reply.EmptyArray;
+            var removed = await feed.Blocks.MatchAsync(logs?.AsRemoved() ?? BlockLogs.None, criteria);
+            if (_answer.AddAll(removed) is { } noRoom)
+            {
+                return noRoom;
+            }
         }
-        catch (GapException gap)
-        {
-            return gap.IsFinal ? null : RpcErrors.NoBackend;
-        }
+
+        return null;
     }
 
-    /// <summary>Moves the pending transactions seen here to Redis, and gives the filter's if asked to take them.</summary>
-    public static async ValueTask<IEnumerable<Json>> SharePendingAsync(Filter filter, FilterStore? store, bool take)
+    private async Task<Reply?> AddEnteredAsync(List<BlockRef> entered)
     {
-        if (store?.IsUp != true)
+        foreach (var blocks in entered.Chunk(BlockStream.FetchedTogether))
         {
-            return take ? filter.TakePending() : [];
+            var fetches = Array.ConvertAll(blocks, ChangesInAsync);
+            foreach (var (block, fetch) in blocks.Zip(fetches))
+            {
+                if (_answer.AddAll(await fetch) is { } noRoom)
+                {
+                    return noRoom;
+                }
+
+                _cursor = block;
+                if (IsFull)
+                {
+                    return null;
+                }
+            }
         }
 
-        var seen = filter.TakePending();
-        var shared = await store.ExchangeAsync(filter.Id, seen, take);
-        if (shared is null && !take)
-        {
-            seen.ForEach(filter.Send);
-        }
-
-        return shared ?? seen;
+        return null;
     }
 
-    private static async Task<IEnumerable<Json>> ItemsAsync(Filter filter, Feed feed, BlockChange change) =>
-        filter.Logs switch
-        {
-            null => change.IsRemoved ? [] : [Json.From($"\"{change.Block.Hash}\"")],
-            { } matcher when matcher.Covers(change.Block.Number) => (
-                await feed.Blocks.LogsAsync(change)
-                ?? (change.Block.Number <= filter.State.Since ? [] : throw new GapException(isFinal: true))
-            )
-                .Where(matcher.Matches)
-                .Select(log => change.IsRemoved ? log.Removed : log.Text),
-            _ => [],
-        };
-
-    private static Reply ListOf(IEnumerable<Json> items)
+    private async Task<List<Json>> ChangesInAsync(BlockRef block)
     {
-        var json = new JsonBuilder(stackalloc byte[JsonBuilder.ScratchSize]);
-        json.Raw('[');
-        foreach (var item in items)
+        if (filter.Logs is not { } criteria)
         {
-            json.Next();
-            json.Raw(item.Span);
+            return [Json.From($"\"{block.Hash}\"")];
         }
 
-        json.Raw(']');
-        return new(json.ToJson());
+        if (!criteria.Covers(block.Number))
+        {
+            return [];
+        }
+
+        return await feed.Blocks.MatchAsync(await feed.Blocks.LogsAsync(block, criteria), criteria);
+    }
+
+    /// <summary>Of two polls at once, here or at another replica, only one gets the changes.</summary>
+    private async ValueTask<bool> TryMoveAsync(BlockRef cursor, BlockRef fork)
+    {
+        filter.WaitingSince = null;
+        var since = Math.Min(_state.Since, fork.Number);
+        var next = _state with { Cursor = cursor, Since = since, Revision = _state.Revision + 1 };
+        if (store is not null && !await store.SaveAsync(filter.Id, next))
+        {
+            return false;
+        }
+
+        // While Redis is up it has decided, even if another poll has already brought this copy up to date.
+        return filter.TryMove(_state, next) || store?.IsUp == true;
+    }
+
+    private Reply? ReplyTo(GapException gap)
+    {
+        if (gap.Kind == GapKind.Final)
+        {
+            return null;
+        }
+
+        // Logs that are a little late are simply not there yet. If they stay away, the client is told.
+        if (gap.Kind == GapKind.ShortAnswers)
+        {
+            var now = exchange.Services.Clock.Now;
+            filter.WaitingSince ??= now;
+            return now - filter.WaitingSince < BlockStream.GiveUpAfter ? Reply.EmptyArray : ShortAnswers.Error;
+        }
+
+        return RpcErrors.NoBackend;
     }
 }

@@ -4,61 +4,83 @@ using StackExchange.Redis;
 
 namespace ArkivProxy.Subscriptions;
 
-/// <summary>Filters in Redis: a hash for each, and for pending transactions a list that every replica which serves it fills.</summary>
+/// <summary>
+/// Filters in Redis: a hash for each, and for pending transactions a list that is filled by every replica that serves it.
+/// </summary>
 internal sealed class FilterStore(RedisLink redis)
 {
     private const int Format = 1;
 
-    /// <summary>An uninstalled filter stays as a revision that no poll can beat, lest a replica's own copy bring it back.</summary>
+    /// <summary>An uninstalled filter stays as a revision that no poll can beat, so that no replica's own copy brings it back.</summary>
     private const long Tombstone = 1L << 50;
 
-    /// <summary>Replicas hear of one pending transaction from different nodes; within this time it counts once.</summary>
+    /// <summary>Replicas hear of one pending transaction from different nodes. Within this time it counts once.</summary>
     private const int RepeatSeconds = 30;
 
-    private const string Save = """
+    /// <summary>Arguments: the revision, the state, the ttl in ms. Gives 0 if Redis has that revision or a later one.</summary>
+    private const string SaveScript = """
         if tonumber(redis.call('HGET', KEYS[1], 'revision') or -1) >= tonumber(ARGV[1]) then return 0 end
         redis.call('HSET', KEYS[1], 'revision', ARGV[1], 'state', ARGV[2])
         redis.call('PEXPIRE', KEYS[1], ARGV[3])
         return 1
         """;
 
-    private const string Load = """
+    /// <summary>Argument: a new ttl in ms, or 0 to leave it.</summary>
+    private const string LoadScript = """
         if ARGV[1] ~= '0' then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
         return redis.call('HMGET', KEYS[1], 'revision', 'state')
         """;
 
-    private const string Exchange = """
-        if #ARGV > 4 then
-          local now = redis.call('TIME')[1]
-          redis.call('ZREMRANGEBYSCORE', KEYS[2], 0, now - ARGV[1])
-          for i = 5, #ARGV, 2 do
-            if redis.call('ZADD', KEYS[2], 'NX', now, ARGV[i]) == 1 then redis.call('RPUSH', KEYS[1], ARGV[i + 1]) end
-          end
-          redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -ARGV[2] - 1)
-          redis.call('EXPIRE', KEYS[2], ARGV[1])
-          redis.call('LTRIM', KEYS[1], -ARGV[2], -1)
-          redis.call('PEXPIRE', KEYS[1], ARGV[3])
+    /// <summary>
+    /// Keys: the list, and the hashes seen lately. Arguments: how long a hash is remembered in s, the most events to
+    /// keep, the list's ttl in ms, and then each event's hash and text.
+    /// </summary>
+    private const string AddPendingScript = """
+        local now = redis.call('TIME')[1]
+        redis.call('ZREMRANGEBYSCORE', KEYS[2], 0, now - ARGV[1])
+        for i = 4, #ARGV, 2 do
+          if redis.call('ZADD', KEYS[2], 'NX', now, ARGV[i]) == 1 then redis.call('RPUSH', KEYS[1], ARGV[i + 1]) end
         end
-        if ARGV[4] == '0' then return {} end
-        local items = redis.call('LRANGE', KEYS[1], 0, -1)
-        redis.call('DEL', KEYS[1])
-        return items
+        redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -ARGV[2] - 1)
+        redis.call('EXPIRE', KEYS[2], ARGV[1])
+        redis.call('LTRIM', KEYS[1], -ARGV[2], -1)
+        redis.call('PEXPIRE', KEYS[1], ARGV[3])
+        return 1
         """;
 
-    private static readonly long LifeMs = (long)Filters.Life.TotalMilliseconds;
+    /// <summary>Argument: the most bytes to take, with a comma for each event. Gives the bytes left, and the events taken.</summary>
+    private const string TakePendingScript = """
+        local room, left, taken = tonumber(ARGV[1]), 0, {}
+        for _, item in ipairs(redis.call('LRANGE', KEYS[1], 0, -1)) do
+          if left == 0 and #item < room then
+            room = room - #item - 1
+            taken[#taken + 1] = item
+          else
+            left = left + #item + 1
+          end
+        end
+        if #taken > 0 then redis.call('LTRIM', KEYS[1], #taken, -1) end
+        return {left, taken}
+        """;
+
+    private static readonly long TtlMs = (long)Filter.Ttl.TotalMilliseconds;
 
     public bool IsUp => redis.IsUp;
 
+    /// <summary>Changes whenever Redis may have missed writes.</summary>
     public object Era => redis.Era;
 
-    /// <summary>Gives nothing, and not ended, if Redis lacks it or is away.</summary>
-    /// <param name="isPoll">Starts its five minutes afresh.</param>
-    public async ValueTask<(FilterState? State, bool HasEnded)> LoadAsync(string id, bool isPoll)
+    /// <param name="isPoll">Starts the filter's ttl afresh.</param>
+    public async ValueTask<StoredFilter> LoadAsync(string id, bool isPoll)
     {
-        var (ok, result) = await redis.TryAsync(db => db.ScriptEvaluateAsync(Load, [Key(id)], [isPoll ? LifeMs : 0]));
-        return ok && long.TryParse((string?)result![0], out var revision)
-            ? (FilterState.Decode((byte[]?)result[1], revision), revision == Tombstone)
-            : default;
+        RedisValue[] arguments = [isPoll ? TtlMs : 0];
+        var (ok, fields) = await redis.TryAsync(db => db.ScriptEvaluateAsync(LoadScript, [Key(id)], arguments));
+        if (!ok || !long.TryParse((string?)fields![0], out var revision))
+        {
+            return default;
+        }
+
+        return new StoredFilter(FilterState.Decode((byte[]?)fields[1], revision), HasEnded: revision == Tombstone);
     }
 
     /// <summary>False only if another replica has saved this revision first.</summary>
@@ -66,32 +88,46 @@ internal sealed class FilterStore(RedisLink redis)
 
     public ValueTask<bool> EndAsync(string id) => SaveAsync(id, Tombstone, []);
 
-    /// <summary>Hands in pending transactions, which count unless another replica was first, and takes the list if asked. Null if Redis is away.</summary>
-    public async ValueTask<IEnumerable<Json>?> ExchangeAsync(string id, IEnumerable<Json> seen, bool take)
+    /// <summary>Adds the pending transactions that no other replica has added. False if Redis is away.</summary>
+    public async ValueTask<bool> TryAddPendingAsync(string id, List<Json> events)
     {
-        var (ok, result) = await redis.TryAsync(db =>
-            db.ScriptEvaluateAsync(
-                Exchange,
-                [Key(id) + ":pending", Key(id) + ":seen"],
-                [
-                    RepeatSeconds,
-                    Filter.MaxPending,
-                    LifeMs,
-                    take ? 1 : 0,
-                    .. seen.SelectMany(item =>
-                        new RedisValue[] { (item.IsObject ? item["hash"u8] : item).Bytes, item.Bytes }
-                    ),
-                ]
-            )
-        );
-        return ok ? ((byte[]?[]?)result ?? []).Select(item => Json.Parse(item)).Where(item => !item.IsAbsent) : null;
+        List<RedisValue> arguments = [RepeatSeconds, PendingEvents.MaxCount, TtlMs];
+        foreach (var item in events)
+        {
+            var hash = item.IsObject ? item["hash"u8] : item;
+            arguments.Add(hash.Bytes);
+            arguments.Add(item.Bytes);
+        }
+
+        RedisKey[] keys = [PendingKey(id), Key(id) + ":seen"];
+        var (ok, _) = await redis.TryAsync(db => db.ScriptEvaluateAsync(AddPendingScript, keys, [.. arguments]));
+        return ok;
     }
 
-    private async ValueTask<bool> SaveAsync(string id, long revision, byte[] state) =>
-        await redis.TryAsync(db => db.ScriptEvaluateAsync(Save, [Key(id)], [revision, state, LifeMs]))
-            is not
-            (true, var result)
-        || (long)result! == 1;
+    /// <summary>Takes the oldest pending transactions that fit. It gives none if Redis is away.</summary>
+    public async ValueTask<TakenEvents> TakePendingAsync(string id, long maxBytes)
+    {
+        var (ok, result) = await redis.TryAsync(db =>
+            db.ScriptEvaluateAsync(TakePendingScript, [PendingKey(id)], [maxBytes])
+        );
+        if (!ok)
+        {
+            return new TakenEvents([], BytesLeft: 0);
+        }
+
+        var texts = (byte[]?[]?)result![1] ?? [];
+        var events = texts.Select(text => Json.Parse(text)).Where(item => !item.IsAbsent).ToList();
+        return new TakenEvents(events, (long)result[0]);
+    }
+
+    private async ValueTask<bool> SaveAsync(string id, long revision, byte[] state)
+    {
+        RedisValue[] arguments = [revision, state, TtlMs];
+        var (ok, saved) = await redis.TryAsync(db => db.ScriptEvaluateAsync(SaveScript, [Key(id)], arguments));
+        return !ok || (long)saved! == 1;
+    }
+
+    private string PendingKey(string id) => Key(id) + ":pending";
 
     // The braces keep a filter's keys on one node of a cluster.
     private string Key(string id) => redis.Key("filter", Format, $"{{{id}}}");

@@ -1,7 +1,7 @@
 namespace ArkivProxy.Subscriptions;
 
-/// <summary>The way from a block to the head cannot be told just now, or, if <paramref name="isFinal"/>, ever.</summary>
-internal sealed class GapException(bool isFinal) : Exception
+/// <summary>The way from a block to the head cannot be told.</summary>
+internal sealed class GapException(GapKind kind) : Exception
 {
-    public bool IsFinal => isFinal;
+    public GapKind Kind => kind;
 }

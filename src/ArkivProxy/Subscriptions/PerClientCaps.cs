@@ -1,5 +1,7 @@
 using System.Collections.Concurrent;
 using ArkivProxy.Clients;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Subscriptions;
 
@@ -7,7 +9,10 @@ namespace ArkivProxy.Subscriptions;
 internal sealed class PerClientCaps
 {
     private const long MaxBytes = 256 << 20;
-    private const int Overhead = 1024;
+    private const int BytesForEach = 1024;
+
+    /// <summary>Parsed criteria take about three times their text.</summary>
+    private const long BytesForEachByteOfCriteria = 3;
 
     private readonly ConcurrentDictionary<ClientId, int> _counts = new();
     private long _bytes;
@@ -15,15 +20,31 @@ internal sealed class PerClientCaps
 
     public int Total => _total;
 
-    /// <param name="bytes">The size of its criteria.</param>
+    /// <param name="things">What is counted, in the plural.</param>
+    public static Reply TooMany(string things, int max) =>
+        Reply.Error(
+            RpcErrors.Overloaded.ErrorCode,
+            $"too many {things}: a client may have {max}",
+            RpcErrors.Overloaded.HttpStatus
+        );
+
+    /// <summary>Counts one more for the request's client. Large criteria are also counted in its budget for large bodies.</summary>
     /// <returns>What gives it back, to be called once; null if there is no room.</returns>
-    public Action? TryTake(ClientId client, int max, int bytes)
+    public Action? TryTake(RequestScope request, int max, int criteriaBytes)
     {
-        // Parsed criteria take about three times their text.
-        var size = Overhead + 3L * bytes;
+        var client = request.Client.Id;
+        var account = request.Account;
+        var size = BytesForEach + BytesForEachByteOfCriteria * criteriaBytes;
+        var isLarge = size >= LargeBuffer.Threshold;
+        if (isLarge && !account.TryReserve(size))
+        {
+            return null;
+        }
+
         Interlocked.Increment(ref _total);
-        var fits = Interlocked.Add(ref _bytes, size) <= MaxBytes;
-        if (_counts.AddOrUpdate(client, 1, static (_, count) => count + 1) <= max && fits)
+        var bytesOfAll = Interlocked.Add(ref _bytes, size);
+        var countOfClient = _counts.AddOrUpdate(client, 1, static (_, count) => count + 1);
+        if (countOfClient <= max && bytesOfAll <= MaxBytes)
         {
             return GiveBack;
         }
@@ -33,10 +54,15 @@ internal sealed class PerClientCaps
 
         void GiveBack()
         {
+            if (isLarge)
+            {
+                account.Release(size);
+            }
+
             Interlocked.Decrement(ref _total);
             Interlocked.Add(ref _bytes, -size);
             _counts.AddOrUpdate(client, 0, static (_, count) => count - 1);
-            _counts.TryRemove(new(client, 0));
+            _counts.TryRemove(KeyValuePair.Create(client, 0));
         }
     }
 }

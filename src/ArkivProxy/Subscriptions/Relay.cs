@@ -11,29 +11,49 @@ namespace ArkivProxy.Subscriptions;
 /// One upstream subscription of a kind that the chain view cannot supply, shared by all who ask for it and renewed at
 /// another node on loss. Where no socket works, pending transactions come from a filter on a node instead.
 /// </summary>
-internal sealed class Relay : IDisposable
+internal sealed class Relay : IListener, IDisposable
 {
-    public const string Pending = "newPendingTransactions";
+    private const string PendingKind = "newPendingTransactions";
+
+    /// <summary>go-ethereum's. Its events are of the blocks of one node's own chain.</summary>
+    private const string ReceiptsKind = "transactionReceipts";
 
     private static readonly TimeSpan GiveUpAfter = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan RenewPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan MaxPause = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan CheckPeriod = TimeSpan.FromMilliseconds(250);
 
     private readonly Group _group;
     private readonly Json _parameters;
     private readonly NodeClient _client;
-    private readonly ProcessServices _services;
+    private readonly Clock _clock;
     private readonly JobScope _jobs = new();
     private readonly TaskCompletionSource<Reply?> _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    /// <summary>Where the node's events go: straight to this relay's listeners, or through a gate.</summary>
+    private readonly IListener _firstStop;
+
+    /// <summary>The last time at which it was working, or could not be expected to.</summary>
     private TimeSpan _aliveAt;
 
     public Relay(Group group, Json parameters, NodeClient client, ProcessServices services)
     {
-        (_group, _parameters, _client, _services) = (group, parameters, client, services);
+        _group = group;
+        _parameters = parameters;
+        _client = client;
+        _clock = services.Clock;
+        _firstStop = this;
+        if (parameters[0].Text == ReceiptsKind)
+        {
+            var gate = new HeadGate(group, this, _clock);
+            services.Run("head gate", gate.RunAsync, _jobs.Token);
+            _firstStop = gate;
+        }
+
         services.Run("relay", RunAsync, _jobs.Token);
     }
 
-    /// <summary>Changed only under the feed's lock. Each is given events that it may keep.</summary>
+    /// <summary>Changed only under the lock of <see cref="Relays"/>. Each is given events that it may keep.</summary>
     public ImmutableList<IListener> Listeners { get; set; } = [];
 
     /// <summary>Null once a node has taken the subscription; else why none did.</summary>
@@ -42,81 +62,117 @@ internal sealed class Relay : IDisposable
     /// <summary>It has given up, and takes no more listeners.</summary>
     public bool HasEnded { get; private set; }
 
-    public static Json PendingParameters(bool whole) => Json.From(whole ? $"[\"{Pending}\",true]" : $"[\"{Pending}\"]");
+    private MemberStatus[] Statuses => _group.Sources.Statuses;
 
-    public void Dispose() => _jobs.Dispose();
+    public static bool IsForPending(Json parameters) => parameters[0].Text == PendingKind;
 
-    private async Task RunAsync(CancellationToken stop)
+    /// <param name="whole">Whole transactions, not their hashes.</param>
+    public static Json PendingParameters(bool whole) =>
+        Json.From(whole ? $"[\"{PendingKind}\",true]" : $"[\"{PendingKind}\"]");
+
+    public void Send(Json result)
     {
-        var (isPending, clock) = (_parameters[0].Text == Pending, _services.Clock);
-        _aliveAt = clock.Now;
-        for (
-            var pause = RenewPause;
-            !_group.Removed.IsCancellationRequested && clock.Now - _aliveAt < GiveUpAfter;
-            pause = Clock.Min(2 * pause, 10 * RenewPause)
-        )
+        foreach (var listener in Listeners)
         {
-            var members = _group
-                .Sources.Statuses.OrderBy(status => !status.InPool)
-                .ThenBy(status => status.Holds < 0)
-                .Select(status => status.Member)
-                .ToList();
-            var ways = members
-                .Where(member => member.Backend.Config.WsUrl is not null)
-                .Select(member => (member, true))
-                .Concat(members.Where(_ => isPending).Select(member => (member, false)))
-                .ToList();
-            var refusal =
-                ways.Count > 0
-                    ? null
-                    : Reply.Error(RpcErrors.MethodNotFoundCode, $"no {_parameters[0]} subscription in eth namespace");
-            foreach (var (member, overSocket) in ways.TakeWhile(_ => !stop.IsCancellationRequested))
-            {
-                var start = clock.Now;
-                refusal = await FollowWhileWellAsync(member, overSocket, stop) is { } refused
-                    ? refusal ?? refused
-                    : refusal;
-                if (_aliveAt >= start)
-                {
-                    // It had been working, so the best way is looked for afresh.
-                    (_aliveAt, pause) = (clock.Now, RenewPause / 2);
-                    break;
-                }
-            }
-
-            // An outage of the whole group is waited out, as it is for blocks.
-            _aliveAt = _group.Sources.Statuses.Any(status => status.InPool) ? _aliveAt : clock.Now;
-            _started.TrySetResult(refusal ?? RpcErrors.NoBackend);
-            if (!await clock.SleepAsync(pause, stop))
-            {
-                return;
-            }
+            listener.Send(result);
         }
+    }
 
+    public void Abandon()
+    {
         _started.TrySetResult(RpcErrors.NoBackend);
         HasEnded = true;
         Listeners.ForEach(listener => listener.Abandon());
+        _jobs.Dispose();
     }
 
-    /// <summary>A node that hangs or falls behind keeps its socket open, so it is left when it leaves the pool and another could serve.</summary>
-    private async Task<Reply?> FollowWhileWellAsync(Member member, bool overSocket, CancellationToken stop)
+    public void Dispose() => _jobs.Dispose();
+
+    private static bool HasSocket(Member member) => member.Backend.Config.WsUrl is not null;
+
+    private async Task RunAsync(CancellationToken stop)
+    {
+        var pause = FirstPause;
+        _aliveAt = _clock.Now;
+        while (!_group.Removed.IsCancellationRequested && _clock.Now - _aliveAt < GiveUpAfter)
+        {
+            if (await FollowFirstThatWorksAsync(stop))
+            {
+                _aliveAt = _clock.Now;
+                pause = FirstPause / 2;
+            }
+
+            // An outage of the whole group is waited out, as it is for blocks.
+            if (!Statuses.Any(status => status.InPool))
+            {
+                _aliveAt = _clock.Now;
+            }
+
+            if (!await _clock.SleepAsync(pause, stop))
+            {
+                return;
+            }
+
+            pause = Clock.Min(2 * pause, MaxPause);
+        }
+
+        Abandon();
+    }
+
+    /// <summary>Gives true once a source that had been working is lost, and false if none works.</summary>
+    private async Task<bool> FollowFirstThatWorksAsync(CancellationToken stop)
+    {
+        var sources = SourcesInOrder();
+        Reply? firstRefusal = null;
+        if (sources.Count == 0)
+        {
+            var message = $"no {_parameters[0]} subscription in eth namespace";
+            firstRefusal = Reply.Error(RpcErrors.MethodNotFoundCode, message);
+        }
+
+        foreach (var source in sources.TakeWhile(_ => !stop.IsCancellationRequested))
+        {
+            var triedAt = _clock.Now;
+            var refusal = await FollowWhileFitAsync(source, stop);
+            if (_aliveAt >= triedAt && Started.IsCompleted)
+            {
+                return true;
+            }
+
+            firstRefusal ??= refusal;
+        }
+
+        _started.TrySetResult(firstRefusal ?? RpcErrors.NoBackend);
+        return false;
+    }
+
+    /// <summary>Sockets before filters, and among each the fittest nodes first.</summary>
+    private List<Source> SourcesInOrder()
+    {
+        var members = Statuses
+            .OrderBy(status => !status.InPool)
+            .ThenBy(status => status.Holds < 0)
+            .Select(status => status.Member)
+            .ToList();
+        var sources = members.Where(HasSocket).Select(member => new Source(member, OverSocket: true)).ToList();
+        if (IsForPending(_parameters))
+        {
+            sources.AddRange(members.Select(member => new Source(member, OverSocket: false)));
+        }
+
+        return sources;
+    }
+
+    /// <summary>Gives the node's refusal, if it made one.</summary>
+    private async Task<Reply?> FollowWhileFitAsync(Source source, CancellationToken stop)
     {
         using var leave = CancellationTokenSource.CreateLinkedTokenSource(stop, _group.Removed);
-        var following = overSocket
-            ? member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token)
-            : PollAsync(member, leave.Token);
-        while (!await _services.Clock.WaitAsync(following, CheckPeriod, CancellationToken.None))
+        var following = source.OverSocket
+            ? source.Member.Backend.Socket.FollowAsync(_parameters, MarkStarted, Publish, leave.Token)
+            : PollFilterAsync(source.Member, leave.Token);
+        while (!await _clock.WaitAsync(following, CheckPeriod, CancellationToken.None))
         {
-            var pool = _group
-                .Sources.Statuses.Where(status =>
-                    status.InPool && (!overSocket || status.Member.Backend.Config.WsUrl is not null)
-                )
-                .Select(status => status.Member)
-                .ToList();
-            if (
-                !pool.Contains(member)
-                && (pool.Count > 0 || !Array.Exists(_group.Sources.Statuses, status => status.Member == member))
-            )
+            if (ShouldLeave(source))
             {
                 await leave.CancelAsync();
             }
@@ -125,7 +181,21 @@ internal sealed class Relay : IDisposable
         return await following;
     }
 
-    private async Task<Reply?> PollAsync(Member member, CancellationToken stop)
+    /// <summary>A node that hangs or falls behind keeps its socket open, so it is left once it is out of the pool and another could serve.</summary>
+    private bool ShouldLeave(Source source)
+    {
+        var statuses = Statuses;
+        if (Array.Find(statuses, status => status.Member == source.Member) is not { } own)
+        {
+            return true;
+        }
+
+        return !CouldServe(own) && Array.Exists(statuses, CouldServe);
+
+        bool CouldServe(MemberStatus status) => status.InPool && (!source.OverSocket || HasSocket(status.Member));
+    }
+
+    private async Task<Reply?> PollFilterAsync(Member member, CancellationToken stop)
     {
         var rpc = new NodeRpc(_client, member);
         var filter = await rpc.CallAsync("eth_newPendingTransactionFilter", _parameters[1].IsTrue ? [true] : []);
@@ -135,12 +205,15 @@ internal sealed class Relay : IDisposable
         }
 
         MarkStarted();
-        while (
-            await _services.Clock.SleepAsync(CheckPeriod, stop)
-            && (await rpc.CallAsync("eth_getFilterChanges", filter.Value)).Success is { IsArray: true } changes
-        )
+        while (await _clock.SleepAsync(CheckPeriod, stop))
         {
-            changes.Items.ToList().ForEach(Publish);
+            var changes = await rpc.CallAsync("eth_getFilterChanges", filter.Value);
+            if (!changes.Success.IsArray)
+            {
+                break;
+            }
+
+            changes.Value.Items.ToList().ForEach(Publish);
         }
 
         await rpc.CallAsync("eth_uninstallFilter", filter.Value);
@@ -149,16 +222,12 @@ internal sealed class Relay : IDisposable
 
     private void MarkStarted()
     {
-        _aliveAt = _services.Clock.Now;
+        _aliveAt = _clock.Now;
         _started.TrySetResult(null);
     }
 
-    private void Publish(Json result)
-    {
-        var copy = result.Clone();
-        foreach (var listener in Listeners)
-        {
-            listener.Send(copy);
-        }
-    }
+    private void Publish(Json result) => _firstStop.Send(result.Clone());
+
+    /// <summary>A way to get the events: a node's socket, or a filter on it.</summary>
+    private readonly record struct Source(Member Member, bool OverSocket);
 }

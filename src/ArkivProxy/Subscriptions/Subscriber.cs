@@ -1,17 +1,20 @@
-using System.Security.Cryptography;
 using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Subscriptions;
 
 /// <summary>The subscriptions of one socket.</summary>
 internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps) : IDisposable
 {
-    private const int MaxRelayedParams = 64 << 10;
+    private const string LogsKind = "logs";
+    private const string HeadsKind = "newHeads";
+    private const int MaxRelayedParamsBytes = 64 << 10;
 
     private static readonly Reply NotFound = RpcErrors.Server("subscription not found");
+    private static readonly Json AllLogs = Json.From("{}");
 
     private readonly Lock _lock = new();
     private readonly Dictionary<string, Subscription> _subscriptions = [];
@@ -19,73 +22,35 @@ internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps)
 
     public bool HasAny => _subscriptions.Count > 0;
 
-    public static string NewId() => Hex.Data(RandomNumberGenerator.GetBytes(16));
-
+    /// <summary>Serves <c>eth_subscribe</c> and <c>eth_unsubscribe</c>.</summary>
     public async ValueTask<Reply> ServeAsync(Call call)
     {
-        if (call.Params[0].Text is not { } subject)
+        if (call.Params[0].Text is not { } kindOrId)
         {
-            return RpcErrors.InvalidArgument(0, "expected a string") with { HttpStatus = 200 };
+            return RpcErrors.InvalidArgument(0, "expected a string");
         }
 
         if (call.Method.Name == "eth_unsubscribe")
         {
-            Subscription? ended;
-            lock (_lock)
-            {
-                _subscriptions.Remove(subject, out ended);
-            }
-
-            ended?.Dispose();
-            return ended is null ? NotFound : Reply.True;
+            return Unsubscribe(kindOrId);
         }
 
-        LogMatcher? logs = null;
-        if (
-            subject == "logs"
-            && LogMatcher.Read(call.Params[1].IsNullOrAbsent ? Json.From("{}") : call.Params[1], 1, out logs)
-                is { } malformed
-        )
-        {
-            return malformed;
-        }
-
-        var (exchange, max) = (call.Exchange, call.Exchange.Services.Server.MaxSubscriptions);
-        if (caps.TryTake(exchange.Client.Id, max, logs?.Range.Filter.Bytes.Length ?? 0) is not { } giveBack)
-        {
-            return Reply.Error(RpcErrors.Overloaded.ErrorCode, $"too many subscriptions: a client may have {max}", 429);
-        }
-
-        var subscription = new Subscription(outbox, logs, exchange, giveBack);
-        var refusal = await StartAsync(
-            subscription,
-            call,
-            fromChain: subject is "logs" or "newHeads" && call.Groups[0].Consensus?.IsOpNodes != true
-        );
-        lock (_lock)
-        {
-            if (refusal is null && !_isClosed)
-            {
-                _subscriptions[subscription.Id] = subscription;
-                return Reply.Result($"\"{subscription.Id}\"");
-            }
-        }
-
-        subscription.Dispose();
-        return refusal ?? RpcErrors.Canceled;
+        return await SubscribeAsync(call, kindOrId);
     }
 
     /// <summary>Call it once an exchange's answer is in the outbox: events may now follow it.</summary>
     public void Answered(Exchange exchange)
     {
-        if (Array.Exists(exchange.Calls, call => call.Kind == MethodKind.Subscription))
+        if (!Array.Exists(exchange.Calls, call => call.Kind == MethodKind.Subscription))
         {
-            lock (_lock)
+            return;
+        }
+
+        lock (_lock)
+        {
+            foreach (var subscription in _subscriptions.Values)
             {
-                foreach (var subscription in _subscriptions.Values)
-                {
-                    subscription.OpenIfMadeBy(exchange);
-                }
+                subscription.OpenIfMadeBy(exchange);
             }
         }
     }
@@ -95,43 +60,107 @@ internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps)
         Subscription[] all;
         lock (_lock)
         {
-            (all, _isClosed) = ([.. _subscriptions.Values], true);
+            all = [.. _subscriptions.Values];
             _subscriptions.Clear();
+            _isClosed = true;
         }
 
-        Array.ForEach(all, subscription => subscription.Dispose());
+        foreach (var subscription in all)
+        {
+            subscription.Dispose();
+        }
     }
 
-    /// <summary>A socket's own group may run ahead of the consensus that its calls see.</summary>
+    /// <summary>A socket's own group may lack consensus, and run ahead of the head that its calls see.</summary>
     private static Group SourceOfBlocks(Call call)
     {
+        var own = call.Groups[0];
         var route = call.Exchange.Services.Router["eth_blockNumber"];
-        var shown = Group.FromFirstLive(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
-        return call.Groups[0].Consensus is null && shown is [{ Consensus.IsOpNodes: false } agreeing, ..]
-            ? agreeing
-            : call.Groups[0];
-    }
-
-    private async ValueTask<Reply?> StartAsync(Subscription subscription, Call call, bool fromChain)
-    {
-        var feed = feeds[fromChain ? SourceOfBlocks(call) : call.Groups[0]];
-        if (!fromChain)
+        var headGroups = Group.FromFirstLive(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
+        if (own.Consensus is null && headGroups is [{ Consensus.IsOpNodes: false } withConsensus, ..])
         {
-            (subscription.Leave, var refusal) =
-                call.Params.Bytes.Length > MaxRelayedParams
-                    ? (null, RpcErrors.BodyTooLarge)
-                    : await feed.ListenAsync(call.Params, subscription, call.Exchange);
-            return refusal;
+            return withConsensus;
         }
 
+        return own;
+    }
+
+    private Reply Unsubscribe(string id)
+    {
+        Subscription? ended;
+        lock (_lock)
+        {
+            _subscriptions.Remove(id, out ended);
+        }
+
+        ended?.Dispose();
+        return ended is null ? NotFound : Reply.True;
+    }
+
+    private async ValueTask<Reply> SubscribeAsync(Call call, string kind)
+    {
+        LogCriteria? logs = null;
+        if (kind == LogsKind)
+        {
+            var filter = call.Params[1].IsNullOrAbsent ? AllLogs : call.Params[1];
+            if (LogCriteria.ReadForStream(filter, argument: 1, out logs) is { } malformed)
+            {
+                return malformed;
+            }
+        }
+
+        var exchange = call.Exchange;
+        var max = exchange.Services.Server.MaxSubscriptions;
+        if (caps.TryTake(exchange, max, logs?.Range.Filter.Bytes.Length ?? 0) is not { } returnToCaps)
+        {
+            return PerClientCaps.TooMany("subscriptions", max);
+        }
+
+        var subscription = new Subscription(outbox, logs, exchange, returnToCaps);
+        var isOfBlocks = kind is LogsKind or HeadsKind && call.Groups[0].Consensus?.IsOpNodes != true;
+        var refusal = isOfBlocks ? await FollowBlocksAsync(subscription, call) : await RelayAsync(subscription, call);
+        if (refusal is null && TryAdd(subscription))
+        {
+            return StreamIds.ReplyWith(subscription.Id);
+        }
+
+        subscription.Dispose();
+        return refusal ?? RpcErrors.Canceled;
+    }
+
+    private bool TryAdd(Subscription subscription)
+    {
+        lock (_lock)
+        {
+            return !_isClosed && _subscriptions.TryAdd(subscription.Id, subscription);
+        }
+    }
+
+    /// <summary>Gives the refusal, or null.</summary>
+    private async ValueTask<Reply?> FollowBlocksAsync(Subscription subscription, Call call)
+    {
+        var feed = feeds[SourceOfBlocks(call)];
         if (await feed.ChainAsync(call.Exchange) is not { } chain)
         {
             return RpcErrors.NoBackend;
         }
 
-        var follower = subscription.Logs is null ? feed.Heads : feed.Logs;
-        follower.Add(subscription, chain);
-        subscription.Leave = () => follower.Remove(subscription);
+        var broadcaster = subscription.Logs is null ? feed.Heads : feed.Logs;
+        broadcaster.Add(subscription, chain);
+        subscription.Leave = () => broadcaster.Remove(subscription);
         return null;
+    }
+
+    /// <summary>Gives the refusal, or null.</summary>
+    private async ValueTask<Reply?> RelayAsync(Subscription subscription, Call call)
+    {
+        if (call.Params.Bytes.Length > MaxRelayedParamsBytes)
+        {
+            return RpcErrors.BodyTooLarge;
+        }
+
+        var listening = await feeds[call.Groups[0]].Relays.ListenAsync(call.Params, subscription, call.Exchange);
+        subscription.Leave = listening.Leave;
+        return listening.Refusal;
     }
 }

@@ -30,6 +30,8 @@ internal sealed record BackendStatus
 
     public required string? Dialect { get; init; }
 
+    public required OldestBlocks Oldest { get; init; }
+
     /// <summary>Its height less the head at each sample; null where it was not on the head's chain.</summary>
     public required IEnumerable<long?> History { get; init; }
 }

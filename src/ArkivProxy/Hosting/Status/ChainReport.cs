@@ -83,6 +83,7 @@ internal sealed class ChainReport
             Share = (double)Attempts(node) / groupAttempts,
             Peers = node.Report?.Peers,
             Dialect = index.Dialect?.Name,
+            Oldest = OldestBlocks.Of(node.Member.Backend.Traits.History, node.Report?.Tip.Ref.Number),
             History = _samples
                 .Where(sample => sample.Leads.ContainsKey(node.Member))
                 .Select(sample => sample.Leads[node.Member]),

@@ -11,6 +11,9 @@ internal sealed class GroupGauges(MetricRegistry registry, ChainState chain)
     public void Register()
     {
         AddHeads();
+        Add("arkiv_proxy_held_log_bytes", "The memory that its recent blocks' logs take.", group =>
+            chain.HeldLogs.BytesOf(group)
+        );
         AddMembers();
         AddOpNodes();
         AddSharedHeads();

@@ -2,7 +2,7 @@ using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 
-namespace ArkivProxy.Reads;
+namespace ArkivProxy.Reads.Logs;
 
 /// <summary>Pins the range of <c>eth_getLogs</c>, and refuses ranges that no node should be asked for.</summary>
 internal static class LogPlanner
@@ -11,16 +11,16 @@ internal static class LogPlanner
 
     private static readonly Reply BeyondHead = RpcErrors.Server("block range extends beyond current head block");
 
-    public static CallPlan Plan(Call call, Group group, ChainView? chain)
+    public static CallPlan Plan(Call call, Group group, ChainView? chain, HeldLogsByGroup heldLogs)
     {
         if (LogRange.Read(call.Params[0], out var range) is { } problem)
         {
             return PlanUnreadable(call, group, chain, problem);
         }
 
-        if (range.BlockHash is { } hash)
+        if (range.BlockHash is not null)
         {
-            return new HashQuery(call, group, chain, hash, range.Into(call));
+            return new BlockHashLogQuery(call, group, chain, heldLogs[group], range);
         }
 
         if (RefuseWidth(range, group.Config.MaxBlockRange, chain) is { } tooWide)
@@ -33,8 +33,12 @@ internal static class LogPlanner
             return PlanWithoutHead(call, group, range);
         }
 
-        return PlanRange(call, group, chain, range);
+        return PlanRange(call, group, chain, heldLogs[group], range);
     }
+
+    /// <summary>Logs that the proxy puts together may be as large as one node's answer.</summary>
+    public static int MaxAnswerBytes(Group group) =>
+        group.Members.Select(member => member.Backend.Config.MaxResponseBytes).DefaultIfEmpty().Max();
 
     /// <summary>Applies <c>max_block_range</c>, in proxyd's words. Without a head, only numbers can be measured.</summary>
     public static Reply? RefuseWidth(LogRange range, long? limit, ChainView? chain)
@@ -101,7 +105,7 @@ internal static class LogPlanner
         return new Query(call, group, chain: null, range.Into(call));
     }
 
-    private static CallPlan PlanRange(Call call, Group group, ChainView chain, LogRange range)
+    private static CallPlan PlanRange(Call call, Group group, ChainView chain, HeldLogs held, LogRange range)
     {
         if (range.ResolveFrom(chain) is not { } from || range.ResolveTo(chain) is not { } to)
         {
@@ -126,6 +130,6 @@ internal static class LogPlanner
             return CallPlan.Await(to, BeyondHead);
         }
 
-        return new LogQuery(call, group, chain, range, from, to);
+        return new LogQuery(call, group, chain, held, range, from, to);
     }
 }

@@ -1,0 +1,106 @@
+using ArkivProxy.Caching;
+using ArkivProxy.Calls;
+using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+
+namespace ArkivProxy.Reads.Logs;
+
+/// <summary>
+/// The logs of a range of the head's chain. Its recent blocks are answered from the held logs, which have been checked
+/// against their headers; the older ones are left to a <see cref="RangeFetch"/>.
+/// </summary>
+internal sealed class LogQuery : Query
+{
+    /// <summary>Each address and topic is hashed for the blooms, which for a longer filter would hold up a socket thread.</summary>
+    public const int MaxFilterBytesInline = 4 << 10;
+
+    private readonly HeldLogs _held;
+    private readonly LogRange _range;
+    private readonly long _from;
+
+    public LogQuery(Call call, Group group, ChainView chain, HeldLogs held, LogRange range, long from, long to)
+        : base(call, group, chain, range.Between(from, to).Into(call))
+    {
+        _held = held;
+        _range = range;
+        _from = from;
+        Need = to;
+        Block = to;
+        CacheLifetime = CacheLifetime.WhileCanonical;
+    }
+
+    public override ValueTask<Reply> FetchAsync()
+    {
+        var firstRecent = Math.Max(_from, _held.FirstRecentBlock(Chain!));
+        var isChecked = Group.Config.CheckLogs && Chain!.KnowsHashes && firstRecent <= Block;
+        return isChecked ? FetchWithRecentAsync(firstRecent) : AskNodesAsync(Block);
+    }
+
+    private async ValueTask<Reply> FetchWithRecentAsync(long firstRecent)
+    {
+        if (_range.Filter.Bytes.Length > MaxFilterBytesInline)
+        {
+            await Offload.ToThreadPool();
+        }
+
+        // Nodes differ on which criteria they refuse, and in what words, so those that go-ethereum would refuse go to one.
+        var isReadable = LogCriteria.Read(_range, out var criteria) is null;
+        if (!isReadable || LogCriteria.RefuseSize(_range.Filter) is not null)
+        {
+            var verdictOfNode = await AskNodesUncheckedAsync();
+            if (verdictOfNode.IsError || !isReadable)
+            {
+                return verdictOfNode;
+            }
+        }
+
+        // The older part is likelier to be refused, and cheaper, so it goes first.
+        var older = _from < firstRecent ? await AskNodesAsync(firstRecent - 1) : null;
+        if (older is { IsError: true })
+        {
+            return older;
+        }
+
+        var recent = new RecentLogsRead(this, _held, criteria);
+        if (await recent.FetchAsync(BlocksFrom(firstRecent)) is not { } failure)
+        {
+            return await recent.AnswerAsync(older);
+        }
+
+        if (HasLostItsBlock)
+        {
+            return Failover.ChainMoved;
+        }
+
+        // Nodes that give no whole block in any way may still search a range. Nothing contradicts their answer.
+        if (failure.Outcome == FetchOutcome.Refused)
+        {
+            return await AskNodesUncheckedAsync();
+        }
+
+        return failure.Error! with
+        {
+            IsDeclined = true,
+        };
+    }
+
+    private BlockRef[] BlocksFrom(long first)
+    {
+        var blocks = new BlockRef[Block - first + 1];
+        for (var i = 0; i < blocks.Length; i++)
+        {
+            blocks[i] = new BlockRef(first + i, Chain!.HashAt(first + i)!.Value);
+        }
+
+        return blocks;
+    }
+
+    private ValueTask<Reply> AskNodesAsync(long to) => new RangeFetch(this, _range).RunAsync(_from, to);
+
+    private ValueTask<Reply> AskNodesUncheckedAsync()
+    {
+        CacheLifetime = CacheLifetime.None;
+        return AskNodesAsync(Block);
+    }
+}

@@ -1,0 +1,201 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Reads.Logs;
+
+/// <summary>
+/// Puts together the logs of a range that no node gives, from its blocks and their receipts. A block whose bloom rules
+/// out a match costs only its header.
+/// </summary>
+internal sealed class LogRebuild
+{
+    private const int BlocksAtOnce = 8;
+
+    private static readonly Reply OutOfTime = RpcErrors.Server(
+        "block range too wide: its logs could not be rebuilt from receipts in time"
+    );
+
+    private readonly Query _query;
+    private readonly LogCriteria _criteria;
+
+    private LogRebuild(Query query, LogCriteria criteria)
+    {
+        _query = query;
+        _criteria = criteria;
+    }
+
+    private Exchange Exchange => _query.Call.Exchange;
+
+    /// <summary>Gives the logs, an error that asks for a narrower range, or else the nodes' own refusal.</summary>
+    public static async ValueTask<Reply> TryAsync(Query query, LogRange range, long from, long to, Reply refusal)
+    {
+        if (!MayHelp(query, from, refusal) || LogCriteria.RefuseSize(range.Filter) is not null)
+        {
+            return refusal;
+        }
+
+        await Offload.ToThreadPool();
+        if (LogCriteria.Read(range, out var criteria) is not null)
+        {
+            return refusal;
+        }
+
+        var rebuild = new LogRebuild(query, criteria);
+        var maxBlocks = query.Group.Config.MaxRebuiltBlocks;
+        var isTooWide = to - from + 1 > maxBlocks;
+        var isInDoubt = isTooWide || refusal.ErrorCode == NodeErrors.PrunedHistoryCode;
+        if (isInDoubt && !await rebuild.HasReceiptsAsync(from, to))
+        {
+            return refusal;
+        }
+
+        if (isTooWide)
+        {
+            var message =
+                $"exceed maximum block range: {maxBlocks}. No node gives the logs of blocks {from} to {to}, "
+                + "so they must be rebuilt from receipts";
+            return RpcErrors.Server(message) with { IsDeclined = true };
+        }
+
+        var rebuilt = await rebuild.RunAsync(from, to);
+        return query.HasLostItsBlock ? Failover.ChainMoved : rebuilt ?? refusal;
+    }
+
+    /// <summary>Whether receipts are worth a try after the nodes have refused the logs.</summary>
+    public static bool MayHelp(Query query, long from, Reply refusal)
+    {
+        var group = query.Group;
+        if (group.Config.MaxRebuiltBlocks == 0 || !query.Chain!.KnowsHashes || !IsLackOfLogs(refusal))
+        {
+            return false;
+        }
+
+        // A later group of the mapping may have the logs. If not, that one rebuilds them.
+        var laterGroups = query.Call.Groups.SkipWhile(other => other != group).Skip(1);
+        if (laterGroups.Any(later => later is { Consensus: not null, IsDown: false }))
+        {
+            return false;
+        }
+
+        return group.Members.Any(member => member.Backend.Traits.History[HistoryKind.Receipts].Oldest <= from);
+    }
+
+    /// <summary>Nodes that are down, or that turn calls away, must not be sent many calls in place of one.</summary>
+    private static bool IsLackOfLogs(Reply refusal)
+    {
+        if (refusal.ErrorCode == NodeErrors.PrunedHistoryCode)
+        {
+            return true;
+        }
+
+        if (refusal.ReplySource == ReplySource.Proxy || NodeErrors.IsThrottling(refusal))
+        {
+            return false;
+        }
+
+        return NodeErrors.Classify(refusal, isLogQuery: true) switch
+        {
+            ErrorKind.CallerError => false,
+            ErrorKind.Unexplained => refusal.ErrorCode != RpcErrors.InvalidParamsCode,
+            _ => true,
+        };
+    }
+
+    /// <summary>Whether the nodes give the receipts of the range's first block that has any.</summary>
+    private async Task<bool> HasReceiptsAsync(long from, long to)
+    {
+        for (var number = from; number <= Math.Min(to, from + BlocksAtOnce); number++)
+        {
+            if (await HeaderAsync(number) is not { } header)
+            {
+                return false;
+            }
+
+            if (!header.Block["transactions"u8].IsEmptyArray)
+            {
+                return await LogsOfAsync(header) is not null;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Null if a block or receipt cannot be had.</summary>
+    private async Task<Reply?> RunAsync(long from, long to)
+    {
+        using var answer = new ListAnswer(Exchange, LogPlanner.MaxAnswerBytes(_query.Group));
+        var fetches = new Queue<Task<List<Json>?>>();
+        for (var next = from; next <= to || fetches.Count > 0; )
+        {
+            for (; next <= to && fetches.Count < BlocksAtOnce; next++)
+            {
+                fetches.Enqueue(MatchesInAsync(next));
+            }
+
+            var fetch = fetches.Dequeue();
+            if (
+                !await Exchange.Services.Clock.WaitAsync(fetch, Exchange.TimeLeft)
+                || Exchange.TimeLeft <= TimeSpan.Zero
+            )
+            {
+                return OutOfTime with { IsDeclined = true };
+            }
+
+            if (await fetch is not { } matches)
+            {
+                return null;
+            }
+
+            if (answer.AddAll(matches) is { } noRoom)
+            {
+                return noRoom;
+            }
+        }
+
+        return answer.Finish();
+    }
+
+    private async Task<List<Json>?> MatchesInAsync(long number)
+    {
+        if (await HeaderAsync(number) is not { } header)
+        {
+            return null;
+        }
+
+        var matches = new List<Json>();
+        if (LogsBloom.Of(header.Block) is { } bloom && !_criteria.MayMatch(bloom))
+        {
+            return matches;
+        }
+
+        var logs = await LogsOfAsync(header);
+        logs?.Match(_criteria, _criteria.TopicCount, matches);
+        return logs is null ? null : matches;
+    }
+
+    private async Task<BlockLogs?> LogsOfAsync(Header header)
+    {
+        var fetcher = new BlockFetcher(Exchange.Services, _query.Group, header.Ref);
+        return (await fetcher.LogsFromReceiptsAsync(header)).Value;
+    }
+
+    /// <summary>The client's own exchange would hold every large header until the end.</summary>
+    private async Task<Header?> HeaderAsync(long number)
+    {
+        using var exchange = Exchange.Internal(Exchange.Services);
+        var parameters = BlockParams.Header(number);
+        var reply = await Dispatcher.AskAsync(
+            exchange,
+            _query.Group,
+            _query.Chain,
+            MethodTable.GetBlockByNumber,
+            parameters
+        );
+        await Offload.ToThreadPool();
+        return Header.Read(reply.Success.Clone());
+    }
+}

@@ -1,0 +1,223 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Calls.History;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Reads.Logs;
+
+/// <summary>
+/// One <c>eth_getLogs</c> of a range, put to the nodes as it is. An answer counts only from a node that keeps the
+/// range's first block and then shows that it has the last.
+/// </summary>
+internal sealed class NodeLogQuery : Query
+{
+    private readonly LogRange _range;
+    private readonly long _from;
+
+    /// <summary>The client's range ends in a tag, which a node that caps only numbered ranges takes at any width.</summary>
+    private readonly bool _endsInTag;
+
+    /// <summary>Set while the nodes' refusals say that a narrower range would work.</summary>
+    private ErrorKind? _splitCause;
+
+    /// <summary>The node that was asked for everything up to its own tip.</summary>
+    private Member? _askedToLatest;
+
+    /// <param name="whole">The client's query, of which this may be a part.</param>
+    public NodeLogQuery(Query whole, LogRange range, long from, long to)
+        : base(whole.Call, whole.Group, whole.Chain, range.Between(from, to).Into(whole.Call))
+    {
+        _range = range;
+        _from = from;
+        _endsInTag = range.To?.Kind is not (TagKind.Number or TagKind.Earliest);
+        Need = to;
+        Block = to;
+    }
+
+    /// <summary>The first node is asked even if it is remembered to refuse such a width.</summary>
+    public bool IgnoresCapsAtFirst { get; init; }
+
+    public bool WasAsked { get; private set; }
+
+    public override bool RetriesUntilHeadWait => true;
+
+    public long Width => Block - _from + 1;
+
+    /// <summary>The width of the parts that the nodes would take. Null unless they refused the range for its size.</summary>
+    public long? PartSizeAfter(Reply reply)
+    {
+        if (!reply.IsError || _splitCause is null || reply.Outcome == ReplyOutcome.ChainMoved)
+        {
+            return null;
+        }
+
+        var half = (Width + 1) / 2;
+        if (_splitCause != ErrorKind.RangeTooWide)
+        {
+            return half;
+        }
+
+        return Group
+            .View.Statuses.Where(status => status.Holds >= _from && !HasPruned(status.Member))
+            .Select(status => status.Member.Backend.Traits.LogRangeCap)
+            .Where(cap => cap < Width)
+            .DefaultIfEmpty(half)
+            .Max();
+    }
+
+    public override int? Rank(MemberStatus status) =>
+        HasPruned(status.Member) || IsTooWideFor(status.Member.Backend.Traits) ? 1 : 0;
+
+    public override Reply? RefusalFor(Member member)
+    {
+        if (HasPruned(member))
+        {
+            return ShortAnswers.Pruned;
+        }
+
+        if (IsTooWideFor(member.Backend.Traits))
+        {
+            _splitCause = ErrorKind.RangeTooWide;
+            return LogRangeCaps.ArkivRefusal;
+        }
+
+        return null;
+    }
+
+    public override byte[] BodyFor(Member member)
+    {
+        if (Width <= member.Backend.Traits.LogRangeCap || !_endsInTag)
+        {
+            return Body;
+        }
+
+        _askedToLatest = member;
+        return (_range with { From = BlockTag.Of(_from), To = new BlockTag(TagKind.Latest) }).Into(Call);
+    }
+
+    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    {
+        WasAsked = true;
+        if (reply.IsError)
+        {
+            return JudgeRefusal(member, reply);
+        }
+
+        if (!reply.Value.IsArray)
+        {
+            return Verdict.Unable(reply: null);
+        }
+
+        var needsScan = Block >= Chain!.Branch.Floor || _askedToLatest is not null;
+        if ((needsScan ? KeepWithinRange(reply) : reply) is not { } logs)
+        {
+            return Verdict.Stale();
+        }
+
+        switch (await KeepsFirstBlockAsync(member, logs.Value))
+        {
+            case ProbeOutcome.Dropped:
+                ShortAnswers.Count(this, member);
+                return Verdict.Unable(ShortAnswers.Pruned);
+            case ProbeOutcome.Failed:
+                return Verdict.Failed(NodeFailures.Broken);
+            default:
+                // A node that has just been rewound may give only the start of a range, finalized or not.
+                return await ConfirmAsync(member, logs, Block, evenIfFinal: true);
+        }
+    }
+
+    /// <summary>What a node states of its logs is about its index of them, which it does without for the newest blocks.</summary>
+    private bool HasPruned(Member member) =>
+        _from < member.Backend.Traits.History[HistoryKind.Logs].Oldest && Chain!.Head - _from >= ShortAnswers.LateDepth;
+
+    private bool IsTooWideFor(NodeTraits traits)
+    {
+        var heedsCaps = WasAsked || !IgnoresCapsAtFirst;
+        var isUncapped = _endsInTag && traits.CapsOnlyNumberedRanges;
+        return Width > traits.LogRangeCap && heedsCaps && !isUncapped;
+    }
+
+    /// <summary>Some nodes pass over the blocks that they have pruned, with no error.</summary>
+    private ValueTask<ProbeOutcome> KeepsFirstBlockAsync(Member member, Json logs)
+    {
+        var provesItself = AnswerBlock.Of(logs, AnswerShape.PlacedList)?.Number == _from;
+        if (provesItself || !Chain!.KnowsHashes)
+        {
+            return ValueTask.FromResult(ProbeOutcome.Kept);
+        }
+
+        return new HistoryCheck(this, member, HistoryKind.Logs).KeepsAsync(_from);
+    }
+
+    private Verdict JudgeRefusal(Member member, Reply error)
+    {
+        var kind = NodeErrors.Classify(error, isLogQuery: true);
+        if (kind == ErrorKind.TooManyResults || LogRangeCaps.IsTimeout(error))
+        {
+            // Another node would do as much work in vain.
+            _splitCause = ErrorKind.TooManyResults;
+            return error with { IsDeclined = true };
+        }
+
+        if (kind != ErrorKind.RangeTooWide || Width == 1)
+        {
+            if (kind == ErrorKind.CallerError)
+            {
+                _splitCause = null;
+            }
+
+            return JudgeError(error);
+        }
+
+        _splitCause = kind;
+        var traits = member.Backend.Traits;
+        traits.LogRangeCap = Math.Min(traits.LogRangeCap, LogRangeCaps.ReadFrom(error, _from, Block));
+        traits.CapsOnlyNumberedRanges = LogRangeCaps.IsArkivs(error) && member != _askedToLatest;
+        return IsTooWideFor(traits) ? Verdict.Unable(error) : Verdict.Again(error);
+    }
+
+    /// <summary>Drops the logs beyond the range of a node that was asked to its tip. Null if a log is of another branch.</summary>
+    private Reply? KeepWithinRange(Reply reply)
+    {
+        Json lastKept = default;
+        foreach (var (_, log) in reply.Value.Items)
+        {
+            if (AnswerBlock.Of(log, AnswerShape.Placed) is { } block)
+            {
+                if (block.Number > Block)
+                {
+                    return _askedToLatest is null ? null : CutAfter(lastKept, reply);
+                }
+
+                if (Chain!.HashAt(block.Number) is { } own && own != block.Hash)
+                {
+                    return null;
+                }
+            }
+
+            lastKept = log;
+        }
+
+        return reply;
+    }
+
+    /// <summary>Logs come in order, so what is kept is the start of the list.</summary>
+    private Reply CutAfter(Json lastKept, Reply reply)
+    {
+        using var answer = new ListAnswer(Call.Exchange, Array.MaxLength);
+        if (!lastKept.IsAbsent)
+        {
+            reply.Value.Span.Overlaps(lastKept.Span, out var offset);
+            var items = new Json(reply.Value.Bytes[1..(offset + lastKept.Span.Length)]);
+            if (answer.Add(items) is { } noRoom)
+            {
+                return noRoom;
+            }
+        }
+
+        return answer.Finish(reply.ReplySource);
+    }
+}
