@@ -51,7 +51,8 @@ public sealed class HistoryTests : Scenario
         A.OldestReceipts = 200;
         var proxy = await ProxyAsync(Settings.PreferA);
 
-        Assert.Equal([151], await proxy.LogBlocksAsync(TokenLogs(110, 250)));
+        var given = await proxy.LogBlocksAsync(TokenLogs(110, 250));
+        Assert.Equal([151], given);
     }
 
     [Theory]

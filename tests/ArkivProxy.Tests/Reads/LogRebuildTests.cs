@@ -21,7 +21,8 @@ public sealed class LogRebuildTests : Scenario
     {
         var proxy = await ArkivProxyAsync();
 
-        Assert.Equal([7, 7], await proxy.LogBlocksAsync(new { blockHash = Fleet.Tip.At(7)!.Hash }));
+        var given = await proxy.LogBlocksAsync(new { blockHash = Fleet.Tip.At(7)!.Hash });
+        Assert.Equal([7, 7], given);
     }
 
     [Fact]

@@ -46,7 +46,8 @@ public sealed class LogSplitTests : Scenario
         Fleet.ForEachNode(node => node.LimitLogs(maxLogs: 1));
         var proxy = await ProxyAsync();
 
-        Assert.Equal([1, 1, 2, 2], await proxy.LogBlocksAsync(new { fromBlock = "0x1", toBlock = "0x2" }));
+        var given = await proxy.LogBlocksAsync(new { fromBlock = "0x1", toBlock = "0x2" });
+        Assert.Equal([1, 1, 2, 2], given);
     }
 
     [Fact]

@@ -33,7 +33,8 @@ public sealed class ShortAnswerTests : Scenario
         A.Answer("eth_getLogs", _ => List(Fleet.Tip.Logs().Take(1)));
         var proxy = await ProxyAsync(Settings.PreferA);
 
-        Assert.Equal([100, 100], await proxy.LogBlocksAsync(new { fromBlock = "latest" }));
+        var given = await proxy.LogBlocksAsync(new { fromBlock = "latest" });
+        Assert.Equal([100, 100], given);
     }
 
     [Fact]
@@ -86,7 +87,8 @@ public sealed class ShortAnswerTests : Scenario
         var proxy = await ProxyAsync(Settings.PreferA);
         var block = byHash ? Fleet.Tip.At(number)!.Hash : Hex(number);
 
-        Assert.Equal([number], Numbers(await proxy.ListAsync("eth_getBlockReceipts", block)));
+        var given = Numbers(await proxy.ListAsync("eth_getBlockReceipts", block));
+        Assert.Equal([number], given);
     }
 
     [Fact]
@@ -155,7 +157,8 @@ public sealed class ShortAnswerTests : Scenario
         MineBlockWithFullBloom();
         var proxy = await ProxyAsync(Main + "check_logs = false");
 
-        Assert.Equal([101], await proxy.LogBlocksAsync(TokenLogs(101, 101)));
+        var given = await proxy.LogBlocksAsync(TokenLogs(101, 101));
+        Assert.Equal([101], given);
     }
 
     private static bool IsTip(Block block) => block.Number == SimulatedFleet.FirstHeight;

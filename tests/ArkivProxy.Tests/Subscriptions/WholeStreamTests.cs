@@ -27,7 +27,8 @@ public sealed class WholeStreamTests : Scenario
         Fleet.ForEachNode(node => node.HidesLogsOf = block => block.Number == 102);
         await proxy.ReachesAsync(Fleet.Mine(3));
 
-        Assert.Equal([101], Numbers(await proxy.FilterChangesAsync(filter)));
+        var given = Numbers(await proxy.FilterChangesAsync(filter));
+        Assert.Equal([101], given);
         Assert.Empty(await proxy.FilterChangesAsync(filter));
 
         Fleet.ForEachNode(node => node.HidesLogsOf = _ => false);
