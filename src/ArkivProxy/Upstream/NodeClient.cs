@@ -22,9 +22,6 @@ internal sealed class NodeClient
     private readonly AttemptRecorder _recorder;
     private readonly AnswerReader _reader;
 
-    /// <summary>Polls must go on whatever clients hold, or a flood would evict every node.</summary>
-    private readonly BufferBudget _pollBuffers = new() { Limit = long.MaxValue };
-
     public NodeClient(ProcessServices services)
     {
         _services = services;
@@ -237,7 +234,8 @@ internal sealed class NodeClient
 
     private BodyBuffer BufferFor(in NodeRequest request)
     {
-        var budget = request.IsPoll ? _pollBuffers : request.For?.Buffers ?? _services.Buffers;
+        // Polls must go on whatever clients hold, or a flood would evict every node.
+        var budget = request.IsPoll ? BufferAccount.Unlimited : request.For?.Buffers ?? _services.Buffers;
         return new BodyBuffer(budget, request.To.Backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
     }
 

@@ -23,9 +23,6 @@ internal sealed class NodeSocketConnection : IDisposable
     private readonly ConcurrentDictionary<long, Subscription> _requestedByCallId = new();
     private readonly ConcurrentDictionary<string, Subscription> _liveById = new();
 
-    /// <summary>It holds one message at a time, and must go on whatever clients hold.</summary>
-    private readonly BufferBudget _buffers = new() { Limit = long.MaxValue };
-
     private long _lastCallId;
     private volatile bool _hasConnected;
 
@@ -173,7 +170,9 @@ internal sealed class NodeSocketConnection : IDisposable
         }
     }
 
-    private BodyBuffer CreateBuffer() => new(_buffers, _backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
+    /// <summary>Heads must come through whatever clients hold.</summary>
+    private BodyBuffer CreateBuffer() =>
+        new(BufferAccount.Unlimited, _backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
 
     private void Deliver(in Envelope message)
     {
