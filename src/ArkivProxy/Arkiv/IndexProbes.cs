@@ -1,6 +1,5 @@
 using ArkivProxy.Arkiv.Dialects;
 using ArkivProxy.Fleet;
-using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 

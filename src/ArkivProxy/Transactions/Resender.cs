@@ -3,7 +3,6 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
 
