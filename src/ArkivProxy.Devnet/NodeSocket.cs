@@ -78,7 +78,7 @@ internal sealed class NodeSocket(Node node, WebSocket socket, HttpContext http)
     private Task<JsonNode?> Subscribe(JsonArray args)
     {
         var kind = (string?)args[0];
-        if (kind is not ("newHeads" or "newPendingTransactions"))
+        if (kind is not ("newHeads" or "newPendingTransactions" or "transactionReceipts"))
         {
             throw new RpcException(RpcException.MethodNotFound, $"no \"{kind}\" subscription in eth namespace");
         }

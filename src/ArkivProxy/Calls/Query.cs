@@ -124,7 +124,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <summary>A node lacks the block: if that is recent it has just moved, and if it is old it has been pruned.</summary>
     protected Verdict Lacking(Reply reply)
     {
-        var isRecent = IsAtLatest || Block >= Chain?.Branch.Floor;
+        var isRecent = IsAtLatest || (Chain is { } view && Block >= ShortAnswers.FirstRecentBlock(view));
         return isRecent ? Verdict.Stale(reply) : Verdict.Unable(reply);
     }
 

@@ -1,4 +1,5 @@
 using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
 
@@ -17,6 +18,12 @@ internal static class ShortAnswers
 
     /// <summary>The refusal of EIP-4444.</summary>
     public static readonly Reply Pruned = Reply.Error(NodeErrors.PrunedHistoryCode, "pruned history unavailable");
+
+    /// <summary>
+    /// The oldest block that counts as recent: all whose hashes are known, and at least those that a node may be late
+    /// with. Behind a balancer the poller may have learned only the last few hashes.
+    /// </summary>
+    public static long FirstRecentBlock(ChainView chain) => Math.Clamp(chain.Head - LateDepth, 0, chain.Branch.Floor);
 
     /// <summary>Counts the answer. The node is asked again for a block that it may only be late with.</summary>
     public static Verdict Judge(Query query, Member member, long block)

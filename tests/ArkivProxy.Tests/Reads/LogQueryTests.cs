@@ -47,10 +47,10 @@ public sealed class LogQueryTests : Scenario
     }
 
     [Fact]
-    public async Task Too_many_results_in_one_block_get_the_nodes_error()
+    public async Task Too_many_results_in_one_block_get_the_nodes_error_if_nothing_is_rebuilt()
     {
         CapResults(1);
-        var proxy = await ProxyAsync();
+        var proxy = await ProxyAsync(Main + "max_rebuilt_blocks = 0");
 
         var error = await proxy.ErrorAsync("eth_getLogs", new { fromBlock = "0x1", toBlock = "0x4" });
 
@@ -67,7 +67,7 @@ public sealed class LogQueryTests : Scenario
 
         Assert.Equal(Range(1, 3100), await proxy.LogBlocksAsync(TokenLogs(1, "latest")));
 
-        Assert.Equal(2, Fleet.Count("eth_getLogs"));
+        Assert.Equal(2, CallsOf("eth_getLogs").Count(call => call.Params[0]!["blockHash"] is null));
     }
 
     [Fact]
@@ -180,7 +180,9 @@ public sealed class LogQueryTests : Scenario
                 throw Pruned();
             }
 
-            return EthMethods.Logs(node, new JsonObject { ["address"] = Block.Token, ["fromBlock"] = Hex(50) });
+            var filter = parameters[0]!.DeepClone();
+            filter["fromBlock"] = Hex(50);
+            return EthMethods.Logs(node, filter);
         });
 
     private void AnswerLogs(Func<Node, JsonNode, JsonArray> answer) =>

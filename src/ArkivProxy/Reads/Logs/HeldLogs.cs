@@ -72,7 +72,7 @@ internal sealed class HeldLogs
 
         // Some room is left, as blocks vary in size and the lost ones of a reorg are kept too.
         var depth = Math.Clamp(fitting - fitting / 8, MinDepth, MaxDepth);
-        return Math.Max(chain.Branch.Floor, chain.Head - depth + 1);
+        return Math.Max(ShortAnswers.FirstRecentBlock(chain), chain.Head - depth + 1);
     }
 
     /// <summary>Puts off dropping everything for lack of use.</summary>

@@ -63,7 +63,9 @@ internal sealed class LogQuery : Query
         }
 
         var recent = new RecentLogsRead(this, _held, criteria);
-        if (await recent.FetchAsync(BlocksFrom(firstRecent)) is not { } failure)
+        var blocks = await BlocksFromAsync(firstRecent);
+        var outcome = blocks.Value is null ? blocks.FailureAs<BlockLogs>() : await recent.FetchAsync(blocks.Value);
+        if (outcome is not { } failure)
         {
             return await recent.AnswerAsync(older);
         }
@@ -85,12 +87,34 @@ internal sealed class LogQuery : Query
         };
     }
 
-    private BlockRef[] BlocksFrom(long first)
+    /// <summary>The blocks from this one to the range's end. Those below the chain view's hashes are found by their children.</summary>
+    private async ValueTask<Fetched<BlockRef[]>> BlocksFromAsync(long first)
     {
         var blocks = new BlockRef[Block - first + 1];
-        for (var i = 0; i < blocks.Length; i++)
+        BlockRef child = default;
+        for (var number = Math.Max(Block, Chain!.Branch.Floor); number >= first; number--)
         {
-            blocks[i] = new BlockRef(first + i, Chain!.HashAt(first + i)!.Value);
+            if (Chain.HashAt(number) is not { } hash)
+            {
+                var fetched = await _held.Headers.FindAsync(child, Group);
+                if (fetched.Value is null)
+                {
+                    return fetched.FailureAs<BlockRef[]>();
+                }
+
+                // Hardhat's filler blocks name no parent.
+                hash = fetched.Value.Parent;
+                if (hash == default)
+                {
+                    return new Fetched<BlockRef[]>(Value: null, FetchOutcome.Refused, Failover.NobodyCan);
+                }
+            }
+
+            child = new BlockRef(number, hash);
+            if (number <= Block)
+            {
+                blocks[number - first] = child;
+            }
         }
 
         return blocks;

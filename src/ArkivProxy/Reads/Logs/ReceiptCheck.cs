@@ -40,7 +40,7 @@ internal static class ReceiptCheck
         }
 
         // Hashing every topic of an old block would slow a backfill, and nodes are not late with those.
-        var checksBloom = query.Group.Config.CheckLogs && header.Ref.Number >= chain.Branch.Floor;
+        var checksBloom = query.Group.Config.CheckLogs && header.Ref.Number >= ShortAnswers.FirstRecentBlock(chain);
         if (AreWhole(receipts.Items.ToList(), header, checksBloom))
         {
             return null;
