@@ -14,10 +14,10 @@ internal static class HeldLogs
     private const int QueriedBlocks = 100;
 
     /// <summary>Their logs are more than the bound, so the oldest must be dropped.</summary>
-    private const int Blocks = 200;
+    private const int Blocks = 260;
 
     /// <summary>The default of <c>max_held_log_bytes</c>.</summary>
-    private const long Bound = 64 << 20;
+    private const long Bound = 128 << 20;
 
     private const string Metric = "arkiv_proxy_held_log_bytes";
 

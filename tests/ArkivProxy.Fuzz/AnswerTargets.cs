@@ -1,8 +1,10 @@
 using ArkivProxy.Arkiv;
 using ArkivProxy.Calls;
+using ArkivProxy.Calls.History;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.Reads.Logs;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Fuzz;
 
@@ -29,6 +31,25 @@ internal static class AnswerTargets
             """{"code":-32602,"message":"invalid argument 0: nonce too low; batch too large"}"""
         )
     );
+
+    public static readonly Target NodeCapabilities = new(
+        CheckCapabilities,
+        Texts(
+            """{"state":{"disabled":false,"oldestBlock":"0x64"},"logs":{"disabled":true},"receipts":{"oldestBlock":7},"tx":{"oldestBlock":"0x7fffffffffffffff"}}""",
+            """{"head":{"number":"0x5"},"state":null,"logs":{"oldestBlock":null}}"""
+        )
+    );
+
+    private static void CheckCapabilities(byte[] input)
+    {
+        var history = new NodeHistory();
+        Capabilities.Read(Json.Parse(input), history, TimeSpan.Zero);
+        foreach (var record in Enum.GetValues<HistoryKind>().Select(kind => history[kind]))
+        {
+            Require(record.Oldest >= 0, "no history starts before the chain");
+            Require(record.IsStated || record.Oldest == 0, "a node lacks only what it says that it lacks");
+        }
+    }
 
     private static void CheckAnswer(byte[] input)
     {

@@ -10,6 +10,8 @@ public static class Targets
             ["block"] = RequestTargets.BlockArguments,
             ["answer"] = AnswerTargets.Answer,
             ["node-error"] = AnswerTargets.NodeError,
+            ["capabilities"] = AnswerTargets.NodeCapabilities,
+            ["logs"] = LogTargets.FilterAndLogs,
             ["cursor"] = StoredTargets.CursorAndValues,
             ["shared-head"] = StoredTargets.SharedHead,
             ["transaction"] = TransactionTargets.Whole,

@@ -76,13 +76,18 @@ internal static class Capabilities
             return false;
         }
 
-        var result = reply.Success;
+        Read(reply.Success, history, askedAt);
+        return true;
+    }
+
+    /// <summary>Takes what a node's answer states into its history. The result is absent if the node gave an error.</summary>
+    public static void Read(Json result, NodeHistory history, TimeSpan askedAt)
+    {
         Note(history[HistoryKind.State], result["state"u8], askedAt);
         Note(history[HistoryKind.Logs], result["logs"u8], askedAt);
         Note(history[HistoryKind.Receipts], result["receipts"u8], askedAt);
         Note(history[HistoryKind.Transactions], result["tx"u8], askedAt);
         history.HasCapabilities = result.IsObject;
-        return true;
     }
 
     private static Task StartAsync(Member member, CallServices services)
