@@ -90,8 +90,8 @@ internal sealed class Group : IDisposable
     /// <summary>The nodes that its streams read: its own, or while it is down, those that choose the head.</summary>
     public GroupView Sources => IsDown ? _consensus?.Leader.View ?? View : View;
 
-    /// <inheritdoc cref="ServingOrder.Of"/>
-    public static Group[] FromFirstLive(Group[] groups) => ServingOrder.Of(groups);
+    /// <summary>Its streams fetch blocks from the leader: while it is down, and also while it only lacks the head.</summary>
+    public bool FetchesFromLeader => _consensus is not null && (IsDown || !_view.ServesHead);
 
     public void Configure(GroupConfig config, IEnumerable<Backend> backends)
     {

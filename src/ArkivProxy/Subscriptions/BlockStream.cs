@@ -21,14 +21,7 @@ internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServi
     private const int MaxPathBlocks = 1024;
 
     /// <summary>The group that is asked: its own or, while that lacks the head, the one that chose it.</summary>
-    private Group Source
-    {
-        get
-        {
-            var lacksHead = group is { Consensus: not null, View.ServesHead: false };
-            return lacksHead ? callServices().Router.LeaderOf(group) : group;
-        }
-    }
+    private Group Source => group.FetchesFromLeader ? callServices().Router.LeaderOf(group) : group;
 
     /// <summary>The way from a cursor to the head, or its first part if it is long.</summary>
     public async Task<BlockPath> PathAsync(BlockRef cursor, ChainView chain)

@@ -76,7 +76,7 @@ internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps)
     {
         var own = call.Groups[0];
         var route = call.Exchange.Services.Router["eth_blockNumber"];
-        var headGroups = Group.FromFirstLive(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
+        var headGroups = ServingOrder.Of(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
         if (own.Consensus is null && headGroups is [{ Consensus.IsOpNodes: false } withConsensus, ..])
         {
             return withConsensus;
