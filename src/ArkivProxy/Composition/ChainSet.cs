@@ -7,6 +7,8 @@ namespace ArkivProxy.Composition;
 /// <summary>The chains of a process. Each lives through a reload for as long as the config keeps its name.</summary>
 internal sealed class ChainSet(ProcessServices services) : IDisposable
 {
+    private static readonly TimeSpan IdleCheckPeriod = TimeSpan.FromSeconds(1);
+
     private readonly JobScope _jobs = new();
     private readonly List<ChainState> _chains = [];
 
@@ -29,7 +31,7 @@ internal sealed class ChainSet(ProcessServices services) : IDisposable
         {
             _chains.Remove(chain);
             chain.Retire();
-            _ = services.DisposeLaterAsync([chain], chain.Current.MaxRequestTime, _jobs.Token);
+            _ = DisposeWhenIdleAsync(chain, _jobs.Token);
         }
     }
 
@@ -37,6 +39,20 @@ internal sealed class ChainSet(ProcessServices services) : IDisposable
     {
         _jobs.Dispose();
         _chains.ForEach(chain => chain.Dispose());
+    }
+
+    /// <summary>Waits for the requests that had found the chain, and longer only while slow calls are in flight.</summary>
+    private async Task DisposeWhenIdleAsync(ChainState chain, CancellationToken stop)
+    {
+        var clock = services.Clock;
+        var deadline = clock.Now + chain.Current.MaxRequestTime;
+        var isRunning = await clock.SleepAsync(chain.Current.Services.Server.Timeout, stop);
+        while (isRunning && chain.PendingCalls.Taken > 0 && clock.Now < deadline)
+        {
+            isRunning = await clock.SleepAsync(IdleCheckPeriod, stop);
+        }
+
+        chain.Dispose();
     }
 
     private ChainState KeepOrCreate(ChainConfig config)

@@ -123,6 +123,7 @@ internal sealed class ChainState : IDisposable
     {
         Retire();
         _jobs.Dispose();
+        Filters.DropAll();
         Fleet.Dispose();
         _sends.Close();
     }

@@ -44,5 +44,5 @@ internal sealed class SharedState : IDisposable
     }
 
     private ChainStores CreateStores(ProcessServices chain) =>
-        new ChainStores(new RedisCache(Link, _readReplica ?? Link, chain), new FilterStore(Link));
+        new ChainStores(new RedisCache(Link, _readReplica ?? Link, chain), new FilterStore(Link, chain));
 }

@@ -72,6 +72,15 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
         }
     }
 
+    /// <summary>Frees all that this replica holds for filters. Their copies in Redis stay, for the other replicas.</summary>
+    public void DropAll()
+    {
+        foreach (var filter in All)
+        {
+            Drop(filter);
+        }
+    }
+
     /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
     public async Task TendAsync(Router router)
     {

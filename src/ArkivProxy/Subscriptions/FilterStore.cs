@@ -1,5 +1,6 @@
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Redis;
+using ArkivProxy.Telemetry;
 using StackExchange.Redis;
 
 namespace ArkivProxy.Subscriptions;
@@ -7,7 +8,7 @@ namespace ArkivProxy.Subscriptions;
 /// <summary>
 /// Filters in Redis: a hash for each, and for pending transactions a list that is filled by every replica that serves it.
 /// </summary>
-internal sealed class FilterStore(RedisLink redis)
+internal sealed class FilterStore(RedisLink redis, ProcessServices services)
 {
     private const int Format = 1;
 
@@ -130,5 +131,5 @@ internal sealed class FilterStore(RedisLink redis)
     private string PendingKey(string id) => Key(id) + ":pending";
 
     // The braces keep a filter's keys on one node of a cluster.
-    private string Key(string id) => redis.Key("filter", Format, $"{{{id}}}");
+    private string Key(string id) => redis.Key("filter", Format, services.Qualify($"{{{id}}}"));
 }

@@ -36,6 +36,9 @@ internal sealed class Filters(Feeds feeds, Clock clock)
     /// <inheritdoc cref="FilterRegistry.TendAsync"/>
     public Task TendAsync(Router router) => _registry.TendAsync(router);
 
+    /// <inheritdoc cref="FilterRegistry.DropAll"/>
+    public void DropAll() => _registry.DropAll();
+
     /// <summary><c>eth_getFilterLogs</c> is read where <c>eth_getLogs</c> would be, which may be an archive.</summary>
     private static ValueTask<Reply> ReadLogsAsync(Call call, Filter filter, Group ownGroup)
     {

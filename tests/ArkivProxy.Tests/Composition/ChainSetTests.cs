@@ -56,8 +56,7 @@ public sealed class ChainSetTests : ChainScenario
     [Fact]
     public async Task The_nodes_of_a_removed_chain_are_left_alone_though_it_had_filters()
     {
-        // A removed chain lives on for as long as its longest call may take.
-        var proxy = await TwoChainsAsync("server.timeout_seconds = 3", "method_timeouts.'*' = '3s'");
+        var proxy = await TwoChainsAsync("server.timeout_seconds = 3");
         await At(proxy, "two").CallAsync("eth_newBlockFilter");
 
         await proxy.ReloadAsync(OnlyOne(proxy.Setup));
