@@ -36,7 +36,7 @@ internal sealed class ProxyState : IDisposable
         Store = new StateStore(services);
         _drains = new Drains(Store);
         Store.DrainsChanged += ApplyDrains;
-        Store.CacheCleared += Cache.Clear;
+        Store.CacheCleared += ForgetAnswers;
 
         services.Every(TimeSpan.FromSeconds(1), "cache", Cache.Sweep, _jobs.Token);
         services.Every(TimeSpan.FromMinutes(1), "limits", _counters.StartTrimming, _jobs.Token);
@@ -89,6 +89,16 @@ internal sealed class ProxyState : IDisposable
             // Calls in flight still use it.
             oldRedis.Retire();
             _ = _services.DisposeLaterAsync([oldRedis], old!.Config.Server.Timeout, _jobs.Token);
+        }
+    }
+
+    /// <summary>Empties this replica's cache, and the logs that its chains hold.</summary>
+    public void ForgetAnswers()
+    {
+        Cache.Clear();
+        foreach (var chain in _current?.Chains ?? [])
+        {
+            chain.State.HeldLogs.Clear();
         }
     }
 

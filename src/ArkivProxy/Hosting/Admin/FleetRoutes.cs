@@ -58,7 +58,7 @@ internal sealed class FleetRoutes(ProxyState state)
         }
         else
         {
-            state.Cache.Clear();
+            state.ForgetAnswers();
         }
 
         request.LogChange("emptied", "the cache");

@@ -132,6 +132,16 @@ internal sealed class HeldLogs
         return await HoldAsync(header, bloom, source, wanted);
     }
 
+    /// <summary>Forgets the logs of every block, so that they are fetched again when they are next asked for.</summary>
+    public void Clear()
+    {
+        lock (_lock)
+        {
+            _blocks.Clear();
+            _bytes = 0;
+        }
+    }
+
     private bool RulesOut(LogsBloom? bloom, LogCriteria? wanted)
     {
         if (bloom is null || !_group.Config.CheckLogs)

@@ -16,6 +16,14 @@ internal sealed class HeldLogsByGroup(Func<CallServices> callServices, ProcessSe
 
     public long BytesOf(Group group) => _byGroup.TryGetValue(group, out var held) ? held.Value.Bytes : 0;
 
+    public void Clear()
+    {
+        foreach (var (_, held) in _byGroup)
+        {
+            held.Value.Clear();
+        }
+    }
+
     // They start a job, so of two that race to be added only the one that is kept may be built.
     private Lazy<HeldLogs> Create(Group group) => new Lazy<HeldLogs>(() => new HeldLogs(group, callServices, services));
 }
