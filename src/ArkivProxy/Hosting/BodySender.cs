@@ -32,7 +32,7 @@ internal static class BodySender
 
             if (unsent > 0 && connection.Work.TryEndTurn())
             {
-                await Task.Yield();
+                await connection.Work.YieldAsync();
             }
         }
     }

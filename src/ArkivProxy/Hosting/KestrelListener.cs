@@ -4,6 +4,7 @@ using ArkivProxy.Hosting.Transport;
 using ArkivProxy.Primitives;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
@@ -139,7 +140,7 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
 
     private static Task ServeInTurnsAsync(ConnectionContext connection, ConnectionDelegate next)
     {
-        var work = new WorkMeter();
+        var work = new WorkMeter(connection.Features.Get<IConnectionSocketFeature>()?.Socket);
         connection.Features.Set(work);
         connection.Transport = new YieldingPipe(connection.Transport, work);
         return ServeUnlessSilentAsync(connection, next);

@@ -97,7 +97,7 @@ internal static class ResponseBody
             isConnected = await BodySender.FlushAsync(connection, exchange, (int)writer.UnflushedBytes);
             if (connection.Work.TryEndTurn())
             {
-                await Task.Yield();
+                await connection.Work.YieldAsync();
             }
         }
 

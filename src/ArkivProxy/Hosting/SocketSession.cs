@@ -172,7 +172,7 @@ internal sealed class SocketSession : IDisposable
                 _work.AddParsed(message.Buffer.Length);
                 if (_work.TryEndTurn())
                 {
-                    await Task.Yield();
+                    await _work.YieldAsync();
                 }
             }
         }

@@ -1,16 +1,21 @@
+using System.Net.Sockets;
+
 namespace ArkivProxy.Primitives;
 
 /// <summary>
 /// Estimates the work done for one connection, so that it gives its thread up after a turn of about 2 ms. Without that,
 /// a client whose next bytes are always there would never make it wait. Racing updates only blur the estimate.
 /// </summary>
-internal sealed class WorkMeter
+/// <param name="socket">The connection's, if the work comes from reading it.</param>
+internal sealed class WorkMeter(Socket? socket = null)
 {
     private const long TurnNanoseconds = 2_000_000;
     private const long NanosecondsPerOperation = 6_000;
     private const long NanosecondsPerParsedByte = 12;
     private const long NanosecondsPerCompressedByte = 3;
     private const long CopiedBytesPerNanosecond = 4;
+
+    private static readonly TimeSpan ShortestSleep = TimeSpan.FromMilliseconds(1);
 
     private long _nanoseconds;
 
@@ -23,7 +28,7 @@ internal sealed class WorkMeter
 
     public void AddCopied(long bytes) => _nanoseconds += bytes / CopiedBytesPerNanosecond;
 
-    /// <summary>True if the turn is over. The caller then yields, and the next turn begins.</summary>
+    /// <summary>True if the turn is over. The caller then awaits <see cref="YieldAsync"/>, and the next turn begins.</summary>
     public bool TryEndTurn()
     {
         if (_nanoseconds < TurnNanoseconds)
@@ -33,5 +38,32 @@ internal sealed class WorkMeter
 
         _nanoseconds = 0;
         return true;
+    }
+
+    /// <summary>What follows the await runs on the thread pool, after the work that is queued there.</summary>
+    public async Task YieldAsync()
+    {
+        // A socket thread goes on receiving until the connection's buffer is full. If the pool emptied that buffer at
+        // once, the thread would never get to the other sockets.
+        if (!Thread.CurrentThread.IsThreadPoolThread && HasUnreadInput())
+        {
+            await Task.Delay(ShortestSleep);
+        }
+        else
+        {
+            await Task.Yield();
+        }
+    }
+
+    private bool HasUnreadInput()
+    {
+        try
+        {
+            return socket?.Available > 0;
+        }
+        catch (Exception error) when (error is SocketException or ObjectDisposedException)
+        {
+            return false;
+        }
     }
 }

@@ -34,7 +34,7 @@ internal sealed class YieldingPipe(IDuplexPipe inner, WorkMeter work) : PipeRead
 
     private async ValueTask<ReadResult> YieldAndReadAsync(CancellationToken cancellationToken)
     {
-        await Task.Yield();
+        await work.YieldAsync();
         return await _input.ReadAsync(cancellationToken);
     }
 }
