@@ -132,6 +132,6 @@ internal sealed class Backend : IDisposable
     public void Dispose()
     {
         CallFault.Clear();
-        Socket.Close();
+        Socket.Dispose();
     }
 }

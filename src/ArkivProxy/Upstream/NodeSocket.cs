@@ -4,7 +4,7 @@ using ArkivProxy.Telemetry;
 namespace ArkivProxy.Upstream;
 
 /// <summary>The one WebSocket to a backend. It is open while anything is subscribed, and carries all subscriptions.</summary>
-internal sealed class NodeSocket(Backend backend, ProcessServices services)
+internal sealed class NodeSocket(Backend backend, ProcessServices services) : IDisposable
 {
     /// <summary>A node that restarts refuses a try or two, which is no fault of its <c>ws_url</c>.</summary>
     private const int FailuresBeforeFault = 3;
@@ -42,6 +42,8 @@ internal sealed class NodeSocket(Backend backend, ProcessServices services)
         _current?.Dispose();
         RecordConnected();
     }
+
+    public void Dispose() => Close();
 
     public void RecordConnected()
     {

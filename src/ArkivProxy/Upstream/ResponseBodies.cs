@@ -1,6 +1,5 @@
 using System.IO.Compression;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
