@@ -27,7 +27,10 @@ internal static class UnderFlood
         var flood = new Flood(proxy.Port) { LastBlock = CheapAnswers.LastMegabyteBlock };
         var background = Task.WhenAll(flood.RunAsync(stop.Token), MineAsync(fleet, stop.Token));
         using var client = new SteadyClient(proxy.Port, CallsPerSecond);
-        await client.RunAsync(Rounds * rig.Seconds);
+
+        // The flood shares a core with the nodes, so a client of a node shows how much of the wait is not the proxy's.
+        using var direct = new SteadyClient(fleet[0].Port, CallsPerSecond);
+        await Task.WhenAll(client.RunAsync(Rounds * rig.Seconds), direct.RunAsync(Rounds * rig.Seconds));
         await stop.CancelAsync();
         await background;
         if (proxy.Process.HasExited)
@@ -44,6 +47,7 @@ internal static class UnderFlood
             $"  the second client: {client.Failed} of {client.Calls} calls failed; "
                 + $"p50 {client.MicrosAt(50) / 1e3:0.0} ms, p99 {client.MicrosAt(99) / 1e3:0.0} ms"
         );
+        Console.WriteLine($"  a client of a node, meanwhile: p99 {direct.MicrosAt(99) / 1e3:0.0} ms");
         if (client.Failed > 0 || peak > LimitMegabytes)
         {
             throw new WrongAnswerException($"flood: a call failed, or the peak passed {LimitMegabytes} MB");

@@ -18,6 +18,9 @@ public sealed class Flood(int port, string path = "/")
     private static readonly IPEndPoint Source = new(IPAddress.Parse("127.0.0.2"), 0);
     private static readonly TimeSpan HoldTime = TimeSpan.FromSeconds(5);
 
+    /// <summary>Connections that all wrote at one moment would hold up the nodes that share this process.</summary>
+    private static readonly TimeSpan LaneSpacing = TimeSpan.FromMilliseconds(5);
+
     private long _bytesSent;
     private long _bytesReceived;
 
@@ -58,10 +61,11 @@ public sealed class Flood(int port, string path = "/")
     private static string BatchOf(string call, int count) => RpcClient.Batch(Enumerable.Repeat(call, count));
 
     private static IEnumerable<Task> Lanes(int count, Func<Task> connection, CancellationToken stop) =>
-        Enumerable.Range(0, count).Select(_ => Task.Run(() => RepeatAsync(connection, stop), CancellationToken.None));
+        Enumerable.Range(1, count).Select(lane => RepeatAsync(connection, lane * LaneSpacing, stop));
 
-    private static async Task RepeatAsync(Func<Task> connection, CancellationToken stop)
+    private static async Task RepeatAsync(Func<Task> connection, TimeSpan startDelay, CancellationToken stop)
     {
+        await Task.Delay(startDelay, stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         while (!stop.IsCancellationRequested)
         {
             try
