@@ -1,7 +1,6 @@
 using ArkivProxy.Calls;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
-using ArkivProxy.Reads.Logs;
 
 namespace ArkivProxy.Subscriptions;
 

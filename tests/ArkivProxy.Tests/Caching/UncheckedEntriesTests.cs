@@ -31,7 +31,9 @@ public sealed class UncheckedEntriesTests : RedisScenario
     /// <summary>Stores an answer as format 1 names it: any entry's key, with the digest of the group and the call.</summary>
     private static async Task StoreEmptyListAsync(RedisServer redis, string call)
     {
-        await using var connection = await ConnectionMultiplexer.ConnectAsync($"127.0.0.1:{redis.Port}");
+        await using var connection = await ConnectionMultiplexer.ConnectAsync(
+            $"127.0.0.1:{redis.Port},allowAdmin=true"
+        );
         var database = connection.GetDatabase();
         var digest = Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes($"main\0{call}")));
         var keys = (string[]?)await database.ExecuteAsync("KEYS", $"*cache*:{new string('?', digest.Length)}");

@@ -90,7 +90,7 @@ internal static class Capabilities
         history.HasCapabilities = result.IsObject;
     }
 
-    private static Task StartAsync(Member member, CallServices services)
+    private static Task<bool> StartAsync(Member member, CallServices services)
     {
         var call = AskAsync(member, services);
         member.Backend.Traits.History.CapabilitiesCall = call;
