@@ -124,8 +124,8 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        // The whole batch failed, or the node seemed frozen, so this call has not had its own try there.
-        if (Forget(attempt => attempt.Reply?.Fault is Fault.BatchFailed or Fault.Interrupted))
+        // The whole batch failed, so this call has not had its own try there.
+        if (Forget(attempt => attempt.Reply?.Fault == Fault.BatchFailed))
         {
             return true;
         }
@@ -134,6 +134,17 @@ internal sealed class Attempts(Query query)
         {
             turns.WasLeftEarly = true;
             return false;
+        }
+
+        if (await FindFallbackAsync())
+        {
+            return true;
+        }
+
+        // With no other node left, one that seems frozen is the last chance.
+        if (Forget(attempt => attempt.Reply?.Fault == Fault.Interrupted))
+        {
+            return true;
         }
 
         // Such a node gets the call once more, when the pause that it asked for is over.
@@ -166,7 +177,7 @@ internal sealed class Attempts(Query query)
     /// <summary>What the caller gets when no node is left to ask.</summary>
     public Reply LastWord()
     {
-        if (query.IsBehindLatest && Has(VerdictKind.Stale) && Exchange.TimeLeft > TimeSpan.Zero)
+        if (IsOutdated() && Exchange.TimeLeft > TimeSpan.Zero)
         {
             return Failover.ChainMoved;
         }
@@ -201,6 +212,42 @@ internal sealed class Attempts(Query query)
         attempt.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _retryRound;
 
     private bool HoldsNeededBlock(Member member) => query.Group.View.HeldBy(member) >= query.Need;
+
+    /// <summary>The call is for <c>latest</c>, which is a later block by now, and a node may have left the old one.</summary>
+    private bool IsOutdated()
+    {
+        if (!query.IsBehindLatest)
+        {
+            return false;
+        }
+
+        // A refusal that reaches the dispatcher is looked into there. Beside a failure it would not get that far.
+        var hasHiddenRefusal = Has(VerdictKind.Unable) && Has(VerdictKind.Failed);
+        var hasNullForState = Has(VerdictKind.Incomplete) && query.Call.Method.IsNeverNull;
+        return Has(VerdictKind.Stale) || hasHiddenRefusal || hasNullForState;
+    }
+
+    /// <summary>A primary that answers its polls keeps the fallbacks asleep, though it may be unable to serve this call.</summary>
+    private async ValueTask<bool> FindFallbackAsync()
+    {
+        if (query.Group.Consensus is not { View.HasFallbackToCome: true } tracker)
+        {
+            return false;
+        }
+
+        if (!_tried.Exists(attempt => attempt.CallsForFallback))
+        {
+            return false;
+        }
+
+        tracker.NeedFallbacks();
+        await tracker.WaitAsync(
+            view => !view.HasFallbackToCome || Picker.Pick(query, this) is not null,
+            HeadWait.Until(tracker, Exchange),
+            requestPolls: true
+        );
+        return Picker.Pick(query, this) is not null;
+    }
 
     /// <summary>A node may catch up, a fallback wake or a reorg land. Nodes that have refused would only do so again.</summary>
     private bool MayViewHelp()
@@ -242,8 +289,6 @@ internal sealed class Attempts(Query query)
 
         bool IsWorthPicking() => query.HasLostItsBlock || Picker.Pick(query, this) is not null;
 
-        bool IsOutdated() => query.IsBehindLatest && Has(VerdictKind.Stale);
-
         // A fresh poll still finds the block at a node whose answer lacked it, so that node may be ready by now.
         bool ConfirmsStaleNodes(GroupView view) =>
             view.PolledSince >= askedAt
@@ -272,7 +317,7 @@ internal sealed class Attempts(Query query)
     {
         _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
         var timeLeft = _headWaitEnd.Value - Clock.Now;
-        if (timeLeft <= TimeSpan.Zero)
+        if (timeLeft <= TimeSpan.Zero || IsOutdated())
         {
             return false;
         }
@@ -289,6 +334,11 @@ internal sealed class Attempts(Query query)
 
     private sealed record Attempt(Member Member, VerdictKind Kind, Reply? Reply)
     {
+        /// <summary>Any client can name a method that no node has, which must not keep the fallbacks awake.</summary>
+        public bool CallsForFallback =>
+            Reply?.Fault is Fault.Throttled or Fault.Interrupted
+            || (Kind == VerdictKind.Unexplained && Reply!.ErrorCode != RpcErrors.MethodNotFoundCode);
+
         /// <summary>Lacking one block, or being down as a whole, says nothing about a method.</summary>
         public bool IsFailureOfMethod =>
             Kind == VerdictKind.Unexplained

@@ -53,7 +53,15 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
     private static async ValueTask<Reply> SendLaterAsync(Query query, Member member, TimeSpan wait)
     {
         var exchange = query.Call.Exchange;
-        await member.Backend.Pacer.WaitAsync(wait, exchange.Deadline);
+        await exchange.Services.Clock.SleepAsync(wait);
+
+        // The node may have asked for a pause meanwhile, which only a call with nowhere else to go waits out.
+        if (member.Backend.IsThrottled && Picker.Pick(query, past: null) is { Backend.IsThrottled: false })
+        {
+            return NodeFailures.Unreached;
+        }
+
+        await member.Backend.Pacer.WaitWhileThrottledAsync(exchange.Deadline);
 
         // A call that nobody waits for any longer is not worth paying for.
         if (exchange.IsAbandoned && !query.OutlivesItsCaller)

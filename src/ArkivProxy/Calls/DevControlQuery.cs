@@ -9,7 +9,9 @@ namespace ArkivProxy.Calls;
 /// A call that changes a dev chain at once: it mines, rewinds, or sets state under a block's unchanged hash. The
 /// caller's next read must see that, so the proxy polls, and drops what it has stored, before it answers.
 /// </summary>
-internal sealed class DevControlQuery(Call call, Group group, ChainView? chain) : Query(call, group, chain)
+/// <param name="forgetSends">Stops vouching for sent transactions, which the call may have dropped or undone.</param>
+internal sealed class DevControlQuery(Call call, Group group, ChainView? chain, Action forgetSends)
+    : Query(call, group, chain)
 {
     /// <summary>Above the time after which the head follows nodes that have all gone back.</summary>
     private static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(5);
@@ -40,6 +42,7 @@ internal sealed class DevControlQuery(Call call, Group group, ChainView? chain) 
         // A send changes state only by a new block, which the cache follows by itself.
         if (!isSend)
         {
+            forgetSends();
             foreach (var other in router.Groups.Values)
             {
                 other.MarkAsDevChain();

@@ -32,11 +32,18 @@ internal static class Dispatcher
 
         // A group that is left early joins the end of the line, to get its waits and retries if all others fail.
         List<Group> line = [.. call.Groups];
-        var best = Failover.NobodyCan;
+        Reply? best = null;
         for (var i = 0; i < line.Count && call.Exchange.TimeLeft > TimeSpan.Zero; i++)
         {
             var group = line[i];
-            turns.HasNextGroup = i < call.Groups.Length - 1;
+
+            // There is an answer, which must not wait for nodes that are known to give none.
+            if (best is not null && group.View.IsSilent)
+            {
+                continue;
+            }
+
+            turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !line[i + 1].IsDown);
             turns.WasLeftEarly = false;
 
             var sharesHead = group.Consensus?.Leader == call.Groups[0].Consensus?.Leader;
@@ -61,7 +68,7 @@ internal static class Dispatcher
             best = saysNothing ? best : reply;
         }
 
-        return best;
+        return best ?? Failover.NobodyCan;
     }
 
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)

@@ -5,7 +5,7 @@ namespace ArkivProxy.Calls;
 /// <summary>How far a call has come through the groups of its mapping.</summary>
 internal sealed class GroupTurns
 {
-    /// <summary>Another group is yet to be tried, so this one is left at once when its nodes have failed.</summary>
+    /// <summary>A group that is no worse off is yet to be tried, so this one is left at once when its nodes fail.</summary>
     public bool HasNextGroup { get; set; }
 
     /// <summary>The group was left without the waits and retries that it allows, which may yet be needed.</summary>

@@ -14,11 +14,12 @@ internal static class Picker
     private const long SecondChoice = 1 << 3;
     private const long LikelyToRefuse = 1 << 6;
     private const long PerMillisecondOfWait = 1 << 7;
+    private const long Silent = 1L << 31;
     private const long PerRankOfUnfit = 1L << 32;
     private const long LacksHistory = 1L << 56;
     private const long Frozen = 1L << 60;
 
-    private const long MaxWaitMilliseconds = 1 << 24;
+    private const long MaxWaitMilliseconds = 1 << 23;
 
     [ThreadStatic]
     private static List<Member>? t_fittest;
@@ -90,6 +91,11 @@ internal static class Picker
         if (!member.IsPreferred)
         {
             penalty += status.InPool ? NotPreferred : OutOfPool;
+        }
+
+        if (!status.InPool && !status.Answers)
+        {
+            penalty += Silent;
         }
 
         // Without consensus, a block that subscribers have been told of must still be there for their calls.

@@ -50,7 +50,7 @@ internal sealed class Planner(
             MethodKind.FillTransaction when chain is not null => new FillQuery(call, group, chain, sends),
             MethodKind.Entity => entities.Plan(call, group, chain),
             MethodKind.SyncStatus when group.Consensus is { IsOpNodes: true } => AnswerSyncStatus(call, group),
-            MethodKind.DevControl => new DevControlQuery(call, group, chain),
+            MethodKind.DevControl => new DevControlQuery(call, group, chain, sends.EndAll),
             _ => new Query(call, group, chain),
         };
 

@@ -72,6 +72,11 @@ internal static class NodeErrors
             return isThrottlingStatus;
         }
 
+        if (httpStatus == 402 && IsAboutProvidersCredit(error))
+        {
+            return true;
+        }
+
         // Words alone are not enough: a client could have them quoted, and so take a node from everyone.
         var code = error.ErrorCode;
         var isProvidersCode = code is -32005 or -32007 or -32009 or -32016 or -32029;
@@ -154,6 +159,10 @@ internal static class NodeErrors
 
     private static IEnumerable<char> WithoutDigits(Reply error) =>
         WordsOf(error).Where(letter => !char.IsAsciiDigit(letter));
+
+    /// <summary>A provider has the same words for the operator's credit as a node has for a sender's, but names no gas.</summary>
+    private static bool IsAboutProvidersCredit(Reply error) =>
+        Says(error.ErrorMessage, "insufficient") && !Says(error.ErrorMessage, "gas") && !IsRevert(error);
 
     /// <summary>reth also speaks of reverting its own state to an older block.</summary>
     private static bool SaysReverted(string words) =>

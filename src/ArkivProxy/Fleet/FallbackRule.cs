@@ -25,6 +25,9 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
     /// <summary>Whether it is a fallback that takes no part in the group for now.</summary>
     public bool IsInReserve(NodePoller node) => Role is FallbackRole.Asleep or FallbackRole.Watched && IsFallback(node);
 
+    /// <summary>Whether it is a fallback that could serve once it has been woken and polled.</summary>
+    public bool IsYetToCome(NodePoller node) => IsInReserve(node) || (IsFallback(node) && !node.HasPolled);
+
     public bool IsStalledPrimary(NodePoller node) => Role == FallbackRole.Leading && !IsFallback(node);
 
     /// <summary>Gives the lead to the fallbacks, or back to the primaries. This comes before the choice of a head.</summary>
@@ -85,6 +88,8 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
         return _primaries.HasStoodStill || now < _watchedUntil ? FallbackRole.Watched : FallbackRole.Asleep;
 
         bool IsServingPrimary(MemberStatus status) =>
-            status.InPool && status.Holds >= view.Chain?.Head && !tracker.Config.Fallbacks.Contains(status.Member.Name);
+            status.InPool
+            && status.Holds >= view.Chain?.Head
+            && tracker.Pollers.Any(node => node.Member == status.Member && !IsFallback(node) && !node.IsHeldUp);
     }
 }

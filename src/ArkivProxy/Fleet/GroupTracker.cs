@@ -65,6 +65,9 @@ internal sealed class GroupTracker : IDisposable
 
     public bool HasMeteredNode => Array.Exists(_pollers, poller => poller.IsMetered && !poller.IsAsleep);
 
+    /// <summary>None of the nodes that vote can be asked for its tip for now.</summary>
+    public bool IsHeldUp => ActivePollers.All(poller => poller.IsHeldUp || Disqualification(poller) is not null);
+
     /// <inheritdoc cref="Electorate.ExpectsRewind"/>
     public bool ExpectsRewind => _services.Clock.Now < _rewindExpectedUntil;
 
@@ -246,6 +249,15 @@ internal sealed class GroupTracker : IDisposable
     {
         var now = _services.Clock.Now;
         var view = GroupViewBuilder.Build(this, chain, now);
+        var wereInReserve = Array.Exists(_pollers, Fallbacks.IsInReserve);
+        Fallbacks.WakeOrSleep(view);
+
+        // A fallback that is being polled already can serve from this view on.
+        if (wereInReserve && Fallbacks.Role == FallbackRole.Voting)
+        {
+            view = GroupViewBuilder.Build(this, chain, now);
+        }
+
         if (view.ServesHead)
         {
             _servedHeadAt = now;
@@ -260,7 +272,6 @@ internal sealed class GroupTracker : IDisposable
             IsDown = view.IsSettled && (isLeftBehind || !Array.Exists(view.Statuses, CanServe)),
         };
 
-        Fallbacks.WakeOrSleep(view);
         _publish?.Invoke(view);
         _view = view;
         _changed.Raise();

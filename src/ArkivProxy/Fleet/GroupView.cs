@@ -24,6 +24,12 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
     /// <summary>It is known that calls would fail or wait in vain here, so a mapping's other groups go first.</summary>
     public bool IsDown { get; init; }
 
+    /// <summary>It is down, and none of its nodes answers polls or probes.</summary>
+    public bool IsSilent => IsDown && !Array.Exists(Statuses, status => status.Answers);
+
+    /// <summary>A fallback is in reserve, or has just woken and is being polled.</summary>
+    public bool HasFallbackToCome { get; init; }
+
     /// <summary>Null until it is set or known.</summary>
     public long? ChainId { get; init; }
 

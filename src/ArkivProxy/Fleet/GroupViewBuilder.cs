@@ -69,6 +69,7 @@ internal sealed class GroupViewBuilder
                 _tracker.IsOpNodes && _chain is not null ? SyncStatusRule.Choose(_tracker, _chain, statuses) : null,
             LocalSafe = _localSafe,
             IsHalted = _tracker.IsHalted,
+            HasFallbackToCome = _tracker.Pollers.Any(_tracker.Fallbacks.IsYetToCome),
         };
     }
 

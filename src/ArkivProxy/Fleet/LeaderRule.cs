@@ -70,7 +70,10 @@ internal static class LeaderRule
         var standIn = candidates.Find(other => other.Nodes.IsAheadOf(leader.Nodes, head));
         var watch = leader.Group.StallWatch;
         watch.Observe(leader.Nodes, standIn?.Nodes, head, leader.Group.Config.MaxUpdateThreshold, now);
-        return watch.IsStalled ? standIn! : leader;
+
+        // Nodes that are frozen or throttle cannot show a next block, so they need not be seen to stand still first.
+        var handsOver = watch.IsStalled || leader.Group.IsHeldUp;
+        return handsOver && standIn is not null ? standIn : leader;
     }
 
     private sealed record Candidate(GroupTracker Group, NodeSet Nodes);

@@ -62,7 +62,7 @@ internal sealed class Resender(SentTransactions sends, ProcessServices services,
     /// <summary>Its own group while that is up, then the others that sends are mapped to.</summary>
     private static List<Group> GroupsFor(SentTransaction sent, Router router)
     {
-        var groups = router[SendMethod.Name].Groups.ToList();
+        var groups = ServingOrder.Of(router[SendMethod.Name].Groups).ToList();
         if (router.Groups.TryGetValue(sent.Group, out var own))
         {
             groups.Insert(0, own);
@@ -165,7 +165,8 @@ internal sealed class Resender(SentTransactions sends, ProcessServices services,
         services.Metrics.Resends.WithLabels(outcome).Inc();
     }
 
-    /// <summary>An error that is the node's own, such as a sequencer out of reach, says nothing of the transaction.</summary>
+    /// <summary>An error that is the node's own, or a limit on how often it may be sent, says nothing of the transaction.</summary>
     private static bool IsRefusal(Reply error) =>
-        NodeErrors.IsNonceTooLow(error) || NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.CallerError;
+        NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.CallerError
+        && !NodeErrors.SaysAny(error.ErrorMessage, ErrorWords.Throttling);
 }

@@ -158,12 +158,17 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
     public void Close()
     {
         _isClosed = true;
+        EndAll();
+        Sweep();
+    }
+
+    /// <summary>Stops vouching for every transaction that has been sent so far.</summary>
+    public void EndAll()
+    {
         foreach (var sent in All)
         {
             sent.IsOver = true;
         }
-
-        Sweep();
     }
 
     private SentTransaction Add(SubmittedTransaction transaction, Exchange exchange, Group group)

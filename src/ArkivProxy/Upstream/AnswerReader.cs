@@ -125,14 +125,14 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         var firstError = FirstError(messages, request.To, answer);
         var isOneError = messages.Count == 1 && firstError is not null;
         var refusesAll = isOneError || (firstError is not null && messages.TrueForAll(message => IsError(message)));
-        if (IsThrottling(request, answer.Status, refusesAll ? firstError : null))
+        var namesBatchSize = refusesAll && NodeErrors.IsAboutBatchSize(firstError!);
+        if (!namesBatchSize && IsThrottling(request, answer.Status, refusesAll ? firstError : null))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
         }
 
         var isRefusedInPlainText = messages.Count == 0 && answer.Status is 400 or 413;
-        var isTooLarge = isOneError || (refusesAll && NodeErrors.IsAboutBatchSize(firstError!));
-        if ((isTooLarge && answer.Status < 500) || isRefusedInPlainText)
+        if (namesBatchSize || (isOneError && answer.Status < 500) || isRefusedInPlainText)
         {
             LearnBatchLimit(request, batch);
             return NodeFailures.BatchFailed;
@@ -140,7 +140,7 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
 
         if (batch.TryTake(messages, answer))
         {
-            RecordAnswer(request, answer);
+            RecordBatchAnswer(request, batch, answer);
             return Reply.Null;
         }
 
@@ -162,6 +162,19 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         {
             var traits = request.To.Backend.Traits;
             traits.MaxBatchSize = Math.Min(traits.MaxBatchSize, batch.Count / 2);
+        }
+    }
+
+    /// <summary>A provider counts each call of a batch, and may turn away only those beyond its limit.</summary>
+    private void RecordBatchAnswer(in NodeRequest request, UpstreamBatch batch, in NodeAnswer answer)
+    {
+        if (batch.HasThrottledCall)
+        {
+            recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
+        }
+        else
+        {
+            RecordAnswer(request, answer);
         }
     }
 

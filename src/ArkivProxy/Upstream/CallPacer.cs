@@ -77,10 +77,9 @@ internal sealed class CallPacer(Clock clock)
         }
     }
 
-    /// <summary>Sleeps until a booked moment, and on until the deadline if the node has asked for a pause meanwhile.</summary>
-    public async Task WaitAsync(TimeSpan wait, TimeSpan deadline)
+    /// <summary>Sleeps out a pause that the node has asked for since a call was booked, but not past the deadline.</summary>
+    public async Task WaitWhileThrottledAsync(TimeSpan deadline)
     {
-        await clock.SleepAsync(wait);
         while (IsThrottled && clock.Now < deadline)
         {
             var until = Clock.Min(TimeSpan.FromTicks(Volatile.Read(ref _throttledUntil)), deadline);

@@ -122,7 +122,8 @@ internal sealed class NodeClient
                 return NodeFailures.Throttled;
             }
 
-            await pacer.WaitAsync(wait, deadline);
+            await clock.SleepAsync(wait);
+            await pacer.WaitWhileThrottledAsync(deadline);
         }
 
         if (gate is not null && !gate.TryEnter() && !await gate.WaitAsync(clock, deadline - clock.Now))

@@ -28,6 +28,8 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
 
     public bool IsFull => _tickets.Count >= _capacity;
 
+    public bool HasThrottledCall => _tickets.Exists(static ticket => ticket.Answer?.Fault == Fault.Throttled);
+
     public bool HasRoomFor(in NodeRequest request)
     {
         // A signed request keeps its ids, which must then differ within one batch.
@@ -95,7 +97,8 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
         }
 
         var reply = AnswerReader.ToReply(message, to, answer);
-        _tickets[(int)index].Answer = reply;
+        var isThrottled = reply is { IsError: true } && NodeErrors.IsThrottling(answer.Status, reply);
+        _tickets[(int)index].Answer = isThrottled ? NodeFailures.Throttled : reply;
         return reply is not null;
     }
 

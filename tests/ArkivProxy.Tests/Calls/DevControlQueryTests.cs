@@ -30,6 +30,19 @@ public sealed class DevControlQueryTests : Scenario
     }
 
     [Fact]
+    public async Task A_transaction_that_a_control_dropped_is_not_shown_as_pending()
+    {
+        Everywhere("anvil_dropAllTransactions", (_, _) => true);
+        var proxy = await ProxyAsync(Mapped);
+        var hash = await proxy.TextAsync("eth_sendRawTransaction", new Signer("sender").Sign(0));
+        Fleet.ForEachNode(node => node.Pool.Clear());
+
+        await proxy.CallAsync("anvil_dropAllTransactions");
+
+        Assert.Null(await proxy.CallAsync("eth_getTransactionByHash", hash));
+    }
+
+    [Fact]
     public async Task A_rewind_is_shown_by_the_time_that_it_is_answered()
     {
         Everywhere("anvil_rollback", (_, _) => Fleet.Adopt(Fleet.Tip.At(95)!).Number);

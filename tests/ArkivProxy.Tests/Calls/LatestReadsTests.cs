@@ -18,6 +18,29 @@ public sealed class LatestReadsTests : Scenario
     }
 
     [Fact]
+    public async Task It_follows_them_though_one_of_them_fails_the_call()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly());
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        A.Fault = On("eth_call", NodeFault.Http500);
+        Fleet.Mine();
+
+        Assert.Equal((101, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task It_follows_nodes_whose_refusal_is_null()
+    {
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        var tip = Fleet.Mine();
+        Everywhere("eth_getBalance", (_, parameters) =>
+            parameters[1]!.ToJsonString().Contains(tip.Hash) ? "0x1" : null
+        );
+
+        Assert.Equal("0x1", await proxy.TextAsync("eth_getBalance", Block.Token, "latest"));
+    }
+
+    [Fact]
     public async Task A_minority_that_has_moved_on_leaves_the_read_to_nodes_at_the_head()
     {
         var large = Own(await SimulatedFleet.StartAsync(5));

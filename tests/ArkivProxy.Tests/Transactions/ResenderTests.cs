@@ -50,6 +50,21 @@ public sealed class ResenderTests : SendScenario
         Assert.Equal(1, await PendingCountAsync(proxy));
     }
 
+    [Fact]
+    public async Task A_limit_on_its_sender_leaves_it_vouched_for()
+    {
+        var proxy = await ProxyAsync();
+        await proxy.CallAsync(Send, Sender.Sign(0));
+        Fleet.ForEachNode(node => node.Refuse(Send, RpcException.Server("sender is over rate limit")));
+        Fleet.ForEachNode(node => node.Pool.Clear());
+
+        proxy.Time.Skip(Delay);
+        await Wait.UntilAsync(() => CallsOf(Send).Count() > 1);
+        await Wait.ForAsync(async () => Assert.NotEqual(0, await proxy.MetricAsync(Resends)));
+
+        Assert.Equal(1, await PendingCountAsync(proxy));
+    }
+
     [Theory]
     [InlineData(1)]
     [InlineData(300)]

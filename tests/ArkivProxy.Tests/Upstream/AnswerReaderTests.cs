@@ -15,6 +15,47 @@ public sealed class AnswerReaderTests : Scenario
         Assert.Equal(Enumerable.Repeat(5, 10), A.Calls.Where(IsStateRead).Select(call => call.BatchSize));
     }
 
+    [Theory]
+    [InlineData(503, "Batch size limit exceeded")]
+    [InlineData(200, "batch limit reached")]
+    public async Task A_batch_limit_is_learned_whatever_it_comes_under(int status, string message)
+    {
+        var refusal = new NodeResponse(status, $$$"""{"id":null,"error":{"code":-32005,"message":"{{{message}}}"}}""");
+        A.Intercept = call => call.BatchSize > 5 ? refusal : null;
+        var proxy = await ProxyAsync(Plain);
+        await BatchOfTenAsync(proxy);
+        A.Calls!.Clear();
+
+        await BatchOfTenAsync(proxy);
+
+        Assert.Equal(Enumerable.Repeat(5, 10), A.Calls.Where(IsStateRead).Select(call => call.BatchSize));
+    }
+
+    [Fact]
+    public async Task A_call_that_is_throttled_inside_a_batch_is_made_again_after_the_pause()
+    {
+        var proxy = await ProxyAsync(Plain, Main + "backends = ['a']");
+        var calls = 0;
+        A.Before("eth_call", _ =>
+        {
+            if (Interlocked.Increment(ref calls) == 3)
+            {
+                throw new RpcException(429, "compute units per second capacity exceeded");
+            }
+        });
+
+        Assert.All(await BatchOfTenAsync(proxy), answer => Assert.NotNull(answer!["result"]));
+    }
+
+    [Fact]
+    public async Task A_provider_that_is_out_of_credit_is_not_taken_to_speak_of_the_sender()
+    {
+        var proxy = await ProxyAsync(Plain);
+        A.Refuse("eth_call", new RpcException(-32000, "insufficient balance") { HttpStatus = 402 });
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
     [Fact]
     public async Task A_nodes_batch_limit_costs_it_no_health()
     {

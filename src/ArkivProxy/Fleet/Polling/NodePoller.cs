@@ -73,8 +73,11 @@ internal sealed class NodePoller : IDisposable
     /// <summary>It is metered, and has not been polled at the usual interval since the chain lost its clients.</summary>
     public bool IsResting { get; private set; }
 
+    /// <summary>It cannot be asked for its tip for now, though it has failed no poll.</summary>
+    public bool IsHeldUp => IsThrottled || Member.Backend.IsFrozen;
+
     /// <inheritdoc cref="Ballot.IsOutOfDate"/>
-    public bool IsOutOfDate => IsThrottled || Member.Backend.IsFrozen || _schedule.ShouldRest;
+    public bool IsOutOfDate => IsHeldUp || _schedule.ShouldRest;
 
     public bool HasPolled { get; private set; }
 

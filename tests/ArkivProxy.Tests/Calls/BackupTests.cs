@@ -1,0 +1,123 @@
+namespace ArkivProxy.Tests.Calls;
+
+/// <summary>Node <c>b</c> stands behind node <c>a</c>, as its fallback or in the next group, and <c>a</c> fails no poll.</summary>
+public sealed class BackupTests : Scenario
+{
+    /// <summary>Nothing times out or counts as stalled within a test.</summary>
+    private static readonly string[] NoTimeouts =
+    [
+        "backend.response_timeout_seconds = 600",
+        "backend.max_latency_threshold = '600s'",
+        "server.timeout_seconds = 600",
+        Main + "consensus_max_update_threshold = '1h'",
+        Main + "head_wait = '1h'",
+    ];
+
+    private static readonly string[] AsNextGroup =
+    [
+        Main + "backends = ['a']",
+        "backend_groups.backup.backends = ['b']",
+        "backend_groups.backup.routing_strategy = 'consensus_aware'",
+        "backend_groups.backup.consensus_poller_interval = '100ms'",
+        "backend_groups.backup.head_wait = '1h'",
+        "rpc_method_mappings.'eth_*'",
+        "method_mappings = [{ method = 'eth_*', backend_groups = ['main', 'backup'] }]",
+    ];
+
+    private static readonly string[] AsFallback = [Main + "backends = ['a', 'b']", Main + "fallbacks = ['b']"];
+
+    public enum Backup
+    {
+        Fallback,
+        NextGroup,
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
+    public async Task It_answers_a_read_that_is_in_flight_when_the_first_freezes(Backup backup)
+    {
+        var proxy = await ProxyWithAsync(backup);
+        A.Freeze();
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+        A.Thaw();
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
+    public async Task It_answers_a_read_that_the_first_throttles(Backup backup)
+    {
+        var proxy = await ProxyWithAsync(backup);
+        A.Intercept = call => call.Method == "eth_call" ? new NodeResponse(429, "", "Retry-After: 60") : null;
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
+    public async Task It_answers_a_read_to_which_the_first_gives_an_error_of_its_own(Backup backup)
+    {
+        var proxy = await ProxyWithAsync(backup);
+        A.Refuse("eth_call", RpcException.Internal("Internal error"));
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
+    public async Task It_moves_the_head_on_while_the_first_throttles(Backup backup)
+    {
+        var proxy = await ProxyWithAsync(backup);
+        A.Throttle(retryAfterSeconds: 60);
+
+        await proxy.HeadBecomesAsync(Fleet.Mine(3, B).Number);
+    }
+
+    [Fact]
+    public async Task The_first_groups_answer_does_not_wait_for_a_backup_that_is_down()
+    {
+        var proxy = await ProxyWithAsync(Backup.NextGroup);
+        await B.StopAsync();
+        await proxy.LogsAsync("polls of backend b");
+        await A.IsPolledAgainAsync();
+
+        Assert.Null(await proxy.CallAsync("eth_getBlockByHash", "0x" + new string('1', 64), false));
+    }
+
+    [Fact]
+    public async Task A_call_that_waits_its_turn_leaves_a_node_that_begins_to_throttle()
+    {
+        string[] budgets = ["backends.a.max_calls_per_second = 10", "backends.b.max_calls_per_second = 10"];
+        var proxy = await ProxyAsync([
+            Plain,
+            Main + "backends = ['a', 'b']",
+            "server.timeout_seconds = 50",
+            .. budgets,
+        ]);
+        var pause = new NodeResponse(429, "", "Retry-After: 60");
+        A.Intercept = _ => A.Count("eth_call") > 4 ? pause : null;
+
+        var states = await Together(20, _ => proxy.StateAsync());
+
+        Assert.All(states, state => Assert.Equal((100, 0), state));
+    }
+
+    [Fact]
+    public async Task A_call_waits_its_turn_rather_than_go_to_a_node_that_fails_its_probes()
+    {
+        B.Fault = _ => NodeFault.Http500;
+        var proxy = await ProxyAsync(Plain, Main + "backends = ['a', 'b']", "backends.a.max_calls_per_second = 20");
+        await proxy.GivesReasonAsync("b", "probes");
+
+        await Together(15, _ => proxy.StateAsync());
+
+        Assert.Equal(0, B.Count("eth_call"));
+    }
+
+    private Task<TestProxy> ProxyWithAsync(Backup backup) =>
+        ProxyAsync([.. NoTimeouts, .. backup == Backup.Fallback ? AsFallback : AsNextGroup]);
+}
