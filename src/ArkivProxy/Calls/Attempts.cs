@@ -177,6 +177,12 @@ internal sealed class Attempts(Query query)
     /// <summary>What the caller gets when no node is left to ask.</summary>
     public Reply LastWord()
     {
+        if (query.Call.Turns is { } turns)
+        {
+            var failures = _tried.Where(attempt => attempt.IsFailureOfMethod);
+            turns.FailedAt = [.. turns.FailedAt.Union(failures.Select(attempt => attempt.Member.Backend))];
+        }
+
         if (IsOutdated() && Exchange.TimeLeft > TimeSpan.Zero)
         {
             return Failover.ChainMoved;

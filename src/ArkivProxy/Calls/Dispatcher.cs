@@ -45,11 +45,17 @@ internal static class Dispatcher
 
             turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !line[i + 1].IsDown);
             turns.WasLeftEarly = false;
+            if (turns.HasNextGroup && KeepsFailing(group, call.Method))
+            {
+                line.Add(group);
+                continue;
+            }
 
             var sharesHead = group.Consensus?.Leader == call.Groups[0].Consensus?.Leader;
             var reply = await ServeInAsync(call, group, sharesHead ? call.Chain : null);
             if (!reply.IsDeclined)
             {
+                BlameEarlierGroups(turns, call.Method, reply);
                 return reply;
             }
 
@@ -69,6 +75,39 @@ internal static class Dispatcher
         }
 
         return best ?? Failover.NobodyCan;
+    }
+
+    /// <summary>Whether the whole pool is being spared the method. False for an empty one.</summary>
+    private static bool KeepsFailing(Group group, RpcMethod method)
+    {
+        var hasPool = false;
+        foreach (var status in group.View.Statuses)
+        {
+            if (status.InPool && !status.Member.Backend.FailingMethods.IsAvoided(method.Label))
+            {
+                return false;
+            }
+
+            hasPool |= status.InPool;
+        }
+
+        return hasPool;
+    }
+
+    private static void BlameEarlierGroups(GroupTurns turns, RpcMethod method, Reply answer)
+    {
+        if (answer is not { IsError: false, ReplySource: Member answerer })
+        {
+            return;
+        }
+
+        foreach (var backend in turns.FailedAt)
+        {
+            if (backend != answerer.Backend)
+            {
+                backend.FailingMethods.RecordFailure(method.Label);
+            }
+        }
     }
 
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)

@@ -1,4 +1,5 @@
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
 
@@ -13,4 +14,7 @@ internal sealed class GroupTurns
 
     /// <summary>The last error that a node of an earlier group gave.</summary>
     public Reply? EarlierError { get; set; }
+
+    /// <summary>The nodes of earlier groups that failed the method. They are blamed if a later group answers it.</summary>
+    public Backend[] FailedAt { get; set; } = [];
 }

@@ -31,7 +31,13 @@ internal static class LatestReads
             return false;
         }
 
-        return reply.ErrorCode != RpcErrors.MethodNotFoundCode && !NodeErrors.IsExecutionOutcome(reply);
+        // A look for each of these would hold up a client's own mistakes, and be paid for at a provider.
+        var blamesOtherArgument =
+            query.Call.Method.BlockAt > 0
+            && reply.ErrorMessage.StartsWith("invalid argument 0", StringComparison.Ordinal);
+        return reply.ErrorCode != RpcErrors.MethodNotFoundCode
+            && !blamesOtherArgument
+            && !NodeErrors.IsExecutionOutcome(reply);
     }
 
     /// <summary>Has the nodes polled, and says what follows from where they stand.</summary>

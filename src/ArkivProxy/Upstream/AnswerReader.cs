@@ -116,7 +116,7 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
             answer.Buffer?.NeverReuse();
         }
 
-        RecordAnswer(request, answer);
+        RecordAnswer(request, answer, reply);
         return reply;
     }
 
@@ -174,15 +174,19 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         }
         else
         {
-            RecordAnswer(request, answer);
+            RecordAnswer(request, answer, Reply.Null);
         }
     }
 
-    private void RecordAnswer(in NodeRequest request, in NodeAnswer answer)
+    /// <summary>A gateway also refuses a method that it does not offer under 403, which is no fault.</summary>
+    private static bool RefusesProxy(in NodeRequest request, int status, Reply reply) =>
+        status == 401 || (status == 403 && !request.IsPoll && reply.ErrorCode != RpcErrors.MethodNotFoundCode);
+
+    private void RecordAnswer(in NodeRequest request, in NodeAnswer answer, Reply reply)
     {
         recorder.RecordAnswer(request, answer.Took);
         var fault = request.To.Backend.CallFault;
-        if (answer.Status == 401)
+        if (RefusesProxy(request, answer.Status, reply))
         {
             fault.Raise(Describe(answer.Status));
         }

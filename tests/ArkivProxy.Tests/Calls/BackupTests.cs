@@ -78,6 +78,19 @@ public sealed class BackupTests : Scenario
     }
 
     [Fact]
+    public async Task A_first_group_that_keeps_failing_a_method_is_named_and_tried_last_for_it()
+    {
+        var proxy = await ProxyWithAsync(Backup.NextGroup);
+        A.Refuse("eth_call", RpcException.Internal("Internal error"));
+
+        await InTurn(50, _ => proxy.StateAsync());
+
+        var status = await proxy.BackendAsync("a");
+        Assert.Equal("""["eth_call"]""", status["failingMethods"]!.ToJsonString());
+        Assert.InRange(A.Count("eth_call"), 5, 25);
+    }
+
+    [Fact]
     public async Task The_first_groups_answer_does_not_wait_for_a_backup_that_is_down()
     {
         var proxy = await ProxyWithAsync(Backup.NextGroup);

@@ -41,6 +41,19 @@ public sealed class LatestReadsTests : Scenario
     }
 
     [Fact]
+    public async Task An_error_about_another_argument_causes_no_poll()
+    {
+        var error = new RpcException(-32602, "invalid argument 0: hex string has length 2");
+        Fleet.ForEachNode(node => node.Refuse("eth_getBalance", error));
+        var proxy = await ProxyAsync(RarePolls, LongWait);
+        var polls = A.Count("eth_getBlockByNumber");
+
+        await InTurn(20, _ => proxy.SendAsync("eth_getBalance", "0x00", "latest"));
+
+        Assert.InRange(A.Count("eth_getBlockByNumber") - polls, 0, 5);
+    }
+
+    [Fact]
     public async Task A_minority_that_has_moved_on_leaves_the_read_to_nodes_at_the_head()
     {
         var large = Own(await SimulatedFleet.StartAsync(5));

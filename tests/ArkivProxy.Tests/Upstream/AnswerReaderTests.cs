@@ -111,6 +111,17 @@ public sealed class AnswerReaderTests : Scenario
     }
 
     [Fact]
+    public async Task A_refusal_under_403_is_named_though_it_is_json_rpc()
+    {
+        var proxy = await ProxyAsync(Plain);
+        A.Refuse("eth_call", new RpcException(-32000, "this key is disabled") { HttpStatus = 403 });
+
+        await proxy.StateAsync();
+
+        Assert.Contains("HTTP 403", await FaultsAsync(proxy));
+    }
+
+    [Fact]
     public async Task A_ws_url_that_never_connects_is_named()
     {
         var proxy = await ProxyAsync($"backends.a.ws_url = 'ws://127.0.0.1:{Loopback.FreePort()}'");
