@@ -1,6 +1,5 @@
 using ArkivProxy.Arkiv;
 using ArkivProxy.Calls;
-using ArkivProxy.Ethereum;
 using ArkivProxy.Reads;
 using ArkivProxy.Reads.Logs;
 

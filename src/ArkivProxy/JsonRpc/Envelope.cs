@@ -117,7 +117,7 @@ internal struct Envelope
         {
             var nameEnd = JsonScanner.SkipString(text, at);
             var valueStart = JsonScanner.SkipColon(text, nameEnd);
-            var valueEnd = JsonScanner.Validate(text, valueStart, depth - 1);
+            var valueEnd = JsonScanner.ValidateWhole(text, valueStart, depth - 1);
             if (valueEnd == JsonScanner.Invalid)
             {
                 return JsonScanner.Invalid;

@@ -32,6 +32,14 @@ internal static class JsonScanner
             _ => SkipScalar(text, at),
         };
 
+    /// <summary>The same as <see cref="Validate"/>, and faster for what may be a large answer.</summary>
+    public static int ValidateWhole(ReadOnlySpan<byte> text, int at, int depthLeft)
+    {
+        var mayBeLarge = Peek(text, at) is '{' or '[' && text.Length - at >= Stride.Length;
+        var end = mayBeLarge ? CompactJson.Validate(text, at, depthLeft) : CompactJson.Undecided;
+        return end == CompactJson.Undecided ? Validate(text, at, depthLeft) : end;
+    }
+
     /// <summary>Checks only that strings close and brackets balance, at any depth and many gigabytes a second.</summary>
     public static int Skip(ReadOnlySpan<byte> text, int at) =>
         Peek(text, at) switch
@@ -146,7 +154,8 @@ internal static class JsonScanner
         return at;
     }
 
-    private static int SkipScalar(ReadOnlySpan<byte> text, int at) =>
+    /// <summary>Skips a number, <c>true</c>, <c>false</c> or <c>null</c>.</summary>
+    public static int SkipScalar(ReadOnlySpan<byte> text, int at) =>
         Peek(text, at) switch
         {
             't' => SkipWord(text, at, "true"u8),
