@@ -1,7 +1,9 @@
+using System.Runtime.CompilerServices;
 using ArkivProxy.Caching;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
@@ -110,6 +112,7 @@ internal static class Dispatcher
         }
     }
 
+    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)
     {
         var services = call.Exchange.Services;

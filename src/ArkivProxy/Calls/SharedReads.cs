@@ -1,5 +1,7 @@
+using System.Runtime.CompilerServices;
 using ArkivProxy.Caching;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Calls;
@@ -91,6 +93,7 @@ internal sealed class SharedReads(
         return wasForItsClient ? await ReadAsync(query) : reply;
     }
 
+    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     private async ValueTask<Reply> FetchForAllAsync(Query query, InFlightRead read)
     {
         var reply = RpcErrors.Internal;

@@ -12,7 +12,13 @@ internal static class GcPacer
     /// <summary>Calls that were in flight at a collection land in the next generation, and die there.</summary>
     private const int CollectionsPerDeeperOne = 4;
 
-    private const long BytesPerCallInFlight = 24 << 10;
+    private const long BytesPerCallInFlight = 12 << 10;
+
+    /// <summary>A full collection of a larger heap pauses calls for too long to be started early.</summary>
+    private const long MaxSmallHeapBytes = 128 << 20;
+
+    private const long MinGrowthBytes = 3 << 20;
+    private const long MinMillisecondsBetweenFull = 2000;
 
     private static readonly long MinBytes = (4L << 20) * Environment.ProcessorCount;
 
@@ -22,6 +28,8 @@ internal static class GcPacer
     private static long s_allocatedAtLastCollection;
     private static long s_peakInFlight;
     private static int s_collections;
+    private static long s_heapAfterFull;
+    private static long s_lastFullAt;
 
     /// <summary>Off where the proxy shares its process, and so its collector, with others.</summary>
     public static bool IsPaced { get; set; }
@@ -48,8 +56,29 @@ internal static class GcPacer
         if (Interlocked.CompareExchange(ref s_allocatedAtLastCollection, allocated, last) == last)
         {
             s_peakInFlight = peakInFlight / 2;
-            s_collections++;
-            GC.Collect(generation: s_collections % CollectionsPerDeeperOne == 0 ? 1 : 0);
+            Collect();
         }
+    }
+
+    private static void Collect()
+    {
+        s_collections++;
+        var isDeeperOne = s_collections % CollectionsPerDeeperOne == 0;
+        GC.Collect(generation: isDeeperOne ? 1 : 0);
+        if (isDeeperOne && HasSmallHeapGrown())
+        {
+            GC.Collect();
+            s_heapAfterFull = GC.GetTotalMemory(forceFullCollection: false);
+            s_lastFullAt = Environment.TickCount64;
+        }
+    }
+
+    /// <summary>Closed connections pile up in the oldest generation, 30 KB each, which the runtime is slow to collect.</summary>
+    private static bool HasSmallHeapGrown()
+    {
+        var heap = GC.GetTotalMemory(forceFullCollection: false);
+        var hasGrown = heap - s_heapAfterFull > Math.Max(MinGrowthBytes, s_heapAfterFull / 4);
+        var isDue = Environment.TickCount64 - s_lastFullAt >= MinMillisecondsBetweenFull;
+        return hasGrown && isDue && heap < MaxSmallHeapBytes;
     }
 }

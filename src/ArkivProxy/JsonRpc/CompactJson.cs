@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace ArkivProxy.JsonRpc;
 
@@ -103,6 +104,7 @@ internal static class CompactJson
         return Undecided;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static bool Closes(char symbol, Expect expect, bool isObject) =>
         symbol == (isObject ? '}' : ']') && expect is Expect.CommaOrClose or Expect.NameOrClose or Expect.ValueOrClose;
 }
