@@ -74,9 +74,10 @@ chains: {}
 #    hosts: [rpc.example.com]
 #    nodes: { node-1: $MAINNET_1_URL, node-2: $MAINNET_2_URL }
 
-# Uses the Redis at the variable REDIS_URL even with one replica, which keeps filters and keys through an update.
-redis:
-  enabled: false
+# Whether the default config uses the Redis at the variable REDIS_URL. Unless this says, it does with several replicas.
+# With one, Redis keeps filters and keys through an update. Several without it share no head, filters, limits or keys.
+redis: {}
+#  enabled: true
 
 # A kubernetes.io/tls Secret, with which the pods themselves speak HTTPS and WSS. A renewed certificate needs no restart.
 # An Ingress in front must then be told to use HTTPS, by its controller's annotation.
@@ -102,7 +103,8 @@ ports:
   metrics: 9761
   # A port for WebSockets only, or 0; the RPC port takes them too.
   ws: 0
-  # The admin API, or 0. It needs the variable ADMIN_TOKEN, and is reached by kubectl port-forward. Clients then need keys.
+  # The admin API, or 0. It needs the variable ADMIN_TOKEN, and is reached by kubectl port-forward.
+  # Once it has made a key, every client needs one.
   admin: 0
 
 # Opens the admin API to the cluster, by a Service of its own.

@@ -1,4 +1,4 @@
-{{- if and .Values.persistence.enabled (include "arkiv-proxy.isReplicated" .) }}
+{{- if and (.Values.persistence).enabled (include "arkiv-proxy.isReplicated" .) }}
 {{- fail "persistence is for one replica; several keep their state in Redis" }}
 {{- end -}}
 apiVersion: apps/v1
@@ -10,7 +10,7 @@ spec:
   replicas: {{ .Values.replicaCount }}
   {{- end }}
   strategy:
-    {{- if .Values.persistence.enabled }}
+    {{- if (.Values.persistence).enabled }}
     # Only one process may write the state file.
     type: Recreate
     {{- else }}
@@ -44,7 +44,7 @@ spec:
       affinity: {{ toJson .Values.affinity }}
       securityContext:
         runAsNonRoot: true
-        {{- if .Values.persistence.enabled }}
+        {{- if (.Values.persistence).enabled }}
         # The image's user, who must be able to write the volume.
         fsGroup: 1654
         {{- end }}
@@ -91,12 +91,12 @@ spec:
             - name: config
               mountPath: /etc/proxyd
               readOnly: true
-            {{- if .Values.tls.secretName }}
+            {{- if (.Values.tls).secretName }}
             - name: listener-tls
               mountPath: /etc/arkiv-proxy/tls
               readOnly: true
             {{- end }}
-            {{- if .Values.persistence.enabled }}
+            {{- if (.Values.persistence).enabled }}
             - name: state
               mountPath: /var/lib/arkiv-proxy
             {{- end }}
@@ -107,15 +107,15 @@ spec:
         - name: config
           configMap:
             name: {{ include "arkiv-proxy.name" . }}
-        {{- with .Values.tls.secretName }}
+        {{- with (.Values.tls).secretName }}
         - name: listener-tls
           secret:
             secretName: {{ . }}
         {{- end }}
-        {{- if .Values.persistence.enabled }}
+        {{- if (.Values.persistence).enabled }}
         - name: state
           persistentVolumeClaim:
-            claimName: {{ .Values.persistence.existingClaim | default (include "arkiv-proxy.name" .) }}
+            claimName: {{ (.Values.persistence).existingClaim | default (include "arkiv-proxy.name" .) }}
         {{- end }}
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}

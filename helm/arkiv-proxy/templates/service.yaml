@@ -27,7 +27,7 @@ spec:
     {{- include "arkiv-proxy.selector" . | nindent 4 }}
   ports:
     - { name: metrics, port: {{ .Values.ports.metrics }}, targetPort: metrics }
-{{- if .Values.adminService.enabled }}
+{{- if (.Values.adminService).enabled }}
 ---
 # Apart too, so that a load balancer never exposes it.
 apiVersion: v1

@@ -41,9 +41,16 @@ internal sealed class Authenticator
     public string? OwnAddress => _config.Server.OwnAddress;
 
     /// <summary>Until there is a key, all clients come in. Revoking the last key does not bring that back.</summary>
-    public bool ChecksKeys => _fileKeys.Count > 0 || _managedKeys.HasEverHadAny || _config.Access.AlwaysNeedsKey;
+    public bool ChecksKeys =>
+        _fileKeys.Count > 0 || _managedKeys.HasEverHadAny || _config.Access.AlwaysNeedsKey || ExpectsUnreadKeys;
 
     public bool NeedsKey => ChecksKeys && !_config.Access.PublicAccess;
+
+    /// <summary>No client can come in until the keys have been read from Redis.</summary>
+    public bool IsWaitingForKeys => _managedKeys.AreUnread && NeedsKey && _fileKeys.Count + _managedKeys.Count == 0;
+
+    /// <summary>Plans are for keys, so a replica that has plans and cannot read the keys must not let all clients in.</summary>
+    private bool ExpectsUnreadKeys => _managedKeys.AreUnread && _plans.Count > 0 && !_config.Access.PublicAccess;
 
     /// <summary>Null for a request that lacks a key or has a wrong one. See also <see cref="Client.RefusalOn"/>.</summary>
     public Client? Admit(IHeaderDictionary headers, string? pathKey, RemoteAddress remote)

@@ -15,13 +15,14 @@ internal sealed class ChainSet(ProcessServices services) : IDisposable
     /// <summary>Puts a config in force for its chains, and starts those that are new. Only one call may run at a time.</summary>
     public async Task<List<ChainSnapshot>> ApplyAsync(ProcessParts process)
     {
-        var snapshots = new List<ChainSnapshot>();
+        // A new chain waits a little for its nodes' first answers, which must not delay the start of the next.
+        var snapshots = new List<Task<ChainSnapshot>>();
         foreach (var config in process.Config.Chains)
         {
-            snapshots.Add(await KeepOrCreate(config).ApplyAsync(config, process));
+            snapshots.Add(KeepOrCreate(config).ApplyAsync(config, process));
         }
 
-        return snapshots;
+        return [.. await Task.WhenAll(snapshots)];
     }
 
     /// <summary>Ends the chains that are not in this snapshot. Call it once no new request can reach them.</summary>

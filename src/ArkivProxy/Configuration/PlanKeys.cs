@@ -43,8 +43,8 @@ internal sealed record PlanKeys
             CallsPerSecond = table.Positive("max_requests_per_second"),
             WritesPerSecond = table.Positive("max_writes_per_second"),
             LogsPerSecond = table.Positive("max_log_requests_per_second"),
-            UnitsPerDay = table.Positive("units_per_day"),
-            UnitsPerMonth = table.Positive("units_per_month"),
+            UnitsPerDay = Quota(table, "units_per_day"),
+            UnitsPerMonth = Quota(table, "units_per_month"),
             Methods = Patterns(table, "methods"),
             Chains = Patterns(table, "chains"),
         };
@@ -90,6 +90,18 @@ internal sealed record PlanKeys
     }
 
     private static Rate? PerSecond(long? limit) => limit is null ? null : new Rate(Math.Max(limit.Value, 1), Second);
+
+    /// <summary>For a rate 0 means no bound. Whoever writes it for a quota may well mean the opposite.</summary>
+    private static long? Quota(Section table, string key)
+    {
+        var units = table.Integer(key);
+        if (units == 0)
+        {
+            table.Error(key, "a quota is at least 1; leave it out to set none");
+        }
+
+        return units;
+    }
 
     private static List<string>? Patterns(Section table, string key)
     {

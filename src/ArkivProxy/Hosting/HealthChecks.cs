@@ -27,10 +27,12 @@ internal static class HealthChecks
 
     /// <param name="check">The path without its slash.</param>
     /// <param name="groups">The groups that serve the head, in order. The first that can serve speaks for all.</param>
-    public static Task ServeAsync(Connection connection, string check, Group[] groups, bool isDraining)
+    public static Task ServeAsync(Connection connection, string check, Group[] groups, ProxyHost host)
     {
+        var isDraining = host.IsDraining;
+        var lacksKeys = host.State.Current.Authenticator.IsWaitingForKeys;
         var group = FirstServing(groups);
-        var status = isDraining ? Unhealthy : StatusOf(group);
+        var status = isDraining || lacksKeys ? Unhealthy : StatusOf(group);
         if (check == "health")
         {
             var code = status == Unhealthy ? StatusCodes.Status503ServiceUnavailable : StatusCodes.Status200OK;
@@ -45,7 +47,8 @@ internal static class HealthChecks
 
         if (check == "readyz" && status == Unhealthy)
         {
-            return connection.WriteTextAsync(StatusCodes.Status503ServiceUnavailable, "no backend can serve");
+            var cause = lacksKeys ? "the keys have not been read from Redis" : "no backend can serve";
+            return connection.WriteTextAsync(StatusCodes.Status503ServiceUnavailable, cause);
         }
 
         return connection.WriteTextAsync(StatusCodes.Status200OK, "OK");

@@ -90,7 +90,7 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
         if (IsPlainRead(connection.Request) && segments is ["healthz" or "readyz"])
         {
             Group[] groups = [.. proxy.Chains.SelectMany(chain => chain.Router.HeadGroups)];
-            return HealthChecks.ServeAsync(connection, segments[0], groups, host.IsDraining);
+            return HealthChecks.ServeAsync(connection, segments[0], groups, host);
         }
 
         return UnknownChainEndpoint.ServeAsync(connection, host.Services.Metrics);
@@ -109,7 +109,7 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
         {
             if (segments is ["health" or "healthz" or "readyz"])
             {
-                return HealthChecks.ServeAsync(connection, segments[0], chain.Router.HeadGroups, host.IsDraining);
+                return HealthChecks.ServeAsync(connection, segments[0], chain.Router.HeadGroups, host);
             }
 
             if (chain.Config.Gateway is not null && EntityPath.Parse(segments) is { } entityPath)

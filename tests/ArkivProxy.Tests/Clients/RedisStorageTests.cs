@@ -85,6 +85,25 @@ public sealed class RedisStorageTests : ServiceScenario
         Assert.Equal(0, await proxy.MetricAsync("arkiv_proxy_state_writable"));
     }
 
+    [Fact]
+    public async Task A_replica_that_starts_in_an_outage_lets_nobody_in_and_is_not_ready_until_it_has_the_keys()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var (_, api) = await ReplicaAsync(redis);
+        var key = await api.AddKeyAsync("bob");
+        await redis.StopAsync();
+
+        string[] settings = [$"redis.url = '{redis.Url}'", "rate_limit.plans.pro.units_per_month = 1000"];
+        var late = await StartAsync(setup => setup.Toml(Fleet.Nodes, settings), untilReady: false);
+
+        Assert.Equal(401, await StatusAsync(late, "stranger"));
+        Assert.Equal("the keys have not been read from Redis", (await late.GetAsync("/readyz")).Text);
+
+        await redis.RestartAsync();
+        await late.ReadyAsync();
+        await BecomesAsync(late, key, 200);
+    }
+
     [Theory]
     [InlineData("FLUSHALL")]
     [InlineData($"DEL {Records}")]

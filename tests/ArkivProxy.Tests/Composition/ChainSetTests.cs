@@ -23,6 +23,31 @@ public sealed class ChainSetTests : ChainScenario
     }
 
     [Fact]
+    public async Task A_chain_whose_nodes_hang_does_not_delay_the_start_of_the_next()
+    {
+        await StartSecondAsync();
+        var release = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        Fleet.Nodes[0].Hold = _ => release.Task;
+        var proxy = Own(new TestProxy(new ProxySetup()));
+        var toml = ProxySetup.Merge([
+            .. proxy.Setup.Listeners,
+            $"chains.one.backends = [{{ rpc_url = '{Fleet.Nodes[0].Url}' }}]",
+            "chains.one.consensus.enabled = false",
+            .. Chain("two", Second.Nodes),
+        ]);
+
+        Task<bool> starting;
+        using (new TimerHold(proxy.Time))
+        {
+            starting = proxy.TryStartAsync(toml);
+            await Wait.UntilAsync(() => Second.Count("eth_getBlockByNumber") > 0);
+        }
+
+        release.SetResult();
+        Assert.True(await starting);
+    }
+
+    [Fact]
     public async Task A_call_in_flight_on_a_removed_chain_is_answered()
     {
         var proxy = await TwoChainsAsync();

@@ -15,6 +15,8 @@ public sealed class PlanReaderTests
     [InlineData("rate_limit.plans.free.methods = []", "error: rate_limit.plans.free.methods")]
     [InlineData("rate_limit.plans.free.methods = ['*_call']", "error: rate_limit.plans.free.methods")]
     [InlineData("rate_limit.plans.free.chains = ['mainnet']", "warning: rate_limit.plans.free.chains")]
+    [InlineData("rate_limit.plans.free.units_per_month = 0", "error: rate_limit.plans.free.units_per_month")]
+    [InlineData("rate_limit.units_per_day = -1", "error: rate_limit.units_per_day")]
     [InlineData("rate_limit.costs.eth_call = -1", "error: rate_limit.costs.eth_call")]
     [InlineData("admin.port = 9762", "error: admin.token")]
     [InlineData("admin.port = 9762\nadmin.token = 'short'", "warning: admin.token")]

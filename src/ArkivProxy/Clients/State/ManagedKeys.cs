@@ -18,9 +18,17 @@ internal sealed class ManagedKeys
     private readonly ConcurrentDictionary<string, int> _countByPlan = new();
     private readonly HashSet<Hash32> _revoked = [];
     private volatile bool _hasEverHadAny;
+    private volatile bool _areUnread;
     private int _count;
 
     public bool HasEverHadAny => _hasEverHadAny;
+
+    /// <summary>The storage has been away ever since it was configured, so it may hold keys that are not here.</summary>
+    public bool AreUnread
+    {
+        get => _areUnread;
+        set => _areUnread = value;
+    }
 
     public int Count => Volatile.Read(ref _count);
 

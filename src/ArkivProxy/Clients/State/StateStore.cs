@@ -92,7 +92,9 @@ internal sealed class StateStore : IDisposable
             File = file;
             Usage.Redis = usage;
             _services.Faults.Clear(FileStorage.OpenSubject);
-            await next.SyncAsync();
+
+            var wasRead = await next.SyncAsync();
+            Keys.AreUnread = !wasRead;
         }
         finally
         {
@@ -133,7 +135,10 @@ internal sealed class StateStore : IDisposable
         await _writer.WaitAsync();
         try
         {
-            await _storage.SyncAsync();
+            if (await _storage.SyncAsync())
+            {
+                Keys.AreUnread = false;
+            }
         }
         finally
         {
