@@ -88,6 +88,7 @@ internal static class MethodTable
         },
         new("debug_traceBlockByNumber", AtBlock)
         {
+            ListsTraces = true,
             MissingBlockReply = MissingBlockReply.BlockNotFound,
             IsBulky = true,
         },
@@ -125,8 +126,18 @@ internal static class MethodTable
             MissingBlockReply = MissingBlockReply.HeaderNotFound,
             IsBulky = true,
         },
-        new("trace_block", AtBlock) { TakesHash = true, IsBulky = true },
-        new("trace_replayBlockTransactions", AtBlock) { TakesHash = true, IsBulky = true },
+        new("trace_block", AtBlock)
+        {
+            ListsTraces = true,
+            TakesHash = true,
+            IsBulky = true,
+        },
+        new("trace_replayBlockTransactions", AtBlock)
+        {
+            ListsTraces = true,
+            TakesHash = true,
+            IsBulky = true,
+        },
         new("trace_call", AtBlock)
         {
             BlockAt = 2,
@@ -158,6 +169,7 @@ internal static class MethodTable
         },
         new("debug_traceBlockByHash", ByBlockHash)
         {
+            ListsTraces = true,
             MissingBlockReply = MissingBlockReply.BlockNotFound,
             IsBulky = true,
         },

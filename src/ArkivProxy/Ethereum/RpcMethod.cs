@@ -39,6 +39,9 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
     /// <summary>Its answer is all the receipts of one block.</summary>
     public bool ListsReceipts { get; init; }
 
+    /// <summary>Its answer is the traces of all the transactions of one block.</summary>
+    public bool ListsTraces { get; init; }
+
     public MissingBlockReply MissingBlockReply { get; init; }
 
     public Tier Tier { get; init; }

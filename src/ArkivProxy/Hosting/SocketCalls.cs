@@ -17,11 +17,22 @@ namespace ArkivProxy.Hosting;
 /// <param name="onAnswered">Is called whenever a message has got its answer into the outbox.</param>
 internal sealed class SocketCalls(ChainState chain, Outbox outbox, Subscriber subscriber, Action onAnswered)
 {
+    /// <summary>
+    /// One socket's calls may be this part of <c>max_pending_calls</c> before it waits. With one more batch they are still
+    /// within its client's share.
+    /// </summary>
+    private const int PendingCallsDivisor = 8;
+
     private static readonly Label FromClient = Label.Of("client");
 
     private int _inFlight;
+    private int _callsInBatches;
 
     public int InFlight => Volatile.Read(ref _inFlight);
+
+    /// <summary>So many calls of its batches are in flight that more might be refused.</summary>
+    public bool HasTooManyCalls =>
+        Volatile.Read(ref _callsInBatches) > chain.Current.Services.Server.MaxPendingCalls / PendingCallsDivisor;
 
     /// <param name="isShed">Whether to refuse its calls, as the socket is about to close.</param>
     public void Start(Client client, in SocketMessage message, bool isShed)
@@ -52,6 +63,17 @@ internal sealed class SocketCalls(ChainState chain, Outbox outbox, Subscriber su
         }
     }
 
+    /// <summary>A large message is parsed on another thread, and until then is taken for the largest batch.</summary>
+    private static int CallsInBatch(Exchange exchange)
+    {
+        if (exchange.Calls.Length == 0)
+        {
+            return exchange.Services.Server.MaxBatchSize;
+        }
+
+        return exchange.IsBatch ? exchange.Calls.Length : 0;
+    }
+
     private async Task AnswerAsync(
         Pipeline pipeline,
         Exchange exchange,
@@ -59,9 +81,13 @@ internal sealed class SocketCalls(ChainState chain, Outbox outbox, Subscriber su
         WebSocketMessageType type
     )
     {
+        var callsInBatch = 0;
         try
         {
-            await pipeline.RunAsync(exchange, body, subscriber);
+            var running = pipeline.RunAsync(exchange, body, subscriber);
+            callsInBatch = running.IsCompleted ? 0 : CallsInBatch(exchange);
+            Interlocked.Add(ref _callsInBatches, callsInBatch);
+            await running;
             outbox.AddAnswer(ToMessage(exchange, type));
             subscriber.Answered(exchange);
         }
@@ -73,6 +99,7 @@ internal sealed class SocketCalls(ChainState chain, Outbox outbox, Subscriber su
             exchange.Dispose();
         }
 
+        Interlocked.Add(ref _callsInBatches, -callsInBatch);
         Interlocked.Decrement(ref _inFlight);
         onAnswered();
     }

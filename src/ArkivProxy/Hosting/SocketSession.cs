@@ -61,7 +61,9 @@ internal sealed class SocketSession : IDisposable
 
     /// <summary>The next message must wait. That slows the client down, as its sends fill the connection.</summary>
     private bool IsBusy =>
-        _calls.InFlight >= _host.State.Current.Config.WebSocket.MaxConcurrentCalls || _outbox.IsBackedUp;
+        _calls.InFlight >= _host.State.Current.Config.WebSocket.MaxConcurrentCalls
+        || _calls.HasTooManyCalls
+        || _outbox.IsBackedUp;
 
     public async Task RunAsync()
     {

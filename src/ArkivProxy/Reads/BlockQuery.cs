@@ -85,6 +85,11 @@ internal sealed class BlockQuery : Query
             return JudgeReceiptsAsync(member, reply);
         }
 
+        if (TraceCheck.IsInDoubt(this, reply))
+        {
+            return JudgeEmptyTracesAsync(member, reply);
+        }
+
         return JudgeAnswerByNumberAsync(member, reply);
     }
 
@@ -153,6 +158,12 @@ internal sealed class BlockQuery : Query
         }
 
         return await ReceiptCheck.RefuseAsync(this, member, reply.Value) ?? verdict;
+    }
+
+    private async ValueTask<Verdict> JudgeEmptyTracesAsync(Member member, Reply reply)
+    {
+        var verdict = await TraceCheck.JudgeEmptyAsync(this, member, reply, hash: null);
+        return verdict.Kind == VerdictKind.Accepted ? await JudgeAnswerByNumberAsync(member, reply) : verdict;
     }
 
     private ValueTask<Verdict> JudgeAnswerByNumberAsync(Member member, Reply reply)

@@ -112,6 +112,11 @@ internal class HashQuery : Query
             return refusal;
         }
 
+        if (TraceCheck.IsInDoubt(this, reply))
+        {
+            return await TraceCheck.JudgeEmptyAsync(this, member, reply, _hash);
+        }
+
         var isUncheckedEmptyList = !IsChecked && reply.Value.IsEmptyArray;
         if (isUncheckedEmptyList || AnswerBlock.MayBeIncomplete(reply, Call.Method))
         {

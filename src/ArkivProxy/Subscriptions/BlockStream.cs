@@ -66,9 +66,10 @@ internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServi
     }
 
     /// <summary>The logs of a block that a reorg has taken. Null if every node has forgotten them.</summary>
-    public async Task<BlockLogs?> LogsOfLostAsync(BlockRef block)
+    /// <param name="wanted">As for <see cref="LogsAsync"/>.</param>
+    public async Task<BlockLogs?> LogsOfLostAsync(BlockRef block, LogCriteria? wanted)
     {
-        var fetched = await heldLogs.FindAsync(block, Source, wanted: null);
+        var fetched = await heldLogs.FindAsync(block, Source, wanted);
         return fetched.Outcome == FetchOutcome.Failed ? throw new GapException(GapKind.Unavailable) : fetched.Value;
     }
 

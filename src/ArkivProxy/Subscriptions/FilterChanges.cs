@@ -107,7 +107,7 @@ internal sealed class FilterChanges(Filter filter, Feed feed, FilterStore? store
 
         foreach (var block in left.Where(block => criteria.Covers(block.Number)))
         {
-            var logs = await feed.Blocks.LogsOfLostAsync(block);
+            var logs = await feed.Blocks.LogsOfLostAsync(block, criteria);
 
             // Logs that cannot be taken back matter only to a client that was given them.
             if (logs is null && block.Number > _state.Since)
@@ -115,8 +115,8 @@ internal sealed class FilterChanges(Filter filter, Feed feed, FilterStore? store
                 throw new GapException(GapKind.Final);
             }
 
-            var removed = await feed.Blocks.MatchAsync(logs?.AsRemoved() ?? BlockLogs.None, criteria);
-            if (_answer.AddAll(removed) is { } noRoom)
+            var given = await feed.Blocks.MatchAsync(logs ?? BlockLogs.None, criteria);
+            if (_answer.AddAll(given.ConvertAll(BlockLogs.AsRemoved)) is { } noRoom)
             {
                 return noRoom;
             }

@@ -16,7 +16,7 @@ internal sealed class LogsBroadcaster(Group group, BlockStream blocks, ProcessSe
 
     protected override async Task<Delivery> PrepareLeftAsync(BlockRef block)
     {
-        var removed = (await Blocks.LogsOfLostAsync(block))?.AsRemoved();
+        var removed = (await Blocks.LogsOfLostAsync(block, wanted: null))?.AsRemoved();
         return subscription =>
         {
             // Logs that cannot be taken back matter only to one who was given them.

@@ -1,6 +1,8 @@
 using ArkivProxy.Calls;
+using ArkivProxy.Clients;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Subscriptions;
@@ -13,14 +15,17 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
     private static readonly Reply TooManyKinds = RpcErrors.Server("too many different subscriptions of this kind");
 
     private readonly Lock _lock = new();
-    private readonly Dictionary<string, Relay> _relays = [];
+    private readonly Dictionary<string, Entry> _relays = [];
+
+    /// <summary>A relay counts against the client that it was started for.</summary>
+    private readonly FairLimit _places = new() { Limit = MaxRelays };
 
     /// <summary>Joins the relay for these parameters, and waits until a node has taken its subscription.</summary>
     public async ValueTask<Listening> ListenAsync(Json parameters, IListener listener, Exchange exchange)
     {
         var shared = Normalize(parameters);
         var key = shared.ToString();
-        if (Join(key, shared, listener) is not { } relay)
+        if (Join(key, shared, listener, exchange.Client.Id) is not { } relay)
         {
             return new Listening(Leave: null, TooManyKinds);
         }
@@ -50,24 +55,30 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
     }
 
     /// <summary>Null if a new relay is needed and there is no room for one.</summary>
-    private Relay? Join(string key, Json parameters, IListener listener)
+    private Relay? Join(string key, Json parameters, IListener listener, ClientId client)
     {
         lock (_lock)
         {
-            if (!_relays.TryGetValue(key, out var relay) || relay.HasEnded)
+            if (_relays.GetValueOrDefault(key) is { Relay.HasEnded: true })
+            {
+                Remove(key);
+            }
+
+            if (!_relays.TryGetValue(key, out var entry))
             {
                 // Pending transactions have two relays at most, which made-up kinds must not crowd out.
-                if (_relays.Count >= MaxRelays && !Relay.IsForPending(parameters))
+                object? owner = Relay.IsForPending(parameters) ? null : client;
+                if (owner is not null && !_places.TryReserve(owner, 1))
                 {
                     return null;
                 }
 
-                relay = new Relay(group, parameters, callServices().Nodes, services);
-                _relays[key] = relay;
+                entry = new Entry(new Relay(group, parameters, callServices().Nodes, services), owner);
+                _relays[key] = entry;
             }
 
-            relay.Listeners = relay.Listeners.Add(listener);
-            return relay;
+            entry.Relay.Listeners = entry.Relay.Listeners.Add(listener);
+            return entry.Relay;
         }
     }
 
@@ -76,11 +87,22 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
         lock (_lock)
         {
             relay.Listeners = relay.Listeners.Remove(listener);
-            if (relay.Listeners.IsEmpty && _relays.GetValueOrDefault(key) == relay)
+            if (relay.Listeners.IsEmpty && _relays.GetValueOrDefault(key)?.Relay == relay)
             {
-                _relays.Remove(key);
+                Remove(key);
                 relay.Dispose();
             }
         }
     }
+
+    private void Remove(string key)
+    {
+        if (_relays.Remove(key, out var entry) && entry.Owner is { } owner)
+        {
+            _places.Add(owner, -1);
+        }
+    }
+
+    /// <param name="Owner">Null if it takes none of the places.</param>
+    private sealed record Entry(Relay Relay, object? Owner);
 }

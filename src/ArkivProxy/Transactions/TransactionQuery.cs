@@ -5,6 +5,7 @@ using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
+using ArkivProxy.Reads.Logs;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Transactions;
@@ -94,6 +95,11 @@ internal sealed class TransactionQuery : Query
             return JudgeHidden(reply, inclusion);
         }
 
+        if (WantsReceipt && Group.Config.CheckLogs && ReceiptCheck.LacksItsLogs(reply.Value))
+        {
+            return ShortAnswers.Judge(this, member, inclusion.Number);
+        }
+
         Block = inclusion.Number;
         if (_hash is not null && reply.Value[WantsReceipt ? "transactionHash"u8 : "hash"u8].Hash != _hash)
         {
@@ -130,7 +136,26 @@ internal sealed class TransactionQuery : Query
             return Verdict.Unable(reply);
         }
 
+        if (mayBeOld && WantsReceipt && await HasPrunedReceiptAsync(member))
+        {
+            return ShortAnswers.Pruned with { IsDeclined = true };
+        }
+
         return Unstored(reply);
+    }
+
+    /// <summary>A null would say that the transaction is in no block, so a node whose index outlasts its receipts is asked.</summary>
+    private async ValueTask<bool> HasPrunedReceiptAsync(Member member)
+    {
+        var history = member.Backend.Traits.History;
+        var oldest = history[HistoryKind.Receipts].Oldest;
+        if (oldest <= history[HistoryKind.Transactions].Oldest)
+        {
+            return false;
+        }
+
+        var transaction = await AskAsync(member, MethodTable.GetTransactionByHash, BlockParams.Only(_hash!.Value));
+        return Inclusion.Of(transaction)?.Number < Math.Min(oldest, Chain!.Head);
     }
 
     /// <summary>For an answer from above the head or from another branch. Another node may have it in a block that is shown.</summary>

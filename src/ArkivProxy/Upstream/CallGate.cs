@@ -5,23 +5,38 @@ namespace ArkivProxy.Upstream;
 
 /// <summary>
 /// <c>max_concurrent_rpcs</c>: a semaphore that takes no lock. Its queue is bounded by <c>max_pending_calls</c>, as
-/// only admitted calls wait here.
+/// only admitted calls wait here. Clients are spread over lanes that take turns, so one client's backlog does not stand
+/// in front of the others.
 /// </summary>
 internal sealed class CallGate(int limit)
 {
-    private readonly ConcurrentQueue<TaskCompletionSource> _waiting = new();
+    private const int Lanes = 64;
+
+    private readonly ConcurrentQueue<TaskCompletionSource>[] _lanes =
+    [
+        .. Enumerable.Range(0, Lanes).Select(_ => new ConcurrentQueue<TaskCompletionSource>()),
+    ];
+
+    private int _waiting;
     private int _inside;
+
+    /// <summary>Racing updates only give a lane a turn more or less.</summary>
+    private int _nextLane;
 
     public int Limit => limit;
 
+    private bool IsAnyWaiting => Volatile.Read(ref _waiting) > 0;
+
     /// <summary>Fails while others wait, so that a new call cannot pass them.</summary>
-    public bool TryEnter() => _waiting.IsEmpty && TryTakeSlot();
+    public bool TryEnter() => !IsAnyWaiting && TryTakeSlot();
 
     /// <summary>Gives false if no slot came in time.</summary>
-    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan timeout)
+    /// <param name="clientHash">Calls with the same one get their slots in the order that they came.</param>
+    public async ValueTask<bool> WaitAsync(Clock clock, TimeSpan timeout, int clientHash)
     {
         var turn = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        _waiting.Enqueue(turn);
+        _lanes[(uint)clientHash % Lanes].Enqueue(turn);
+        Interlocked.Increment(ref _waiting);
         AdmitWaiting();
         if (await clock.WaitAsync(turn.Task, timeout))
         {
@@ -56,11 +71,27 @@ internal sealed class CallGate(int limit)
         }
     }
 
+    private TaskCompletionSource? TakeNextWaiting()
+    {
+        var first = _nextLane;
+        for (var lane = first; lane < first + Lanes; lane++)
+        {
+            if (_lanes[lane % Lanes].TryDequeue(out var turn))
+            {
+                _nextLane = (lane + 1) % Lanes;
+                Interlocked.Decrement(ref _waiting);
+                return turn;
+            }
+        }
+
+        return null;
+    }
+
     private void AdmitWaiting()
     {
-        while (!_waiting.IsEmpty && TryTakeSlot())
+        while (IsAnyWaiting && TryTakeSlot())
         {
-            var isHandedOver = _waiting.TryDequeue(out var turn) && turn.TrySetResult();
+            var isHandedOver = TakeNextWaiting()?.TrySetResult() == true;
             if (!isHandedOver)
             {
                 Interlocked.Decrement(ref _inside);

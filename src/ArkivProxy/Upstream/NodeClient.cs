@@ -127,7 +127,8 @@ internal sealed class NodeClient
             await pacer.WaitWhileThrottledAsync(deadline);
         }
 
-        if (gate is not null && !gate.TryEnter() && !await gate.WaitAsync(clock, deadline - clock.Now))
+        var clientHash = request.For?.Client.Id.GetHashCode() ?? 0;
+        if (gate is not null && !gate.TryEnter() && !await gate.WaitAsync(clock, deadline - clock.Now, clientHash))
         {
             _services.Metrics.Shed.Add(new LabelSet(request.To.Label));
             return RpcErrors.Overloaded;

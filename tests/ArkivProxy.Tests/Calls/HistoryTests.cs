@@ -55,6 +55,17 @@ public sealed class HistoryTests : Scenario
         Assert.Equal([151], given);
     }
 
+    [Fact]
+    public async Task A_receipt_that_every_node_has_pruned_is_an_error_and_an_unknown_one_is_null()
+    {
+        Fleet.ForEachNode(node => node.OldestReceipts = Oldest);
+        var proxy = await TallChainAsync();
+        var mined = Fleet.Tip.At(1)!.Transactions[0].Hash;
+
+        Assert.Equal(Pruned, (await proxy.ErrorAsync("eth_getTransactionReceipt", mined)).Code);
+        Assert.Null(await proxy.CallAsync("eth_getTransactionReceipt", Digest("unknown")));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

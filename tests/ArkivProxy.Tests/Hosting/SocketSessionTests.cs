@@ -46,6 +46,28 @@ public sealed class SocketSessionTests : Scenario
     }
 
     [Fact]
+    public async Task Batches_that_would_pass_max_pending_calls_wait_their_turn()
+    {
+        const int BatchSize = 20;
+        var proxy = await ProxyAsync("server.max_pending_calls = 100", Settings.PatientBackends);
+        var socket = await SocketAsync(proxy);
+        var release = HoldUp("eth_call");
+        var burst = Together(10, i => socket.ExchangeAsync(i + 1, BatchWithId(i + 1)));
+        await Wait.UntilAsync(() => CallsOf("eth_call").Any());
+        await A.IsPolledAgainAsync();
+
+        release.SetResult();
+
+        Assert.All((await burst).SelectMany(batch => batch.AsArray()), answer => Assert.NotNull(answer!["result"]));
+
+        static string BatchWithId(long id)
+        {
+            var calls = Range(1, BatchSize).Select(_ => RpcClient.Envelope(id, "eth_call", FreshCall()));
+            return RpcClient.Batch(calls);
+        }
+    }
+
+    [Fact]
     public async Task A_message_beyond_max_body_size_bytes_closes_the_socket()
     {
         var socket = await SocketAsync(await ProxyAsync("server.max_body_size_bytes = 1000"));

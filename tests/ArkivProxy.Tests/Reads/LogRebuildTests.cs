@@ -81,6 +81,69 @@ public sealed class LogRebuildTests : Scenario
         Assert.Equal(0, Fleet.Count("eth_getBlockReceipts") + Fleet.Count("eth_getTransactionReceipt"));
     }
 
+    [Theory]
+    [InlineData(0)]
+    [InlineData(50)]
+    public async Task They_are_rebuilt_when_a_later_group_lacks_them_too(long oldestReceiptsOfBackup)
+    {
+        Fleet.ForEachNode(node => node.ActAsArkivReth(logDepth: LogDepth));
+        C.OldestReceipts = oldestReceiptsOfBackup;
+        var proxy = await MainAndBackupAsync();
+
+        Assert.Equal(Range(1, 10), await proxy.LogBlocksAsync(TokenLogs(1, 10)));
+    }
+
+    [Fact]
+    public async Task A_later_group_that_has_them_is_asked_instead()
+    {
+        A.ActAsArkivReth(logDepth: LogDepth);
+        B.ActAsArkivReth(logDepth: LogDepth);
+        var proxy = await MainAndBackupAsync();
+
+        Assert.Equal(Range(1, 10), await proxy.LogBlocksAsync(TokenLogs(1, 10)));
+        Assert.Equal(0, Fleet.Count("eth_getTransactionReceipt"));
+    }
+
+    [Fact]
+    public async Task Wildcards_at_the_end_of_the_topics_leave_no_log_out_when_no_node_can_be_asked_for_its_rule()
+    {
+        Fleet.ForEachNode(node => node.Refuse("eth_getLogs", RpcException.Internal("NotImplemented")));
+        var proxy = await ProxyAsync();
+        var filter = new
+        {
+            address = Block.Token,
+            topics = new[] { Block.Transfer, null, null },
+            fromBlock = Hex(1),
+            toBlock = Hex(3),
+        };
+
+        Assert.Equal(Range(1, 3), await proxy.LogBlocksAsync(filter));
+    }
+
+    [Fact]
+    public async Task One_client_has_only_a_few_ranges_rebuilt_at_a_time()
+    {
+        const int Ranges = 20;
+        const int AtOnce = 8;
+        var proxy = await ArkivProxyAsync(Settings.PatientBackends);
+        var release = HoldUp("eth_getTransactionReceipt");
+
+        var answers = Together(Ranges, i => proxy.LogBlocksAsync(TokenLogs(i + 1, i + 1)));
+        await Wait.UntilAsync(() => Fleet.Count("eth_getLogs") >= 2 * Ranges);
+        await Wait.UntilAsync(() => Fleet.Count("eth_getTransactionReceipt") >= AtOnce);
+        await A.IsPolledAgainAsync();
+        Assert.Equal(AtOnce, Fleet.Count("eth_getTransactionReceipt"));
+
+        release.SetResult();
+        Assert.All(await answers, blocks => Assert.Single(blocks));
+    }
+
+    /// <summary>Nodes <c>a</c> and <c>b</c> are the first group, and <c>c</c> the second.</summary>
+    private Task<TestProxy> MainAndBackupAsync() =>
+        ShortFormatAsync("[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node =>
+            node == C ? "groups = ['backup']" : ""
+        );
+
     private Task<TestProxy> ArkivProxyAsync(params string[] changes)
     {
         Fleet.ForEachNode(node => node.ActAsArkivReth(logDepth: LogDepth));

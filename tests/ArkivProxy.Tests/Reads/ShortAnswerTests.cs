@@ -161,6 +161,57 @@ public sealed class ShortAnswerTests : Scenario
         Assert.Equal([101], given);
     }
 
+    [Theory]
+    [InlineData("eth_getTransactionReceipt", 100)]
+    [InlineData("eth_getTransactionReceipt", 10)]
+    [InlineData("eth_getBlockReceipts", 10)]
+    public async Task A_receipt_whose_own_bloom_shows_logs_that_it_lacks_is_asked_for_elsewhere(
+        string method,
+        long number
+    )
+    {
+        A.EditAnswer = (call, answer) =>
+        {
+            if (call.Method == method)
+            {
+                FirstReceipt(answer["result"]!)["logs"] = new JsonArray();
+            }
+        };
+        var proxy = await ProxyAsync(Settings.PreferA);
+        var block = Fleet.Tip.At(number)!;
+
+        var answer = await proxy.CallAsync(
+            method,
+            method == "eth_getBlockReceipts" ? block.Hash : block.Transactions[0].Hash
+        );
+
+        Assert.Equal(2, FirstReceipt(answer!)["logs"]!.AsArray().Count);
+
+        static JsonNode FirstReceipt(JsonNode result) => result is JsonArray list ? list[0]! : result;
+    }
+
+    [Theory]
+    [InlineData("debug_traceBlockByNumber", 100, false)]
+    [InlineData("debug_traceBlockByHash", 100, true)]
+    [InlineData("trace_block", 10, false)]
+    [InlineData("trace_replayBlockTransactions", 10, true)]
+    public async Task An_empty_list_of_traces_is_asked_for_elsewhere(string method, long number, bool byHash)
+    {
+        Everywhere(method, (node, _) => node == A ? new JsonArray() : List(["a trace"]));
+        var proxy = await ProxyAsync([.. Settings.PreferA, $"rpc_method_mappings.{method} = 'main'"]);
+
+        Assert.Single(await proxy.ListAsync(method, byHash ? Fleet.Tip.At(number)!.Hash : Hex(number)));
+    }
+
+    [Fact]
+    public async Task It_is_served_if_every_node_gives_it()
+    {
+        Everywhere("trace_block", (_, _) => new JsonArray());
+        var proxy = await ProxyAsync(ShortWait, "rpc_method_mappings.trace_block = 'main'");
+
+        Assert.Empty(await proxy.ListAsync("trace_block", "latest"));
+    }
+
     private static bool IsTip(Block block) => block.Number == SimulatedFleet.FirstHeight;
 
     private void MineBlockWithFullBloom() =>

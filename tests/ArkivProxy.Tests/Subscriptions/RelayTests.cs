@@ -30,6 +30,18 @@ public sealed class RelayTests : Scenario
     }
 
     [Fact]
+    public async Task One_client_cannot_take_all_the_different_subscriptions_of_a_group()
+    {
+        var proxy = await ProxyAsync(Pushes());
+        var greedy = Own(await SocketClient.OpenAsync(proxy.Setup.WsUrl, "X-Forwarded-For: 203.0.113.9"));
+        await InTurn(64, i => greedy.SendAsync("eth_subscribe", "transactionReceipts", i));
+
+        var answer = await (await SocketAsync(proxy)).SendAsync("eth_subscribe", "transactionReceipts");
+
+        Assert.NotNull(answer["result"]);
+    }
+
+    [Fact]
     public async Task Max_subscriptions_counts_all_the_sockets_of_a_client()
     {
         var proxy = await ProxyAsync([.. Pushes(), "server.max_subscriptions = 3"]);

@@ -95,6 +95,21 @@ public sealed class WholeStreamTests : Scenario
         Assert.Equal(next.Hash, (string?)receipts.Events.First()[0]!["blockHash"]);
     }
 
+    [Fact]
+    public async Task A_filter_outlives_the_loss_of_a_block_that_had_nothing_for_it_and_that_the_nodes_forget()
+    {
+        var proxy = await ProxyAsync();
+        var filter = await proxy.CallAsync("eth_newFilter", new { address = "0x" + new string('9', 40) });
+        var lost = Fleet.Mine();
+        await proxy.ReachesAsync(lost);
+        await proxy.FilterChangesAsync(filter);
+
+        await proxy.ReachesAsync(Fleet.Reorg(1));
+        Fleet.ForEachNode(node => node.Known.TryRemove(lost.Hash, out _));
+
+        Assert.Empty(await proxy.FilterChangesAsync(filter));
+    }
+
     private void AnnounceReceipts(Block block) =>
         A.Announce("transactionReceipts", List(block.Transactions.Select(block.Receipt)));
 }

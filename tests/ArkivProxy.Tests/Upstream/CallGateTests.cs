@@ -78,7 +78,10 @@ public sealed class CallGateTests
             {
                 // The clock stands still, so a waiter either gives up at once or waits for as long as it takes.
                 var maxWait = random.Next(4) == 0 ? TimeSpan.Zero : MaxWait;
-                if (gate.TryEnter() || gate.WaitAsync(clock, maxWait).AsTask().Result)
+                if (
+                    gate.TryEnter()
+                    || gate.WaitAsync(clock, maxWait, Environment.CurrentManagedThreadId).AsTask().Result
+                )
                 {
                     Assert.InRange(Interlocked.Increment(ref inside), 1, Limit);
                     Contention.MaybeYield(random);
@@ -91,6 +94,19 @@ public sealed class CallGateTests
         Assert.Equal(Limit, Enumerable.Range(0, Limit + 1).Count(_ => gate.TryEnter()));
     }
 
+    [Fact]
+    public async Task One_clients_backlog_does_not_stand_in_front_of_another_client()
+    {
+        var gate = FullGate();
+        var backlog = Enumerable.Range(0, 10).Select(_ => WaitAsync(gate, client: 1)).ToList();
+        var other = WaitAsync(gate, client: 2);
+
+        gate.Leave();
+        gate.Leave();
+
+        Assert.Same(other, await Task.WhenAny(other, backlog[1]));
+    }
+
     private static CallGate FullGate()
     {
         var gate = new CallGate(1);
@@ -98,5 +114,6 @@ public sealed class CallGateTests
         return gate;
     }
 
-    private Task<bool> WaitAsync(CallGate gate) => gate.WaitAsync(new Clock(_time), MaxWait).AsTask();
+    private Task<bool> WaitAsync(CallGate gate, int client = 0) =>
+        gate.WaitAsync(new Clock(_time), MaxWait, client).AsTask();
 }

@@ -104,10 +104,8 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
     private List<Json>? ReadReceipts(List<Json> receipts, List<Hash32> transactions)
     {
         var isWhole = ReceiptCheck.Match(receipts, transactions, block.Hash);
-        return isWhole && (!group.Config.CheckLogs || receipts.TrueForAll(HasItsLogs)) ? receipts : null;
-
-        static bool HasItsLogs(Json receipt) =>
-            !receipt["logs"u8][0].IsAbsent || LogsBloom.Of(receipt) is not { IsEmpty: false };
+        var lacksLogs = group.Config.CheckLogs && receipts.Exists(ReceiptCheck.LacksItsLogs);
+        return isWhole && !lacksLogs ? receipts : null;
     }
 
     private Header? ReadHeader(Json result) =>

@@ -103,7 +103,11 @@ internal sealed class BlockLogs
     }
 
     /// <summary>The same logs, taken back after a reorg.</summary>
-    public BlockLogs AsRemoved() => new BlockLogs(Array.ConvertAll(_texts, MarkRemoved), _index, _keys);
+    public BlockLogs AsRemoved() =>
+        new BlockLogs(Array.ConvertAll(_texts, text => MarkRemoved(new Json(text))), _index, _keys);
+
+    /// <summary>A copy of one log, taken back after a reorg.</summary>
+    public static Json AsRemoved(Json log) => new Json(MarkRemoved(log));
 
     private static bool TryIndex(Json log, List<Hash32> keys, out IndexEntry entry)
     {
@@ -129,11 +133,11 @@ internal sealed class BlockLogs
         return true;
     }
 
-    private static byte[] MarkRemoved(byte[] log)
+    private static byte[] MarkRemoved(Json log)
     {
         var json = new JsonBuilder(stackalloc byte[2 * JsonBuilder.ScratchSize]);
         json.Raw('{');
-        foreach (var member in new Json(log).Members)
+        foreach (var member in log.Members)
         {
             if (!member.Is("removed"u8))
             {

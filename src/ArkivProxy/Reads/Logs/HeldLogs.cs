@@ -58,6 +58,8 @@ internal sealed class HeldLogs
 
     public TopicRule TopicRule { get; }
 
+    public RebuildSlots RebuildSlots { get; } = new();
+
     public long Bytes => Volatile.Read(ref _bytes);
 
     private string FaultSubject => $"logs of group {_group.Name}";

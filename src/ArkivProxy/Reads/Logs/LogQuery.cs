@@ -120,7 +120,7 @@ internal sealed class LogQuery : Query
         return blocks;
     }
 
-    private ValueTask<Reply> AskNodesAsync(long to) => new RangeFetch(this, _range).RunAsync(_from, to);
+    private ValueTask<Reply> AskNodesAsync(long to) => new RangeFetch(this, _held, _range).RunAsync(_from, to);
 
     private ValueTask<Reply> AskNodesUncheckedAsync()
     {

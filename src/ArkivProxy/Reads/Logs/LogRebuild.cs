@@ -20,22 +20,38 @@ internal sealed class LogRebuild
     );
 
     private readonly Query _query;
+    private readonly HeldLogs _held;
     private readonly LogCriteria _criteria;
 
-    private LogRebuild(Query query, LogCriteria criteria)
+    private LogRebuild(Query query, HeldLogs held, LogCriteria criteria)
     {
         _query = query;
+        _held = held;
         _criteria = criteria;
     }
 
     private Exchange Exchange => _query.Call.Exchange;
 
     /// <summary>Gives the logs, an error that asks for a narrower range, or else the nodes' own refusal.</summary>
-    public static async ValueTask<Reply> TryAsync(Query query, LogRange range, long from, long to, Reply refusal)
+    public static async ValueTask<Reply> TryAsync(
+        Query query,
+        HeldLogs held,
+        LogRange range,
+        long from,
+        long to,
+        Reply refusal
+    )
     {
         if (!MayHelp(query, from, refusal) || LogCriteria.RefuseSize(range.Filter) is not null)
         {
             return refusal;
+        }
+
+        // A later group may give the logs in one call. If none does, the call comes back to this group.
+        if (query.Call.Turns is { HasNextGroup: true } turns && HasLaterGroupUp(query))
+        {
+            turns.WasLeftEarly = true;
+            return refusal with { IsDeclined = true };
         }
 
         await Offload.ToThreadPool();
@@ -44,7 +60,7 @@ internal sealed class LogRebuild
             return refusal;
         }
 
-        var rebuild = new LogRebuild(query, criteria);
+        var rebuild = new LogRebuild(query, held, criteria);
         var maxBlocks = query.Group.Config.MaxRebuiltBlocks;
         var isTooWide = to - from + 1 > maxBlocks;
         var isInDoubt = isTooWide || refusal.ErrorCode == NodeErrors.PrunedHistoryCode;
@@ -61,7 +77,7 @@ internal sealed class LogRebuild
             return RpcErrors.Server(message) with { IsDeclined = true };
         }
 
-        var rebuilt = await rebuild.RunAsync(from, to);
+        var rebuilt = await rebuild.RunInTurnAsync(from, to);
         return query.HasLostItsBlock ? Failover.ChainMoved : rebuilt ?? refusal;
     }
 
@@ -74,14 +90,13 @@ internal sealed class LogRebuild
             return false;
         }
 
-        // A later group of the mapping may have the logs. If not, that one rebuilds them.
-        var laterGroups = query.Call.Groups.SkipWhile(other => other != group).Skip(1);
-        if (laterGroups.Any(later => later is { Consensus: not null, IsDown: false }))
-        {
-            return false;
-        }
-
         return group.Members.Any(member => member.Backend.Traits.History[HistoryKind.Receipts].Oldest <= from);
+    }
+
+    private static bool HasLaterGroupUp(Query query)
+    {
+        var laterGroups = query.Call.Groups.SkipWhile(other => other != query.Group).Skip(1);
+        return laterGroups.Any(later => later is { Consensus: not null, IsDown: false });
     }
 
     /// <summary>Nodes that are down, or that turn calls away, must not be sent many calls in place of one.</summary>
@@ -124,6 +139,25 @@ internal sealed class LogRebuild
         return true;
     }
 
+    /// <inheritdoc cref="RunAsync"/>
+    private async Task<Reply?> RunInTurnAsync(long from, long to)
+    {
+        var lane = _held.RebuildSlots.LaneOf(Exchange.Client.Id);
+        if (!await lane.WaitAsync(Clock.Max(Exchange.TimeLeft, TimeSpan.Zero)))
+        {
+            return RpcErrors.Overloaded;
+        }
+
+        try
+        {
+            return await RunAsync(from, to);
+        }
+        finally
+        {
+            lane.Release();
+        }
+    }
+
     /// <summary>Null if a block or receipt cannot be had.</summary>
     private async Task<Reply?> RunAsync(long from, long to)
     {
@@ -131,6 +165,11 @@ internal sealed class LogRebuild
         var fetches = new Queue<Task<List<Json>?>>();
         for (var next = from; next <= to || fetches.Count > 0; )
         {
+            if (Exchange.IsAbandoned)
+            {
+                return RpcErrors.Canceled;
+            }
+
             for (; next <= to && fetches.Count < BlocksAtOnce; next++)
             {
                 fetches.Enqueue(MatchesInAsync(next));
@@ -172,9 +211,13 @@ internal sealed class LogRebuild
             return matches;
         }
 
-        var logs = await LogsOfAsync(header);
-        logs?.Match(_criteria, _criteria.TopicCount, matches);
-        return logs is null ? null : matches;
+        if (await LogsOfAsync(header) is not { } logs)
+        {
+            return null;
+        }
+
+        logs.Match(_criteria, await _held.TopicRule.ForAsync(_criteria, logs), matches);
+        return matches;
     }
 
     private async Task<BlockLogs?> LogsOfAsync(Header header)

@@ -11,7 +11,7 @@ namespace ArkivProxy.Reads.Logs;
 /// Gets the logs of a range from the nodes. A range that they find too large is split, and the parts are joined in
 /// order; one that no node gives is rebuilt from receipts.
 /// </summary>
-internal sealed class RangeFetch(Query query, LogRange range)
+internal sealed class RangeFetch(Query query, HeldLogs held, LogRange range)
 {
     public const int MaxParts = 512;
 
@@ -45,7 +45,7 @@ internal sealed class RangeFetch(Query query, LogRange range)
             return fromFirstKept;
         }
 
-        return await LogRebuild.TryAsync(query, range, from, to, reply);
+        return await LogRebuild.TryAsync(query, held, range, from, to, reply);
     }
 
     /// <summary>Where every node has dropped the oldest blocks, and says so, <c>earliest</c> is the first that is left.</summary>
@@ -56,7 +56,7 @@ internal sealed class RangeFetch(Query query, LogRange range)
         var block = await Dispatcher.AskAsync(Exchange, group, query.Chain, MethodTable.GetBlockByNumber, Parameters);
         if (block.Success["number"u8].Quantity is > 0 and var first && first <= query.Block)
         {
-            var rest = new RangeFetch(query, range with { From = BlockTag.Of(first) });
+            var rest = new RangeFetch(query, held, range with { From = BlockTag.Of(first) });
             return first > to ? Reply.EmptyArray : await rest.RunAsync(first, to);
         }
 
@@ -92,7 +92,7 @@ internal sealed class RangeFetch(Query query, LogRange range)
         // One block cannot be split, but its receipts have its logs too.
         if (from == to)
         {
-            return Count(await LogRebuild.TryAsync(query, part, from, to, reply));
+            return Count(await LogRebuild.TryAsync(query, held, part, from, to, reply));
         }
 
         return await SplitAsync(from, to, size);

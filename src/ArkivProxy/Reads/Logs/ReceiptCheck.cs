@@ -21,8 +21,7 @@ internal static class ReceiptCheck
             return null;
         }
 
-        var isOfAnyBranch = query.Block == Query.NoBlock;
-        if (await HeaderAsync(query, hash ?? chain.HashAt(query.Block), isOfAnyBranch) is not { } header)
+        if (await BlockHeaders.OfQueryAsync(query, hash) is not { } header)
         {
             // With nothing to check against, a list is believed if it shows that the node has the block's receipts.
             query.CacheLifetime = CacheLifetime.None;
@@ -41,13 +40,19 @@ internal static class ReceiptCheck
 
         // Hashing every topic of an old block would slow a backfill, and nodes are not late with those.
         var checksBloom = query.Group.Config.CheckLogs && header.Ref.Number >= ShortAnswers.FirstRecentBlock(chain);
-        if (AreWhole(receipts.Items.ToList(), header, checksBloom))
+        var items = receipts.Items.ToList();
+        var lacksLogs = query.Group.Config.CheckLogs && items.Exists(LacksItsLogs);
+        if (!lacksLogs && AreWhole(items, header, checksBloom))
         {
             return null;
         }
 
         return ShortAnswers.Judge(query, member, header.Ref.Number);
     }
+
+    /// <summary>Whether a receipt has no logs, though its own bloom shows some.</summary>
+    public static bool LacksItsLogs(Json receipt) =>
+        receipt["logs"u8][0].IsAbsent && LogsBloom.Of(receipt) is { IsEmpty: false };
 
     /// <summary>Null if the block does not list them.</summary>
     public static List<Hash32>? TransactionsOf(Json block)
@@ -88,19 +93,5 @@ internal static class ReceiptCheck
         }
 
         return !checksBloom || BlockLogs.Read(LogsOf(receipts), header.Ref.Hash)?.MakeUp(bloom) == true;
-    }
-
-    private static async ValueTask<Header?> HeaderAsync(Query query, Hash32? hash, bool isOfAnyBranch)
-    {
-        var exchange = query.Call.Exchange;
-        if (hash is { } known && exchange.Services.RecentBlocks.Find(known) is { } polled)
-        {
-            return polled;
-        }
-
-        var method = isOfAnyBranch ? MethodTable.GetBlockByHash : MethodTable.GetBlockByNumber;
-        var parameters = isOfAnyBranch ? BlockParams.Header(hash!.Value) : BlockParams.Header(query.Block);
-        var reply = await Dispatcher.AskAsync(exchange, query.Group, query.Chain, method, parameters);
-        return Header.Read(reply.Success) is { } header && (hash is null || header.Ref.Hash == hash) ? header : null;
     }
 }

@@ -59,7 +59,9 @@ internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria cri
     /// <summary>The matching logs, after those that a node gave for the older part of the range, if there is one.</summary>
     public async ValueTask<Reply> AnswerAsync(Reply? older = null)
     {
-        if (_blocks.Sum(logs => logs.Count) > MaxLogsInline || older?.Value.Bytes.Length > Offload.ScanBytes)
+        // A batch's calls are started one after another on one thread, so they share what may be done there.
+        var maxLogs = MaxLogsInline / Math.Max(Exchange.Calls.Length, 1);
+        if (_blocks.Sum(logs => logs.Count) > maxLogs || older?.Value.Bytes.Length > Offload.ScanBytes)
         {
             await Offload.ToThreadPool();
         }

@@ -21,7 +21,9 @@ internal sealed class TopicRule(Group group, Func<CallServices> callServices)
     private readonly Lock _lock = new();
     private Task _probe = Task.CompletedTask;
     private TimeSpan _nextProbeAt;
-    private bool _wildcardsNeedTopics = true;
+
+    /// <summary>False until a node has shown otherwise, as a client can tell a log too many but not a log too few.</summary>
+    private bool _wildcardsNeedTopics;
 
     /// <summary>How many topics a log of this block must have to match the criteria.</summary>
     public async ValueTask<int> ForAsync(LogCriteria criteria, BlockLogs logs)
