@@ -76,6 +76,7 @@ public sealed class ServingOrderTests : Scenario
         await proxy.ReloadAsync(Toml(proxy.Setup, "['green']", GroupToml("green", B, Consensus)));
 
         await proxy.ReloadAsync(Toml(proxy.Setup, "['main']", GroupToml("main", C, Consensus)));
+        await proxy.PoolIsAsync("c");
         Fleet.Mine(5, A);
         C.MoveTo(Fleet.Tip.At(102)!);
 
