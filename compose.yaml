@@ -15,7 +15,7 @@ services:
 
   redis:
     image: redis:7.4
-    command: [redis-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, allkeys-lru]
+    command: [redis-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, volatile-lru]
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -1,6 +1,6 @@
 apiVersion: v2
 name: arkiv-proxy
-description: A JSON-RPC proxy that makes a fleet of op-geth or Arkiv nodes behave as one node.
+description: A JSON-RPC proxy that makes a fleet of OP Stack or Arkiv nodes behave as one node.
 type: application
 version: 1.0.0
 appVersion: 1.0.0

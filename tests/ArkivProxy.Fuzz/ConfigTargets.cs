@@ -86,7 +86,7 @@ internal static class ConfigTargets
         }
 
         _ = ConfigSummary.Lines(config).ToList();
-        if (config.Redis is { Url: not Section.Unset } redis)
+        if (config.Redis is { Url: not Variables.Unset } redis)
         {
             _ = RedisUrl.ToOptions(redis.Url, redis);
         }

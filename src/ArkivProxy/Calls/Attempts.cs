@@ -227,8 +227,8 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        // A refusal that reaches the dispatcher is looked into there. Beside a failure it would not get that far.
-        var hasHiddenRefusal = Has(VerdictKind.Unable) && Has(VerdictKind.Failed);
+        // A refusal that reaches the dispatcher is looked into there. Beside another node's fault it would not get that far.
+        var hasHiddenRefusal = Has(VerdictKind.Unable) && (Has(VerdictKind.Failed) || Has(VerdictKind.Unexplained));
         var hasNullForState = Has(VerdictKind.Incomplete) && query.Call.Method.IsNeverNull;
         return Has(VerdictKind.Stale) || hasHiddenRefusal || hasNullForState;
     }
@@ -263,8 +263,19 @@ internal sealed class Attempts(Query query)
             return true;
         }
 
-        return !Has(VerdictKind.Unexplained) && !_tried.TrueForAll(attempt => attempt.Kind == VerdictKind.Unable);
+        if (Has(VerdictKind.Unexplained))
+        {
+            return IsWitnessBehind();
+        }
+
+        return !_tried.TrueForAll(attempt => attempt.Kind == VerdictKind.Unable);
     }
+
+    /// <summary>A node of the pool could confirm or refute an error, but has yet to show the block.</summary>
+    private bool IsWitnessBehind() =>
+        Array.Exists(query.Group.View.Statuses, status =>
+            status.InPool && status.Holds < query.Need && !Excludes(status.Member)
+        );
 
     private async ValueTask<bool> WaitForViewAsync(GroupTracker tracker)
     {

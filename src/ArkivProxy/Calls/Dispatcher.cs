@@ -12,7 +12,7 @@ namespace ArkivProxy.Calls;
 internal static class Dispatcher
 {
     /// <summary>A call is planned afresh each time that the chain moves under it; this bounds one that will not settle.</summary>
-    private const int MaxPlans = 6;
+    private const int MaxPlans = 12;
 
     public static ValueTask<Reply> ServeAsync(Call call) =>
         call.Groups.Length == 1 ? ServeInAsync(call, call.Groups[0], call.Chain) : ServeInTurnAsync(call);
@@ -143,7 +143,7 @@ internal static class Dispatcher
             var reply = await services.Reads.ReadAsync(query);
             if (plans < MaxPlans && LatestReads.MayBeRefusedForItsBlock(query, reply))
             {
-                var next = await LatestReads.AfterRefusalAsync(query, (Member)reply.ReplySource, mayRetryAtSameHead);
+                var next = await LatestReads.AfterRefusalAsync(query, reply, mayRetryAtSameHead);
                 if (next == LatestReads.NextStep.RetryAtSameHead)
                 {
                     mayRetryAtSameHead = false;

@@ -17,7 +17,7 @@ internal static class LatestReads
         /// <summary>The refusal has nothing to do with the block.</summary>
         PassOn,
 
-        /// <summary>The node that refused is beyond the head, and another stands at it.</summary>
+        /// <summary>A node that refused is beyond the head, and another stands at it.</summary>
         RetryAtSameHead,
 
         RetryAtNewHead,
@@ -41,7 +41,7 @@ internal static class LatestReads
     }
 
     /// <summary>Has the nodes polled, and says what follows from where they stand.</summary>
-    public static async ValueTask<NextStep> AfterRefusalAsync(Query query, Member refuser, bool mayRetryAtSameHead)
+    public static async ValueTask<NextStep> AfterRefusalAsync(Query query, Reply refusal, bool mayRetryAtSameHead)
     {
         if (query.Group.Consensus is not { } tracker)
         {
@@ -63,18 +63,26 @@ internal static class LatestReads
         }
 
         var head = query.Chain!.Head;
-        if (!Array.Exists(view.Statuses, status => status.Member == refuser && TipOf(status) > head))
+        var refuser = (Member)refusal.ReplySource;
+        var hasRefuserMovedOn = Array.Exists(view.Statuses, status => status.Member == refuser && TipOf(status) > head);
+        if (hasRefuserMovedOn)
+        {
+            refuser.Backend.Traits.KeepsOnlyTip = true;
+        }
+
+        // An error that no second node gave may be a faulty node's, while the sound ones have left the block.
+        var hasWitnessMovedOn = refusal.IsDeclined && Array.Exists(view.Statuses, status => HasMovedOn(status, query));
+        if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
             return NextStep.PassOn;
         }
 
-        refuser.Backend.Traits.KeepsOnlyTip = true;
-        if (Array.Exists(view.Statuses, status => StandsAt(status, head)))
+        if (Array.Exists(view.Statuses, status => status.Member != refuser && StandsAt(status, head)))
         {
             return mayRetryAtSameHead ? NextStep.RetryAtSameHead : NextStep.PassOn;
         }
 
-        // Every node here has the next block, so the group that chooses the head is about to show it.
+        // No other node here stands at the head, so the group that chooses it is about to show the next block.
         await tracker.Leader.WaitAsync(_ => HasHeadMoved(query), until, requestPolls: true);
         return HasHeadMoved(query) ? NextStep.RetryAtNewHead : NextStep.PassOn;
     }

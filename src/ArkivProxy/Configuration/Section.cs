@@ -10,9 +10,6 @@ namespace ArkivProxy.Configuration;
 /// </summary>
 internal sealed class Section(TomlTable table, string path, int line, ConfigReport report)
 {
-    /// <inheritdoc cref="Variables.Unset"/>
-    public const string Unset = Variables.Unset;
-
     private readonly Dictionary<string, TomlNode?> _knownKeys = new(StringComparer.OrdinalIgnoreCase);
     private readonly Dictionary<(string Key, int? Index), Section> _children = [];
 

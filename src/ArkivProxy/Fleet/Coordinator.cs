@@ -5,7 +5,7 @@ namespace ArkivProxy.Fleet;
 
 /// <summary>
 /// The only writer of chain views. After each change it chooses one head for each chain, from the group that leads it,
-/// and has every group publish a new view. Its lock is taken by pollers, never by calls.
+/// and has every group publish a new view. Its lock is taken by pollers, and once by the call that starts to track a group.
 /// </summary>
 internal sealed class Coordinator
 {

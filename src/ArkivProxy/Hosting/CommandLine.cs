@@ -13,7 +13,7 @@ internal static class CommandLine
     private const int Failure = 1;
 
     private const string Usage = """
-        A JSON-RPC proxy that makes a fleet of op-geth or Arkiv nodes behave as one node.
+        A JSON-RPC proxy that makes a fleet of OP Stack or Arkiv nodes behave as one node.
 
         Usage:
           arkiv-proxy CONFIG.toml         serve; the file is reloaded when it changes, and on SIGHUP

@@ -98,6 +98,16 @@ internal sealed class RedisLink : IDisposable
         return default;
     }
 
+    /// <summary>For work that no call waits for. It ends after <paramref name="patience"/> even if Redis is still away.</summary>
+    public async Task WaitUntilUpAsync(TimeSpan patience)
+    {
+        var deadline = _services.Clock.Now + patience;
+        while (!IsUp && _services.Clock.Now < deadline)
+        {
+            await _services.Clock.SleepAsync(ProbeInterval, CancellationToken.None);
+        }
+    }
+
     /// <summary>Hands on a channel's messages from now on, over this connection and every later one.</summary>
     /// <returns>Whether the subscription is in force already.</returns>
     public async ValueTask<bool> SubscribeAsync(RedisChannel channel, Action<byte[]?> onMessage)

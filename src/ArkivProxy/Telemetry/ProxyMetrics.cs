@@ -177,7 +177,7 @@ internal sealed class ProxyMetrics(MetricRegistry registry)
         );
 
     public Counter LimitErrors { get; } =
-        registry.Process.Counter("proxyd_rate_limit_take_errors", "Quota leases that Redis failed.");
+        registry.Process.Counter("proxyd_rate_limit_take_errors", "Leases of limits that Redis failed.");
 
     // WebSockets.
 

@@ -29,6 +29,25 @@ public sealed class LatestReadsTests : Scenario
     }
 
     [Fact]
+    public async Task It_waits_for_a_sound_node_when_only_a_faulty_one_stands_at_the_head()
+    {
+        Fleet.ForEachNode(node => node.KeepStateAtTipOnly());
+        var proxy = await ProxyAsync(LongWait);
+        C.Refuse("eth_call", RpcException.Internal("shard 7 said no"));
+        Fleet.Mine(1, A, C);
+        await proxy.SeesAsync(A);
+        await proxy.SeesAsync(C);
+        var tip = Fleet.Mine(1, A);
+        await proxy.SeesAsync(A);
+
+        var read = proxy.StateAsync();
+        await Wait.UntilAsync(() => A.Count("eth_call") > 0 && C.Count("eth_call") > 0);
+        B.MoveTo(tip);
+
+        Assert.Equal((102, 0), await read);
+    }
+
+    [Fact]
     public async Task It_follows_nodes_whose_refusal_is_null()
     {
         var proxy = await ProxyAsync(RarePolls, LongWait);

@@ -16,6 +16,9 @@ internal sealed class StateStore : IDisposable
     private static readonly TimeSpan SyncPeriod = TimeSpan.FromMilliseconds(400);
     private static readonly TimeSpan SavePeriod = TimeSpan.FromSeconds(1);
 
+    /// <summary>One late command marks Redis as away for a moment. A change waits that out, rather than fail.</summary>
+    private static readonly TimeSpan RedisPatience = TimeSpan.FromSeconds(2);
+
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
     private readonly RecordSet _records;
@@ -106,6 +109,11 @@ internal sealed class StateStore : IDisposable
     /// <param name="decide">Sees the latest state, and is asked again if another replica changes that meanwhile.</param>
     public async Task<bool> ChangeAsync(Func<IReadOnlyList<StateRecord>> decide)
     {
+        if (_redis is { } redis)
+        {
+            await redis.WaitUntilUpAsync(RedisPatience);
+        }
+
         await _writer.WaitAsync();
         try
         {
