@@ -66,6 +66,14 @@ internal static class ServerReader
     {
         var host = section.Text(hostKey) ?? "";
         var port = section.Count(portKey) ?? defaultPort;
+
+        // A URL that was put here by mistake may hold a password, and listeners are shown in full.
+        if (port is not null && host.AsSpan().ContainsAny('/', '@'))
+        {
+            section.Error(hostKey, "must be an address to listen on, such as 0.0.0.0, and not a URL");
+            return null;
+        }
+
         if (port > ushort.MaxValue)
         {
             section.Error(portKey, "a port is at most 65535");

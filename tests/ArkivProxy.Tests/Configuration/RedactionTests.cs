@@ -22,6 +22,7 @@ public sealed class RedactionTests
     [InlineData($"ws_backend_group = '{Url}'")]
     [InlineData($"server.trusted_proxies = ['{Secret}']")]
     [InlineData($"server.{Secret} = 'alice'")]
+    [InlineData($"server.rpc_host = 'https://user:{Secret}@node.example'")]
     [InlineData($"authentication.{Secret} = 7")]
     [InlineData($"authentication.{Secret} = 'a'\nauthentication.'{Secret}' = 'b'")]
     [InlineData($"rate_limit.keys.{Secret}.base_rate = 'many'")]
