@@ -271,10 +271,13 @@ internal sealed class Attempts(Query query)
         return !_tried.TrueForAll(attempt => attempt.Kind == VerdictKind.Unable);
     }
 
-    /// <summary>A node of the pool could confirm or refute an error, but has yet to show the block.</summary>
+    /// <summary>
+    /// A voter could confirm or refute an error, but has yet to show the block. That is usual for a moment on a replica
+    /// that takes its head from another.
+    /// </summary>
     private bool IsWitnessBehind() =>
         Array.Exists(query.Group.View.Statuses, status =>
-            status.InPool && status.Holds < query.Need && !Excludes(status.Member)
+            status.IsVoter && status.Holds < query.Need && !Excludes(status.Member)
         );
 
     private async ValueTask<bool> WaitForViewAsync(GroupTracker tracker)

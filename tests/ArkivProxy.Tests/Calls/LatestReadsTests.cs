@@ -48,6 +48,24 @@ public sealed class LatestReadsTests : Scenario
     }
 
     [Fact]
+    public async Task It_waits_for_a_third_node_when_the_two_at_the_head_err_in_different_words()
+    {
+        var proxy = await ProxyAsync(LongWait);
+        A.Refuse("eth_call", RpcException.Internal("the disk is tired"));
+        C.Refuse("eth_call", RpcException.Internal("shard 7 said no"));
+        var tip = Fleet.Mine(1, A, C);
+        await proxy.ReachesAsync(tip);
+
+        var read = proxy.StateAsync();
+        await Wait.UntilAsync(() => A.Count("eth_call") > 0 && C.Count("eth_call") > 0);
+        var polls = B.Count("eth_getBlockByNumber");
+        await Wait.UntilAsync(() => B.Count("eth_getBlockByNumber") > polls + 9);
+        B.MoveTo(tip);
+
+        Assert.Equal((101, 0), await read);
+    }
+
+    [Fact]
     public async Task It_follows_nodes_whose_refusal_is_null()
     {
         var proxy = await ProxyAsync(RarePolls, LongWait);
