@@ -23,10 +23,11 @@ internal sealed record MemoryLimit(string Description, string[] Launcher)
             }
         }
 
+        // The native runtime reads the limit as bare hex digits, and silently ignores one that starts with 0x.
         var heap = (long)(bytes * HeapShare);
         return new MemoryLimit(
             $"no cgroup could be had, so a heap hard limit of {heap >> 20} MB, with the peak checked against {megabytes} MB",
-            ["env", $"DOTNET_GCHeapHardLimit=0x{heap:x}"]
+            ["env", $"DOTNET_GCHeapHardLimit={heap:x}"]
         );
     }
 
