@@ -56,7 +56,7 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
         await exchange.Services.Clock.SleepAsync(wait);
 
         // The node may have asked for a pause meanwhile, which only a call with nowhere else to go waits out.
-        if (member.Backend.IsThrottled && Picker.Pick(query, past: null) is { Backend.IsThrottled: false })
+        if (member.Backend.IsThrottled && HasOtherNodeReady(query, member))
         {
             return NodeFailures.Unreached;
         }
@@ -71,6 +71,10 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
 
         return await Alone.SendBookedAsync(query, member);
     }
+
+    /// <summary>The pause may end at any moment, so a node that is found ready may be the throttled one itself.</summary>
+    private static bool HasOtherNodeReady(Query query, Member throttled) =>
+        Picker.Pick(query, past: null) is { Backend.IsThrottled: false } ready && ready != throttled;
 
     private static NodeRequest RequestFor(Query query, Member member, Activity? span)
     {
