@@ -11,7 +11,7 @@ internal static class HeadWait
 
     /// <summary>
     /// The current view, after a look if metered backends have been resting. Before there is one: waits for the first
-    /// round of polls, then <c>head_wait</c> more.
+    /// round of polls and for the other replicas' head, then <c>head_wait</c> more.
     /// </summary>
     public static ValueTask<ChainView?> FirstHeadAsync(GroupTracker tracker, Exchange exchange)
     {
@@ -68,7 +68,7 @@ internal static class HeadWait
         }
 
         await tracker.WaitAsync(
-            view => view.Chain is not null || view.IsSettled,
+            view => view.Chain is not null || (view.IsSettled && tracker.HasHeardReplicas),
             exchange.Deadline,
             requestPolls: false
         );

@@ -110,7 +110,7 @@ internal sealed class Coordinator
         var mayStart =
             groups[0].IsSettled
             && leader.IsSettled
-            && groups.TrueForAll(group => group.Sharing?.HasListened ?? true)
+            && groups.TrueForAll(group => group.HasHeardReplicas)
             && (key.LoneGroup is not null || mainGroup.IsSettled);
 
         var chosen = last is not null || mayStart ? Advance(last, leader, groups) : null;

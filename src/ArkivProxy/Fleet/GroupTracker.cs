@@ -86,6 +86,9 @@ internal sealed class GroupTracker : IDisposable
 
     public HeadSharing? Sharing { get; set; }
 
+    /// <summary>False only while a replica that shares its head has yet to ask Redis for that of the others.</summary>
+    public bool HasHeardReplicas => Sharing?.HasListened ?? true;
+
     public Electorate Electorate =>
         new(
             [.. ActivePollers.Select(poller => poller.Member.Backend.Id)],
@@ -111,8 +114,12 @@ internal sealed class GroupTracker : IDisposable
                 gone.Dispose();
             }
 
-            // A poller may be waiting for a time that the old config set.
-            RequestPoll();
+            // A poller that is kept may be waiting for a time that the old config set.
+            foreach (var kept in old.Intersect(_pollers))
+            {
+                kept.RequestPoll();
+            }
+
             Coordinator.Add(this);
         });
 

@@ -16,6 +16,12 @@ internal static class AnswerMemory
             return length;
         }
 
+        if (length > RepeatedResults.MaxBytes)
+        {
+            RepeatedResults.RefuseExcess(exchange.Calls);
+            length = ResponseWriter.LengthOf(exchange);
+        }
+
         // A reply that the proxy built is never refused: making it may have had an effect, as a filter's poll has.
         var uncountedBytes = DistinctBytes(exchange.Calls, IsOutsideLargeBuffers) - exchange.SmallBytes;
         if (uncountedBytes > 0)

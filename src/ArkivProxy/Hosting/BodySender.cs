@@ -21,6 +21,12 @@ internal static class BodySender
         var writer = connection.Writer;
         while (unsent > 0)
         {
+            // The kernel takes megabytes for a client that never reads, and one client can ask on many connections.
+            if (unsent > Offload.ScanBytes)
+            {
+                await Offload.ToThreadPool();
+            }
+
             var size = (int)Math.Min(unsent, PieceBytes);
             writer.Advance(pieces.CopyTo(writer.GetSpan(size)[..size]));
             unsent -= size;

@@ -83,7 +83,7 @@ internal static class RequestBody
         {
             await using var inflated = IsGzipped(request.Headers) ? Inflate(connection, limit) : null;
             var body = new BodyBuffer(buffers, limit, RpcErrors.BodyTooLarge);
-            return await BodyBuffer.ReadAsync(inflated ?? request.Body, body, timeout.Token);
+            return await BodyBuffer.ReadAsync(inflated ?? request.Body, body, Offload.UploadBytes, timeout.Token);
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {

@@ -83,9 +83,11 @@ internal struct BodyBuffer(IBufferSource source, int limit, Reply tooLarge)
     }
 
     /// <summary>Reads a stream to its end. On an error, or an exception, nothing stays held.</summary>
+    /// <param name="maxInlineBytes">The rest is read on the thread pool.</param>
     public static async ValueTask<(BodyBuffer Buffer, Reply? Error)> ReadAsync(
         Stream stream,
         BodyBuffer buffer,
+        int maxInlineBytes,
         CancellationToken cancel
     )
     {
@@ -111,7 +113,7 @@ internal struct BodyBuffer(IBufferSource source, int limit, Reply tooLarge)
                     return (buffer, null);
                 }
 
-                if (buffer.Length > Offload.ScanBytes)
+                if (buffer.Length > maxInlineBytes)
                 {
                     await Offload.ToThreadPool();
                 }

@@ -39,6 +39,11 @@ internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessag
 
             while (!part.EndOfMessage)
             {
+                if (buffer.Length > Offload.UploadBytes)
+                {
+                    await Offload.ToThreadPool();
+                }
+
                 if (buffer.ReserveMore() is { } full)
                 {
                     return (default, full);

@@ -15,7 +15,7 @@ internal sealed class WorkMeter(Socket? socket = null)
     private const long NanosecondsPerCompressedByte = 3;
     private const long CopiedBytesPerNanosecond = 4;
 
-    private static readonly TimeSpan ShortestSleep = TimeSpan.FromMilliseconds(1);
+    private static readonly TimeSpan Rest = TimeSpan.FromMilliseconds(2);
 
     private long _nanoseconds;
 
@@ -43,11 +43,11 @@ internal sealed class WorkMeter(Socket? socket = null)
     /// <summary>What follows the await runs on the thread pool, after the work that is queued there.</summary>
     public async Task YieldAsync()
     {
-        // A socket thread goes on receiving until the connection's buffer is full. If the pool emptied that buffer at
-        // once, the thread would never get to the other sockets.
-        if (!Thread.CurrentThread.IsThreadPoolThread && HasUnreadInput())
+        // A connection that is ahead of the proxy rests. Else a few such would take every core, and a socket thread that
+        // went on receiving for one would never get to its other sockets.
+        if (HasUnreadInput())
         {
-            await Task.Delay(ShortestSleep);
+            await Task.Delay(Rest);
         }
         else
         {

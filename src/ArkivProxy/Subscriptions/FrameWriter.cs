@@ -24,6 +24,11 @@ internal sealed class FrameWriter(WebSocket socket)
             await Task.Yield();
         }
 
+        if (message.Length > Offload.ScanBytes)
+        {
+            await Offload.ToThreadPool();
+        }
+
         if (message.IsSmallAnswer)
         {
             await socket.SendAsync(message.Bytes, message.Type, endOfMessage: true, CancellationToken.None);

@@ -1,5 +1,6 @@
 using System.IO.Compression;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Upstream;
 
@@ -32,7 +33,7 @@ internal static class ResponseBodies
             return ReadExactlyAsync(stream, size, buffer, cancel);
         }
 
-        return BodyBuffer.ReadAsync(stream, buffer, cancel);
+        return BodyBuffer.ReadAsync(stream, buffer, Offload.ScanBytes, cancel);
     }
 
     private static async ValueTask<(BodyBuffer Body, Reply? Error)> InflateAsync(
@@ -42,7 +43,7 @@ internal static class ResponseBodies
     )
     {
         await using var inflated = new GZipStream(stream, CompressionMode.Decompress);
-        return await BodyBuffer.ReadAsync(inflated, buffer, cancel);
+        return await BodyBuffer.ReadAsync(inflated, buffer, Offload.ScanBytes, cancel);
     }
 
     private static async ValueTask<(BodyBuffer Body, Reply? Error)> ReadExactlyAsync(

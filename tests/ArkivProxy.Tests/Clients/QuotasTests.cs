@@ -4,7 +4,7 @@ namespace ArkivProxy.Tests.Clients;
 
 public sealed class QuotasTests : ServiceScenario
 {
-    private static readonly DateTimeOffset Today = new(DateTime.UtcNow.Date, TimeSpan.Zero);
+    private static readonly DateTimeOffset Today = SkippingTime.Start;
     private static readonly DateTimeOffset NextMonth = Today.AddDays(1 - Today.Day).AddMonths(1);
 
     [Fact]

@@ -205,6 +205,10 @@ public sealed class RedisStorageTests : ServiceScenario
         await InTurn(20, index => StatusAsync(other, $"secret{index}"));
         Assert.DoesNotContain("user1", (await other.Admin.GetAsync("/metrics")).Text);
 
+        // A change reads Redis first, so after this one the first replica has read its own restore back.
+        await Wait.ForAsync(() => api.RevokeAsync("user6"));
+        await BecomesAsync(other, "secret6", 401);
+
         await redis.CommandAsync("CONFIG RESETSTAT");
         await Wait.ForAsync(() => api.RevokeAsync("user7"));
         await BecomesAsync(other, "secret7", 401);

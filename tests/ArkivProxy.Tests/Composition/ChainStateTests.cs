@@ -88,10 +88,13 @@ public sealed class ChainStateTests : ChainScenario
         ]);
         var one = At(proxy, "one");
         await one.CallAsync("eth_newBlockFilter");
-        await one.CallAsync("eth_sendRawTransaction", Alice.Sign(0));
+        var nonce = 0;
 
         await Wait.ForAsync(async () =>
         {
+            // A limit is counted in Redis only while Redis is on time, so each try sends anew.
+            await one.SendAsync("eth_sendRawTransaction", Alice.Sign(nonce++));
+
             // An answer goes to Redis only once the chain is identified, so each try reads a new one.
             await one.CallAsync("eth_call", FreshCall(), new { blockHash = Fleet.Tip.Hash });
             foreach (var kind in (string[])["cache", "filter", "head", "limit"])

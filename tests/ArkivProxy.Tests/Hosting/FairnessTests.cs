@@ -60,6 +60,19 @@ public sealed class FairnessTests : Scenario
         await Wait.ForAsync(async () => Assert.Equal(0, await proxy.MetricAsync(Buffered)));
     }
 
+    [Theory]
+    [InlineData("cache.enabled = true")]
+    [InlineData("cache.enabled = false")]
+    public async Task A_batch_gets_one_large_result_again_only_up_to_25_MB(string cache)
+    {
+        var proxy = await ProxyWithBudgetAsync(200 * Megabyte, resultDigits: 4 * Megabyte, cache);
+
+        var answers = await proxy.BatchAsync([.. Enumerable.Repeat(Call(1), 10), Call(2)]);
+
+        int?[] expected = [.. new int?[7], -32020, -32020, -32020, null];
+        Assert.Equal(expected, answers.Select(answer => (int?)answer!["error"]?["code"]));
+    }
+
     [Fact]
     public async Task A_read_that_found_no_room_does_not_fail_another_client_who_waited_for_it()
     {

@@ -38,11 +38,17 @@ public sealed class FilterStoreTests : RedisScenario
             var changes = new JsonArray();
             await Wait.ForAsync(async () =>
             {
-                changes = await replicas[1].FilterChangesAsync(filter);
+                changes = await ChangesAtAsync(replicas[1]);
                 Assert.NotEmpty(changes);
             });
             Assert.Equal(hash, (string?)Assert.Single(changes));
-            Assert.Empty(await replicas[0].FilterChangesAsync(filter));
+            Assert.Empty(await ChangesAtAsync(replicas[0]));
+        }
+
+        async Task<JsonArray> ChangesAtAsync(TestProxy replica)
+        {
+            using var onTime = await WithRedisOnTimeAsync(replica);
+            return await replica.FilterChangesAsync(filter);
         }
     }
 

@@ -6,7 +6,7 @@ namespace ArkivProxy.Tests.Support;
 /// </summary>
 internal sealed class SkippingTime : TimeProvider
 {
-    private static readonly DateTimeOffset Start = new(DateTime.UtcNow.Date, TimeSpan.Zero);
+    public static readonly DateTimeOffset Start = new(DateTime.UtcNow.Date, TimeSpan.Zero);
 
     private long _skippedTicks;
     private volatile Task _hold = Task.CompletedTask;

@@ -16,7 +16,7 @@ internal sealed class StateStore : IDisposable
     private static readonly TimeSpan SyncPeriod = TimeSpan.FromMilliseconds(400);
     private static readonly TimeSpan SavePeriod = TimeSpan.FromSeconds(1);
 
-    /// <summary>One late command marks Redis as away for a moment. A change waits that out, rather than fail.</summary>
+    /// <summary>One late command marks Redis as away for a moment. A change or a last save waits that out.</summary>
     private static readonly TimeSpan RedisPatience = TimeSpan.FromSeconds(2);
 
     private readonly ProcessServices _services;
@@ -155,10 +155,15 @@ internal sealed class StateStore : IDisposable
     }
 
     /// <summary>Saves the last of the usage. Call it once no more calls are served.</summary>
-    public Task FinishAsync()
+    public async Task FinishAsync()
     {
         _jobs.Dispose();
-        return SaveUsageAsync(isLast: true);
+        if (_redis is { } redis && !Usage.IsEmpty)
+        {
+            await redis.WaitUntilUpAsync(RedisPatience);
+        }
+
+        await SaveUsageAsync(isLast: true);
     }
 
     public void Dispose()
