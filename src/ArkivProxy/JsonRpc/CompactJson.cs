@@ -52,23 +52,30 @@ internal static class CompactJson
             var quoted = Stride.Quoted(quotes, isInString);
             isInString = Stride.EndsInString(quoted);
 
-            // A string is visited at its opening quote, and at any byte that would need a closer look.
+            // Most strings follow a colon or a comma, and are taken in the same visit as that.
+            var openings = quotes & quoted;
+            var beforeStrings = (openings >> 1) & (stride.Where(':') | stride.Where(','));
+
+            // Any other is visited at its opening quote. So is any byte in a string that would need a closer look.
             var unusual = stride.Where('\\') | stride.WhereBelow(' ');
-            for (var visits = (~quoted ^ quotes) | unusual; visits != 0; visits &= visits - 1)
+            var visits = ((~quoted ^ quotes) & ~(beforeStrings << 1)) | unusual;
+            for (; visits != 0; visits &= visits - 1)
             {
                 var index = BitOperations.TrailingZeroCount(visits);
                 var symbol = (char)bytes[index];
-                if (symbol == '"' && expect <= Expect.NameOrClose)
+                var isBeforeString = (beforeStrings >> index & 1) != 0;
+                if (symbol == ':' && expect == Expect.Colon)
                 {
-                    expect = expect >= Expect.Name ? Expect.Colon : Expect.CommaOrClose;
-                }
-                else if (symbol == ':' && expect == Expect.Colon)
-                {
-                    expect = Expect.Value;
+                    expect = isBeforeString ? Expect.CommaOrClose : Expect.Value;
                 }
                 else if (symbol == ',' && expect == Expect.CommaOrClose)
                 {
-                    expect = (objects & 1) != 0 ? Expect.Name : Expect.Value;
+                    var next = (objects & 1) != 0 ? Expect.Name : Expect.Value;
+                    expect = isBeforeString ? AfterString(next) : next;
+                }
+                else if (symbol == '"' && expect <= Expect.NameOrClose)
+                {
+                    expect = AfterString(expect);
                 }
                 else if (symbol is '{' or '[' && expect <= Expect.ValueOrClose && depth < maxDepth)
                 {
@@ -103,6 +110,9 @@ internal static class CompactJson
 
         return Undecided;
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Expect AfterString(Expect before) => before >= Expect.Name ? Expect.Colon : Expect.CommaOrClose;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static bool Closes(char symbol, Expect expect, bool isObject) =>

@@ -10,6 +10,10 @@ namespace ArkivProxy.Primitives;
 internal sealed class WorkMeter(Socket? socket = null)
 {
     private const long TurnNanoseconds = 2_000_000;
+
+    /// <summary>A connection that took longer over one turn's work has been waiting, and so has left its thread anyway.</summary>
+    private const long MaxBusyTurnMilliseconds = 100;
+
     private const long NanosecondsPerOperation = 6_000;
     private const long NanosecondsPerParsedByte = 12;
     private const long NanosecondsPerCompressedByte = 3;
@@ -18,6 +22,7 @@ internal sealed class WorkMeter(Socket? socket = null)
     private static readonly TimeSpan Rest = TimeSpan.FromMilliseconds(2);
 
     private long _nanoseconds;
+    private long _turnBeganAt = Environment.TickCount64;
 
     /// <summary>One read from a socket or write to it, or one message.</summary>
     public void AddOperation() => _nanoseconds += NanosecondsPerOperation;
@@ -36,8 +41,11 @@ internal sealed class WorkMeter(Socket? socket = null)
             return false;
         }
 
+        var now = Environment.TickCount64;
+        var wasBusy = now - _turnBeganAt < MaxBusyTurnMilliseconds;
         _nanoseconds = 0;
-        return true;
+        _turnBeganAt = now;
+        return wasBusy;
     }
 
     /// <summary>What follows the await runs on the thread pool, after the work that is queued there.</summary>
