@@ -20,8 +20,6 @@ public sealed class Block
     /// <summary>An ancestor further back, which makes <see cref="At"/> take logarithmic time.</summary>
     private readonly Block _jump;
 
-    private string? _bloom;
-
     /// <param name="branch">Blocks of one height differ by it.</param>
     public Block(Block? parent, int branch, IEnumerable<Tx>? sent = null)
     {
@@ -55,9 +53,12 @@ public sealed class Block
     /// <summary>The header's <c>logsBloom</c>: that of its logs, unless another is set.</summary>
     public string Bloom
     {
-        get => _bloom ??= LogsBloom.Of(EmittedLogs().SelectMany(log => log.Topics.Append(log.Address)));
-        init => _bloom = value;
+        get => field ?? BloomOfLogs;
+        init;
     }
+
+    private string BloomOfLogs =>
+        field ??= LogsBloom.Of(EmittedLogs().SelectMany(log => log.Topics.Append(log.Address)));
 
     /// <summary>This block, then each ancestor.</summary>
     public IEnumerable<Block> Lineage
@@ -189,7 +190,7 @@ public sealed class Block
             ["gasUsed"] = TransferGas,
             ["cumulativeGasUsed"] = TransferGas,
             ["effectiveGasPrice"] = GasPrice,
-            ["logsBloom"] = hasLogs ? Bloom : LogsBloom.Empty,
+            ["logsBloom"] = hasLogs ? BloomOfLogs : LogsBloom.Empty,
             ["logs"] = List(hasLogs ? Logs() : []),
         };
         return WithPosition(json, tx, this);

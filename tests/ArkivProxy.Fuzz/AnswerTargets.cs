@@ -61,7 +61,7 @@ internal static class AnswerTargets
 
         foreach (var answer in answers)
         {
-            NodeErrors.Classify(new Reply(answer.Error, IsError: true), isLogQuery: true);
+            NodeErrors.Classify(new Reply(answer.Error, IsError: true), ErrorSubject.Logs);
             ReadAsEveryShape(answer.Result);
         }
     }
@@ -87,9 +87,13 @@ internal static class AnswerTargets
             return;
         }
 
-        var kind = NodeErrors.Classify(error, isLogQuery: true);
-        NodeErrors.Classify(error, isLogQuery: false, isEntityRead: true);
-        NodeErrors.IsExecutionOutcome(error);
+        foreach (var subject in Enum.GetValues<ErrorSubject>())
+        {
+            NodeErrors.Classify(error, subject);
+            NodeErrors.IsExecutionOutcome(error, subject);
+        }
+
+        var kind = NodeErrors.Classify(error, ErrorSubject.Send);
         Require(NodeErrors.AreSame(error, error), "an error is the same as itself");
         Require(
             kind != ErrorKind.CallerError || !NodeErrors.IsThrottling(429, error),

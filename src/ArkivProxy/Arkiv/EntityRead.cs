@@ -84,7 +84,8 @@ internal class EntityRead : Query
     {
         var index = Indexes[member];
         var spoken = _spoken;
-        var verdict = reply.IsError ? JudgeError(reply) : reply;
+        var isFinal = !reply.IsError || (spoken is RethDialect && NodeErrors.IsRethQueryRefusal(reply));
+        var verdict = isFinal ? reply : JudgeError(reply);
         if (CastsDoubtOn(spoken, verdict))
         {
             await DetectAsync(member, Call.Exchange.TimeLeft, isInDoubt: true);

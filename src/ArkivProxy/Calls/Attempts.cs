@@ -76,7 +76,9 @@ internal sealed class Attempts(Query query)
             return true;
         }
 
-        _tried.Add(new Attempt(member, verdict.Kind, verdict.Reply));
+        // A node that has had its repeats is as good as unable.
+        var kind = verdict.Kind == VerdictKind.Again ? VerdictKind.Unable : verdict.Kind;
+        _tried.Add(new Attempt(member, kind, verdict.Reply));
         Exchange.Services.Metrics.Failovers.Add(new LabelSet(member.Label, CauseLabels[(int)verdict.Kind]));
 
         var mayHaveMovedOn = verdict.Reply is { } reply && LatestReads.MayBeRefusedForItsBlock(query, reply);
@@ -109,7 +111,7 @@ internal sealed class Attempts(Query query)
 
         foreach (var attempt in _tried)
         {
-            if (attempt.Member != member && attempt.IsFailureOfMethod)
+            if (attempt.Member != member && IsFailureOfMethod(attempt))
             {
                 attempt.Member.Backend.FailingMethods.RecordFailure(query.Call.Method.Label);
             }
@@ -179,7 +181,7 @@ internal sealed class Attempts(Query query)
     {
         if (query.Call.Turns is { } turns)
         {
-            var failures = _tried.Where(attempt => attempt.IsFailureOfMethod);
+            var failures = _tried.Where(IsFailureOfMethod);
             turns.FailedAt = [.. turns.FailedAt.Union(failures.Select(attempt => attempt.Member.Backend))];
         }
 
@@ -213,6 +215,13 @@ internal sealed class Attempts(Query query)
 
     /// <summary>Lets those nodes be picked again, and gives whether there were any.</summary>
     private bool Forget(Predicate<Attempt> which) => _tried.RemoveAll(which) > 0;
+
+    /// <summary>Lacking an old block, or being down as a whole, says nothing about a method. Refusing the head does.</summary>
+    private bool IsFailureOfMethod(Attempt attempt) =>
+        attempt.Kind == VerdictKind.Unexplained
+        || attempt.Reply?.Fault is Fault.Broken or Fault.TimedOut
+        || attempt.Reply?.ErrorCode == RpcErrors.MethodNotFoundCode
+        || (query.IsAtLatest && !query.IsBehindLatest && attempt.Reply is { IsError: true, ReplySource: Member });
 
     private bool HasRetryLeft(Attempt attempt) =>
         attempt.Kind == VerdictKind.Failed && attempt.Member.Backend.Config.MaxRetries > _retryRound;
@@ -288,11 +297,6 @@ internal sealed class Attempts(Query query)
             await tracker.WaitAsync(view => view.IsSettled, Exchange.Deadline, requestPolls: false);
         }
 
-        if (Has(VerdictKind.Failed))
-        {
-            tracker.NeedFallbacks();
-        }
-
         tracker.Leader.RequestPoll();
         _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
         var last = await tracker.WaitAsync(
@@ -354,15 +358,21 @@ internal sealed class Attempts(Query query)
 
     private sealed record Attempt(Member Member, VerdictKind Kind, Reply? Reply)
     {
-        /// <summary>Any client can name a method that no node has, which must not keep the fallbacks awake.</summary>
+        /// <summary>
+        /// The node failed, or lacks data that another may have. A method that no node has, or a log range that can be
+        /// split, must not keep the fallbacks awake.
+        /// </summary>
         public bool CallsForFallback =>
-            Reply?.Fault is Fault.Throttled or Fault.Interrupted
-            || (Kind == VerdictKind.Unexplained && Reply!.ErrorCode != RpcErrors.MethodNotFoundCode);
+            Kind switch
+            {
+                VerdictKind.Failed or VerdictKind.Incomplete => true,
+                VerdictKind.Unexplained or VerdictKind.Unable => Reply is not null && !IsAboutTheCall(Reply),
+                _ => false,
+            };
 
-        /// <summary>Lacking one block, or being down as a whole, says nothing about a method.</summary>
-        public bool IsFailureOfMethod =>
-            Kind == VerdictKind.Unexplained
-            || Reply?.Fault is Fault.Broken or Fault.TimedOut
-            || Reply?.ErrorCode == RpcErrors.MethodNotFoundCode;
+        private static bool IsAboutTheCall(Reply reply) =>
+            !reply.IsError
+            || reply.ErrorCode == RpcErrors.MethodNotFoundCode
+            || NodeErrors.Classify(reply, ErrorSubject.Logs) == ErrorKind.RangeTooWide;
     }
 }

@@ -24,10 +24,10 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
     public Json Id { get; init; }
 
     /// <summary>The groups to try, in order. Empty for the proxy's own calls, which name their group.</summary>
-    public Group[] Groups { get; init; } = [];
+    public Group[] Groups { get; set; } = [];
 
     /// <summary>Null if an attempt gets the backend's own timeout.</summary>
-    public MethodTimeout? Timeout { get; init; }
+    public MethodTimeout? Timeout { get; set; }
 
     /// <summary>The view that its whole batch is pinned to; null for whichever is current.</summary>
     public ChainView? Chain { get; set; }
@@ -37,6 +37,9 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
 
     /// <summary>Its reply would be the same at a later head, so it stays when its batch is pinned anew.</summary>
     public bool IsIndependentOfHead { get; set; }
+
+    /// <summary>How often it was for <c>latest</c>, and reached the nodes only after they had left that block.</summary>
+    public int HeadsMissed { get; set; }
 
     /// <summary>Set while its mapping's groups are tried in turn.</summary>
     public GroupTurns? Turns { get; set; }
@@ -67,5 +70,13 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
 
             return Id.IsAbsent ? Label.Unknown : Label.NotAllowed;
         }
+    }
+
+    /// <summary>A call that the proxy makes for itself. It gets the time that the config gives its method.</summary>
+    public static Call Own(Exchange exchange, RpcMethod method, string parameters)
+    {
+        var timeout = exchange.Services.Router[method.Name].Timeout;
+        exchange.AllowAtLeast(timeout?.ForRequest ?? TimeSpan.Zero);
+        return new Call(exchange, method, Json.From(parameters)) { Timeout = timeout };
     }
 }

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 using ArkivProxy.Upstream;
 
@@ -34,8 +35,12 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
             return SendBookedAsync(query, member);
         }
 
-        // Another group can serve at once what this one would keep waiting.
-        var maxWait = query.Call.Turns?.HasNextGroup == true ? TimeSpan.Zero : query.Call.Exchange.TimeLeft;
+        var maxWait = query.Call.Exchange.TimeLeft;
+        if (query.Call.Turns is { HasNextGroup: true } turns)
+        {
+            maxWait = Clock.Min(maxWait, turns.WaitAtNextGroup);
+        }
+
         if (pacer.TryBook(maxWait) is not { } wait)
         {
             return new ValueTask<Reply>(NodeFailures.Unreached);

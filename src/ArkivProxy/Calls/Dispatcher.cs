@@ -25,7 +25,7 @@ internal static class Dispatcher
         ChainView? chain,
         RpcMethod method,
         string parameters
-    ) => ServeInAsync(new Call(exchange, method, Json.From(parameters)), group, chain);
+    ) => ServeInAsync(Call.Own(exchange, method, parameters), group, chain);
 
     private static async ValueTask<Reply> ServeInTurnAsync(Call call)
     {
@@ -46,6 +46,7 @@ internal static class Dispatcher
             }
 
             turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !line[i + 1].IsDown);
+            turns.WaitAtNextGroup = turns.HasNextGroup ? ShortestWait(line[i + 1]) : TimeSpan.Zero;
             turns.WasLeftEarly = false;
             if (turns.HasNextGroup && KeepsFailing(group, call.Method))
             {
@@ -77,6 +78,21 @@ internal static class Dispatcher
         }
 
         return best ?? Failover.NobodyCan;
+    }
+
+    /// <summary>The wait for a turn at the least busy node of the pool. Zero for an empty one.</summary>
+    private static TimeSpan ShortestWait(Group group)
+    {
+        var shortest = TimeSpan.MaxValue;
+        foreach (var status in group.View.Statuses)
+        {
+            if (status.InPool)
+            {
+                shortest = Clock.Min(shortest, status.Member.Backend.Pacer.Wait);
+            }
+        }
+
+        return shortest == TimeSpan.MaxValue ? TimeSpan.Zero : shortest;
     }
 
     /// <summary>Whether the whole pool is being spared the method. False for an empty one.</summary>
@@ -116,7 +132,7 @@ internal static class Dispatcher
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)
     {
         var services = call.Exchange.Services;
-        var mayRetryAtSameHead = true;
+        var retriesAtHead = 0;
         for (var plans = 1; plans <= MaxPlans; plans++)
         {
             if (group.Consensus is { } tracker)
@@ -143,14 +159,19 @@ internal static class Dispatcher
             var reply = await services.Reads.ReadAsync(query);
             if (plans < MaxPlans && LatestReads.MayBeRefusedForItsBlock(query, reply))
             {
-                var next = await LatestReads.AfterRefusalAsync(query, reply, mayRetryAtSameHead);
+                var next = await LatestReads.AfterRefusalAsync(query, reply, retriesAtHead);
                 if (next == LatestReads.NextStep.RetryAtSameHead)
                 {
-                    mayRetryAtSameHead = false;
+                    retriesAtHead++;
                     continue;
                 }
 
                 reply = next == LatestReads.NextStep.RetryAtNewHead ? Failover.ChainMoved : reply;
+            }
+
+            if (reply.Outcome == ReplyOutcome.ChainMoved && query.IsBehindLatest)
+            {
+                call.HeadsMissed++;
             }
 
             if (reply.Outcome != ReplyOutcome.ChainMoved || call.MovesWithBatch)

@@ -91,9 +91,10 @@ internal static class Failover
         }
 
         // Some nodes give null for state that they have dropped.
-        if (reply.IsNull && query.Call.Method.IsNeverNull && query.Chain is not null)
+        if (reply.IsNull && query.Call.Method.IsNeverNull)
         {
-            return new ValueTask<Verdict>(ShortAnswers.Judge(query, member, query.Block));
+            var verdict = query.Chain is null ? Verdict.Unable(reply) : ShortAnswers.Judge(query, member, query.Block);
+            return new ValueTask<Verdict>(verdict);
         }
 
         return query.JudgeAsync(member, reply);

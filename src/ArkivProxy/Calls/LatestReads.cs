@@ -1,6 +1,7 @@
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
@@ -17,16 +18,24 @@ internal static class LatestReads
         /// <summary>The refusal has nothing to do with the block.</summary>
         PassOn,
 
-        /// <summary>A node that refused is beyond the head, and another stands at it.</summary>
+        /// <summary>Another node still stands at the head, or the nodes have had time to store its state.</summary>
         RetryAtSameHead,
 
         RetryAtNewHead,
     }
 
+    private const int MaxCommitPauses = 3;
+
+    /// <summary>Nodes show a block a moment before they can read its state.</summary>
+    private static readonly TimeSpan CommitPause = TimeSpan.FromMilliseconds(100);
+
+    /// <summary>A busy node queues polls too. One that takes longer than this is frozen.</summary>
+    private static readonly TimeSpan MaxLookTime = TimeSpan.FromSeconds(2);
+
     /// <summary>Whether a node might have answered this read, had it not been pinned.</summary>
     public static bool MayBeRefusedForItsBlock(Query query, Reply reply)
     {
-        if (!query.IsAtLatest || !reply.IsError || reply.ReplySource is not Member)
+        if (!query.IsAtLatest || !reply.IsError || reply.ReplySource is not Member refuser)
         {
             return false;
         }
@@ -35,13 +44,14 @@ internal static class LatestReads
         var blamesOtherArgument =
             query.Call.Method.BlockAt > 0
             && reply.ErrorMessage.StartsWith("invalid argument 0", StringComparison.Ordinal);
-        return reply.ErrorCode != RpcErrors.MethodNotFoundCode
-            && !blamesOtherArgument
-            && !NodeErrors.IsExecutionOutcome(reply);
+        var method = query.Call.Method;
+        var hasAnsweredMethod = refuser.Backend.Traits.TakesBlockHash.ContainsKey(method.Label);
+        var lacksMethod = reply.ErrorCode == RpcErrors.MethodNotFoundCode && !hasAnsweredMethod;
+        return !lacksMethod && !blamesOtherArgument && !NodeErrors.IsExecutionOutcome(reply, method.ErrorSubject);
     }
 
     /// <summary>Has the nodes polled, and says what follows from where they stand.</summary>
-    public static async ValueTask<NextStep> AfterRefusalAsync(Query query, Reply refusal, bool mayRetryAtSameHead)
+    public static async ValueTask<NextStep> AfterRefusalAsync(Query query, Reply refusal, int retriesAtHead)
     {
         if (query.Group.Consensus is not { } tracker)
         {
@@ -49,12 +59,12 @@ internal static class LatestReads
         }
 
         var exchange = query.Call.Exchange;
-        var askedAt = exchange.Services.Clock.Now;
-        var until = HeadWait.Until(tracker, exchange);
+        var clock = exchange.Services.Clock;
+        var askedAt = clock.Now;
         tracker.Leader.RequestPoll();
         var view = await tracker.WaitAsync(
             view => HasHeadMoved(query) || view.PolledSince >= askedAt,
-            until,
+            Clock.Min(askedAt + Clock.Max(MaxLookTime, tracker.Config.HeadWait), exchange.Deadline),
             requestPolls: true
         );
         if (HasHeadMoved(query))
@@ -74,15 +84,23 @@ internal static class LatestReads
         var hasWitnessMovedOn = refusal.IsDeclined && Array.Exists(view.Statuses, status => HasMovedOn(status, query));
         if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
-            return NextStep.PassOn;
+            var isHeadNew = askedAt - query.Chain.HeadSince < tracker.Config.HeadWait;
+            if (!isHeadNew || retriesAtHead >= MaxCommitPauses)
+            {
+                return NextStep.PassOn;
+            }
+
+            await clock.SleepAsync(CommitPause);
+            return NextStep.RetryAtSameHead;
         }
 
         if (Array.Exists(view.Statuses, status => status.Member != refuser && StandsAt(status, head)))
         {
-            return mayRetryAtSameHead ? NextStep.RetryAtSameHead : NextStep.PassOn;
+            return retriesAtHead == 0 ? NextStep.RetryAtSameHead : NextStep.PassOn;
         }
 
         // No other node here stands at the head, so the group that chooses it is about to show the next block.
+        var until = HeadWait.Until(tracker, exchange);
         await tracker.Leader.WaitAsync(_ => HasHeadMoved(query), until, requestPolls: true);
         return HasHeadMoved(query) ? NextStep.RetryAtNewHead : NextStep.PassOn;
     }

@@ -112,7 +112,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
             return Verdict.Unable(error);
         }
 
-        return NodeErrors.Classify(error, method.Kind == MethodKind.Logs, method.Kind == MethodKind.Entity) switch
+        return NodeErrors.Classify(error, method.ErrorSubject) switch
         {
             ErrorKind.UnknownBlock => Lacking(error),
             ErrorKind.Unable => Verdict.Unable(error),
@@ -125,7 +125,13 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     protected Verdict Lacking(Reply reply)
     {
         var isRecent = IsAtLatest || (Chain is { } view && Block >= ShortAnswers.FirstRecentBlock(view));
-        return isRecent ? Verdict.Stale(reply) : Verdict.Unable(reply);
+        if (isRecent)
+        {
+            return Verdict.Stale(reply);
+        }
+
+        // A null would tell the client that there is no such block, so a balancer gets the chance to reach another node.
+        return reply.IsNull && group.MayBeOneBalancer ? Verdict.Again(reply) : Verdict.Unable(reply);
     }
 
     /// <summary>

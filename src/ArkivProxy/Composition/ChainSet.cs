@@ -42,12 +42,12 @@ internal sealed class ChainSet(ProcessServices services) : IDisposable
         _chains.ForEach(chain => chain.Dispose());
     }
 
-    /// <summary>Waits for the requests that had found the chain, and longer only while slow calls are in flight.</summary>
+    /// <summary>Waits a moment for the requests that had found the chain, and longer only while calls are in flight.</summary>
     private async Task DisposeWhenIdleAsync(ChainState chain, CancellationToken stop)
     {
         var clock = services.Clock;
         var deadline = clock.Now + chain.Current.MaxRequestTime;
-        var isRunning = await clock.SleepAsync(chain.Current.Services.Server.Timeout, stop);
+        var isRunning = await clock.SleepAsync(IdleCheckPeriod, stop);
         while (isRunning && chain.PendingCalls.Taken > 0 && clock.Now < deadline)
         {
             isRunning = await clock.SleepAsync(IdleCheckPeriod, stop);

@@ -158,6 +158,11 @@ internal sealed class Planner(
             return CallPlan.Await(number, call.Method.WithoutBlock(number, chain.Head));
         }
 
+        if (tag.Kind == TagKind.Latest && call.HeadsMissed >= UnpinnedQuery.AfterHeadsMissed)
+        {
+            return new UnpinnedQuery(call, group, chain);
+        }
+
         var query = BlockQuery.At(number, call, group, chain);
         query.IsAtLatest = tag.Kind == TagKind.Latest;
         return query;

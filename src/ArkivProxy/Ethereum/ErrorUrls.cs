@@ -9,7 +9,7 @@ namespace ArkivProxy.Ethereum;
 /// </summary>
 internal static partial class ErrorUrls
 {
-    private const string Placeholder = "<url>";
+    public const string Placeholder = "<url>";
 
     /// <summary>A shorter host, such as <c>rpc</c>, may well be a word of the message too.</summary>
     private const int MinHostLength = 4;

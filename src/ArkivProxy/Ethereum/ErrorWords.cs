@@ -6,6 +6,13 @@ namespace ArkivProxy.Ethereum;
 /// </summary>
 internal static class ErrorWords
 {
+    public static readonly string[] Revert =
+    [
+        "execution reverted",
+        "transaction reverted",
+        "while processing transaction: revert",
+    ];
+
     /// <summary>The EVM ran the call and stopped it.</summary>
     public static readonly string[] Halt =
     [
@@ -28,7 +35,6 @@ internal static class ErrorWords
         "max initcode size exceeded",
         "invalid code: must not begin",
         "contract address collision",
-        "evm error",
         "vm exception",
         "vm execution error",
     ];
@@ -54,7 +60,7 @@ internal static class ErrorWords
         "noncegap",
         "insufficient funds",
         "insufficientfunds",
-        "insufficient balance",
+        "insufficient balance for transfer",
         "intrinsic gas",
         "insufficient gas for floor data",
         "exceeds block gas limit",
@@ -74,8 +80,20 @@ internal static class ErrorWords
         "invalid chain id",
         "invalid transaction v, r, s values",
         "only replay-protected",
-        "transaction type not supported",
         "sender is over rate limit",
+    ];
+
+    public static readonly string[] Outage =
+    [
+        ErrorUrls.Placeholder,
+        "sequencer",
+        "connect",
+        "timeout",
+        "timed out",
+        "unavailable",
+        "gateway",
+        "full",
+        "overflow",
     ];
 
     /// <summary>Under a code for bad arguments, which some nodes also give for a block that they cannot serve.</summary>
@@ -111,7 +129,7 @@ internal static class ErrorWords
 
     public static readonly string[] ArkivWrite = ["failed to run storage transaction", "arkiv transaction"];
 
-    /// <summary>The last two are how the oldest nodes say that there is no such entity.</summary>
+    /// <summary>The last is how the oldest nodes say that there is no such entity.</summary>
     public static readonly string[] ArkivQuery =
     [
         "error parsing query",
@@ -121,7 +139,6 @@ internal static class ErrorWords
         "cursor is malformed",
         "cursor belongs to",
         "no rows in result set",
-        "entity 0x",
     ];
 
     public static readonly string[] UnknownBlock =

@@ -15,6 +15,9 @@ internal sealed class LogsBloom
 
     public bool IsEmpty => !_bytes.AsSpan().ContainsAnyExcept((byte)0);
 
+    /// <summary>More than half of its bits are set, so it rules out few filters.</summary>
+    public bool IsCrowded => _bytes.Sum(bits => byte.PopCount(bits)) > 8 * Size / 2;
+
     /// <summary>Null if the block has none.</summary>
     public static LogsBloom? Of(Json block)
     {

@@ -266,6 +266,22 @@ internal static class MethodTable
 
     public static readonly FrozenDictionary<string, RpcMethod> ByName = Rows.ToFrozenDictionary(row => row.Name);
 
+    /// <summary>Well-known methods that use a node's accounts. They have no row, as they are passed on unread if at all.</summary>
+    public static readonly string[] AccountMethods =
+    [
+        .. NodeSignedSends,
+        "eth_sign",
+        "eth_signTransaction",
+        "eth_signTypedData",
+        "eth_signTypedData_v3",
+        "eth_signTypedData_v4",
+        "eth_resend",
+        "eth_coinbase",
+        "personal_sign",
+        "personal_sendTransaction",
+        "personal_unlockAccount",
+    ];
+
     public static readonly RpcMethod GetBlockByNumber = ByName["eth_getBlockByNumber"];
     public static readonly RpcMethod GetBlockByHash = ByName["eth_getBlockByHash"];
     public static readonly RpcMethod GetBlockReceipts = ByName["eth_getBlockReceipts"];

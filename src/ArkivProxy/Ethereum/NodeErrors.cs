@@ -12,12 +12,16 @@ internal static class NodeErrors
     public const int PrunedHistoryCode = 4444;
 
     private const int RevertCode = 3;
+    private const int ParseErrorCode = -32700;
+    private const int InvalidRequestCode = -32600;
+    private const int InternalErrorCode = -32603;
+    private const int RethRejectedCode = -32003;
     private const int ArkivBlockUnavailableCode = -32006;
 
     /// <summary>The cause comes early, and what follows may be megabytes of a trace.</summary>
     private const int MaxDataBytes = 1024;
 
-    public static ErrorKind Classify(Reply error, bool isLogQuery, bool isEntityRead = false)
+    public static ErrorKind Classify(Reply error, ErrorSubject subject)
     {
         var code = error.ErrorCode;
         if (code == RevertCode)
@@ -27,8 +31,9 @@ internal static class NodeErrors
 
         // These quote what a contract or a client has chosen, which may be any of the words below.
         var words = WordsOf(error);
-        var quotesCaller = words.StartsWith("invalid argument", StringComparison.Ordinal);
-        if (quotesCaller || SaysReverted(words) || (isEntityRead && IsAboutArkivQuery(error, words)))
+        var runsCode = RunsCode(subject);
+        var isEntityRead = subject == ErrorSubject.Entities;
+        if (QuotesArgument(code, words) || (runsCode && IsRevert(error)) || (isEntityRead && SaysBadQuery(words)))
         {
             return ErrorKind.CallerError;
         }
@@ -38,12 +43,12 @@ internal static class NodeErrors
             return ErrorKind.Unexplained;
         }
 
-        if (isLogQuery && ClassifyLogRefusal(words) is { } refusal)
+        if (subject == ErrorSubject.Logs && ClassifyLogRefusal(words) is { } refusal)
         {
             return refusal;
         }
 
-        if (SaysAny(words, ErrorWords.ArkivWrite) || SaysAny(words, ErrorWords.BadTransaction))
+        if (runsCode && SaysBadTransaction(words))
         {
             return ErrorKind.CallerError;
         }
@@ -58,7 +63,10 @@ internal static class NodeErrors
             return ErrorKind.Unable;
         }
 
-        var isCallers = SaysAny(words, ErrorWords.Halt) || SaysBadArguments(code, words);
+        var isCallers =
+            (runsCode && SaysHalt(code, words))
+            || SaysBadArguments(code, words)
+            || (subject == ErrorSubject.Send && SaysAny(words, ErrorWords.AlreadyKnown));
         return isCallers ? ErrorKind.CallerError : ErrorKind.Unexplained;
     }
 
@@ -87,8 +95,7 @@ internal static class NodeErrors
             return false;
         }
 
-        var kind = Classify(error, isLogQuery: true);
-        return kind is ErrorKind.Unexplained or ErrorKind.Unable && !SaysAny(WordsOf(error), ErrorWords.ArkivQuery);
+        return IsAboutNoCallInParticular(error);
     }
 
     /// <summary>Whether an error that reached a query says, by its code or only by its words, that the node wants fewer calls.</summary>
@@ -99,8 +106,7 @@ internal static class NodeErrors
             return false;
         }
 
-        var saysSo =
-            SaysAny(WordsOf(reply), ErrorWords.Throttling) && Classify(reply, isLogQuery: true) == ErrorKind.Unable;
+        var saysSo = SaysAny(WordsOf(reply), ErrorWords.Throttling) && IsAboutNoCallInParticular(reply);
         return saysSo || IsThrottling(reply.HttpStatus, reply);
     }
 
@@ -115,21 +121,44 @@ internal static class NodeErrors
 
     public static bool IsAboutBatchSize(Reply error) => Says(error.ErrorMessage, "batch") && !IsRevert(error);
 
-    public static bool IsRevert(Reply error) => error.ErrorCode == RevertCode || SaysReverted(WordsOf(error));
+    /// <summary>The proxy writes each call's envelope itself, so "invalid request" is hardly ever about the call.</summary>
+    public static bool MayBeAboutItsBatch(Reply reply) =>
+        reply.IsError
+        && (reply.ErrorCode == InvalidRequestCode || (IsAboutBatchSize(reply) && Says(reply.ErrorMessage, "limit")));
+
+    /// <summary>Nodes also speak of reverting their own state or database, so the word alone is not enough.</summary>
+    public static bool IsRevert(Reply error) =>
+        error.ErrorCode == RevertCode
+        || SaysAny(WordsOf(error), ErrorWords.Revert)
+        || StartsWithRevert(error.ErrorMessage)
+        || (error.IsError && StartsWithRevert(error.Value["data"u8]));
 
     /// <summary>Whether it is the outcome of running the call, which shows that the node had the state for it.</summary>
-    public static bool IsExecutionOutcome(Reply error)
+    public static bool IsExecutionOutcome(Reply error, ErrorSubject subject)
     {
-        if (IsRevert(error))
+        if (!RunsCode(subject))
         {
-            return true;
+            return false;
         }
 
         var words = WordsOf(error);
-        return SaysAny(words, ErrorWords.Halt)
-            || SaysAny(words, ErrorWords.BadTransaction)
-            || SaysAny(words, ErrorWords.ArkivWrite);
+        return IsRevert(error) || SaysHalt(error.ErrorCode, words) || SaysBadTransaction(words);
     }
+
+    /// <summary>
+    /// For an error of Arkiv's reth: whether it refuses the query. It has codes of its own for that, of which plain reth
+    /// uses the first for an unknown block. Other nodes use them for their limits.
+    /// </summary>
+    public static bool IsRethQueryRefusal(Reply error)
+    {
+        var explainsItself = error.Value["data"u8]["message"u8].IsString;
+        return error.ErrorCode is <= -32001 and >= -32004
+            && (explainsItself || Classify(error, ErrorSubject.Entities) == ErrorKind.Unexplained);
+    }
+
+    /// <summary>All replicas fail a send alike while their sequencer is away or its pool is full.</summary>
+    public static bool MayBeSharedOutage(Reply error) =>
+        error.ErrorCode == InternalErrorCode || SaysAny(WordsOf(error), ErrorWords.Outage);
 
     public static bool IsAlreadyKnown(Reply error) => SaysAny(WordsOf(error), ErrorWords.AlreadyKnown);
 
@@ -164,19 +193,43 @@ internal static class NodeErrors
     private static bool IsAboutProvidersCredit(Reply error) =>
         Says(error.ErrorMessage, "insufficient") && !Says(error.ErrorMessage, "gas") && !IsRevert(error);
 
-    /// <summary>reth also speaks of reverting its own state to an older block.</summary>
-    private static bool SaysReverted(string words) =>
-        Says(words, "reverted") || (Says(words, "revert") && !Says(words, "to revert") && !Says(words, "revert to"));
-
-    /// <summary>Arkiv's reth has codes of its own for these, which go-ethereum and providers use for their limits.</summary>
-    private static bool IsAboutArkivQuery(Reply error, string words)
+    /// <summary>False for a limit on one call's range, results, history or sender, and for words that a caller chose.</summary>
+    private static bool IsAboutNoCallInParticular(Reply error)
     {
-        if (SaysAny(words, ErrorWords.ArkivQuery))
-        {
-            return true;
-        }
+        var words = WordsOf(error);
+        return Classify(error, ErrorSubject.Logs) is ErrorKind.Unexplained or ErrorKind.Unable
+            && Classify(error, ErrorSubject.Send) != ErrorKind.CallerError
+            && !SaysAny(words, ErrorWords.ArkivQuery)
+            && !Says(words, "history");
+    }
 
-        return error.ErrorCode is <= -32001 and >= -32004 && !IsBatchLimit(error);
+    private static bool RunsCode(ErrorSubject subject) => subject is ErrorSubject.Execution or ErrorSubject.Send;
+
+    private static bool StartsWithRevert(string text) => text.StartsWith("revert", StringComparison.OrdinalIgnoreCase);
+
+    private static bool StartsWithRevert(Json data) =>
+        data.Span.StartsWith("\"revert"u8) || data.Span.StartsWith("\"Revert"u8);
+
+    /// <summary>go-ethereum's "invalid argument 0: …". An operating system's error may start with the same two words.</summary>
+    private static bool QuotesArgument(int code, string words)
+    {
+        const string Opening = "invalid argument ";
+        var isNumbered = words.Length > Opening.Length && char.IsAsciiDigit(words[Opening.Length]);
+        return words.StartsWith(Opening, StringComparison.Ordinal)
+            && (isNumbered || code == RpcErrors.InvalidParamsCode);
+    }
+
+    /// <summary>reth names each halt after "EVM error", and under another code the faults of its database too.</summary>
+    private static bool SaysHalt(int code, string words) =>
+        SaysAny(words, ErrorWords.Halt) || (code == RethRejectedCode && Says(words, "evm error"));
+
+    private static bool SaysBadTransaction(string words) =>
+        SaysAny(words, ErrorWords.BadTransaction) || SaysAny(words, ErrorWords.ArkivWrite);
+
+    private static bool SaysBadQuery(string words)
+    {
+        var lacksEntity = Says(words, "entity 0x") && Says(words, "not found");
+        return lacksEntity || SaysAny(words, ErrorWords.ArkivQuery);
     }
 
     private static ErrorKind? ClassifyLogRefusal(string words)
@@ -216,9 +269,7 @@ internal static class NodeErrors
 
     private static bool SaysBadArguments(int code, string words)
     {
-        var hasCodeForIt = code is -32600 or -32700 or RpcErrors.InvalidParamsCode;
-        return (hasCodeForIt && SaysAny(words, ErrorWords.DoesNotParse))
-            || SaysAny(words, ErrorWords.BadArguments)
-            || SaysAny(words, ErrorWords.AlreadyKnown);
+        var hasCodeForIt = code is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode;
+        return (hasCodeForIt && SaysAny(words, ErrorWords.DoesNotParse)) || SaysAny(words, ErrorWords.BadArguments);
     }
 }

@@ -16,6 +16,8 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
     /// <summary>The bytes of a call of it, up to its params.</summary>
     public byte[] Opening { get; } = CallBody.Opening(name);
 
+    public ErrorSubject ErrorSubject { get; } = SubjectOf(name, kind);
+
     /// <summary>The index of the parameter that names the block.</summary>
     public int BlockAt { get; init; }
 
@@ -74,5 +76,16 @@ internal sealed class RpcMethod(string name, MethodKind kind, Label? label = nul
             MissingBlockReply.BlockNotFound => RpcErrors.Server($"block {hash} not found"),
             MissingBlockReply.UnknownBlock => RpcErrors.Server("unknown block"),
             _ => RpcErrors.HeaderNotFound,
+        };
+
+    private static ErrorSubject SubjectOf(string name, MethodKind kind) =>
+        kind switch
+        {
+            MethodKind.Logs => ErrorSubject.Logs,
+            MethodKind.Entity => ErrorSubject.Entities,
+            MethodKind.Send => ErrorSubject.Send,
+            MethodKind.Constant or MethodKind.AtHead or MethodKind.BlockNumber => ErrorSubject.Lookup,
+            _ when name.StartsWith("eth_get", StringComparison.Ordinal) => ErrorSubject.Lookup,
+            _ => ErrorSubject.Execution,
         };
 }

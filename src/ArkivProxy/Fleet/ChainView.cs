@@ -52,6 +52,9 @@ internal sealed class ChainView
 
     public long Head => Branch.Height;
 
+    /// <summary>When the head became this block. Null if it has been so since the proxy first saw the chain.</summary>
+    public TimeSpan? HeadSince { get; init; }
+
     public long? Safe { get; }
 
     public long? Finalized { get; }

@@ -162,7 +162,11 @@ internal sealed class Coordinator
             return new ChosenHead(head, last.View, leader);
         }
 
-        var view = new ChainView(head, last?.View, leader.ChainId, knowsHashes: !leader.IsOpNodes);
+        var hasMoved = last is not null && last.View.Branch.Tip != head.Branch.Tip;
+        var view = new ChainView(head, last?.View, leader.ChainId, knowsHashes: !leader.IsOpNodes)
+        {
+            HeadSince = hasMoved ? _services.Clock.Now : last?.View.HeadSince,
+        };
         if (last is not null && view.Epoch != last.View.Epoch)
         {
             _services.Events.Reorg(leader.Config.Name, last.View.Head, view.Head);

@@ -50,6 +50,9 @@ internal sealed class Group : IDisposable
 
     public Member[] Members { get; private set; } = [];
 
+    /// <summary>A group's only backend is often a provider's URL, behind which each request may reach another node.</summary>
+    public bool MayBeOneBalancer => Members.Length == 1;
+
     public Balancer Balancer { get; private set; }
 
     /// <summary>The member that calls which see unsealed blocks go to, for as long as it can serve them.</summary>

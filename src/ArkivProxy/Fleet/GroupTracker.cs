@@ -173,7 +173,8 @@ internal sealed class GroupTracker : IDisposable
             return;
         }
 
-        var counts = ActivePollers
+        var electors = ChainIdElectors();
+        var counts = electors
             .Where(poller => poller.Answers)
             .Select(poller => poller.Report!.ChainId)
             .OfType<long>()
@@ -185,7 +186,7 @@ internal sealed class GroupTracker : IDisposable
         }
 
         var (commonest, count) = counts.MaxBy(entry => entry.Value);
-        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: ActivePollers.Count());
+        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: electors.Count);
         if (isDecided)
         {
             ChainId = commonest;
@@ -293,6 +294,14 @@ internal sealed class GroupTracker : IDisposable
             _audit?.Dispose();
             Sharing?.Dispose();
         });
+
+    /// <summary>Fallbacks stand in on the primaries' chain. They name the chain only if no primary has ever done so.</summary>
+    private List<NodePoller> ChainIdElectors()
+    {
+        var primaries = ActivePollers.Where(poller => !Fallbacks.IsFallback(poller)).ToList();
+        var hasPrimarySpoken = primaries.Exists(poller => poller.Report is not null);
+        return hasPrimarySpoken ? primaries : [.. ActivePollers];
+    }
 
     private NodePoller KeepOrCreatePoller(Member member) =>
         Array.Find(_pollers, poller => poller.Member == member) ?? new NodePoller(member, this, _client, _services);

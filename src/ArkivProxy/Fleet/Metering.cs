@@ -10,6 +10,9 @@ internal sealed class Metering(Coordinator coordinator, Clock clock)
     /// <summary>How often a metered backend is asked for anything but its tip, and for that too while it rests.</summary>
     public static readonly TimeSpan Period = TimeSpan.FromMinutes(1);
 
+    /// <summary>How often it is asked while nobody needs it and nothing can serve.</summary>
+    public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(10);
+
     private static readonly TimeSpan IdleAfter = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan MaxWakeTime = TimeSpan.FromSeconds(2);
 

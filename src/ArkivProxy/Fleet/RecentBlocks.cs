@@ -8,8 +8,8 @@ internal sealed class RecentBlocks
 {
     private const int MaxBlocks = 128;
 
-    /// <summary>A node that changes its chain between two polls changes only the last few blocks.</summary>
-    private const int SearchedBlocks = 16;
+    /// <summary>The head and the blocks below it that a node may be late with. Older ones are the history's concern.</summary>
+    private const int SearchedBlocks = 33;
 
     private readonly ConcurrentDictionary<Hash32, Header> _byHash = new();
     private readonly ConcurrentQueue<Hash32> _order = new();

@@ -86,7 +86,8 @@ internal sealed class Router
         var names = MethodTable
             .ByName.Keys.Union(exact.Keys)
             .Union(_config.SocketMethods ?? Enumerable.Empty<string>())
-            .Union(limitedMethods);
+            .Union(limitedMethods)
+            .Union(MethodTable.AccountMethods);
 
         var routes = new Dictionary<string, Route>();
         foreach (var name in names)

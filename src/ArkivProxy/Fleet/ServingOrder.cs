@@ -19,7 +19,7 @@ internal static class ServingOrder
         foreach (var group in mapped)
         {
             var isDown = group.IsDown;
-            if (IsOnOtherChain(group, chainId) || (hasPassedDownGroup && !isDown))
+            if (IsLeftOut(group, mapped, chainId) || (hasPassedDownGroup && !isDown))
             {
                 return Rearrange(mapped, chainId);
             }
@@ -47,13 +47,20 @@ internal static class ServingOrder
     public static bool IsOnOtherChain(Group group, long? chainId) =>
         chainId is not null && group.ChainId is { } own && own != chainId;
 
+    /// <summary>A later group that has never answered may come up on any chain, so it waits for its next probe or poll.</summary>
+    private static bool IsLeftOut(Group group, Group[] mapped, long? chainId)
+    {
+        var isUnproven = chainId is not null && group != mapped[0] && group is { ChainId: null, IsDown: true };
+        return isUnproven || IsOnOtherChain(group, chainId);
+    }
+
     private static Group[] Rearrange(Group[] mapped, long? chainId)
     {
         var order = new List<Group>(mapped.Length);
         var liveCount = 0;
         foreach (var group in mapped)
         {
-            if (IsOnOtherChain(group, chainId))
+            if (IsLeftOut(group, mapped, chainId))
             {
                 continue;
             }

@@ -75,7 +75,9 @@ internal sealed class SocketEndpoint(ProxyHost host)
             return connection.WriteStatusAsync(StatusCodes.Status401Unauthorized);
         }
 
-        if (!IsOriginAllowed(headers, proxy.Config))
+        // A key's own list of origins has the last word, below.
+        var hasOwnOrigins = client.Key is { Origins.Length: > 0 };
+        if (!hasOwnOrigins && !IsOriginAllowed(headers, proxy.Config))
         {
             return connection.WriteStatusAsync(StatusCodes.Status403Forbidden);
         }

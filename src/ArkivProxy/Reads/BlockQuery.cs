@@ -220,7 +220,9 @@ internal sealed class BlockQuery : Query
             return false;
         }
 
-        if (NodeErrors.Classify(error, isLogQuery: false) is not (ErrorKind.CallerError or ErrorKind.Unexplained))
+        if (
+            NodeErrors.Classify(error, Call.Method.ErrorSubject) is not (ErrorKind.CallerError or ErrorKind.Unexplained)
+        )
         {
             return false;
         }

@@ -9,8 +9,7 @@ namespace ArkivProxy.Reads;
 /// A read at a tag that has no number, such as <c>pending</c>. Nodes that stand at the head are asked first, as only
 /// they build their answer on the right block.
 /// </summary>
-internal sealed class PendingQuery(Call call, Group group, ChainView chain, byte[] body)
-    : Query(call, group, chain, body)
+internal class PendingQuery(Call call, Group group, ChainView chain, byte[] body) : Query(call, group, chain, body)
 {
     public override bool MayReadFlashblocks => true;
 

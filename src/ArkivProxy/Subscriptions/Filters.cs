@@ -45,11 +45,10 @@ internal sealed class Filters(Feeds feeds, Clock clock)
         var mapped = call.Exchange.Services.Router[MethodTable.GetLogs.Name].Groups;
         Group[] groups = mapped.Length > 0 ? mapped : [ownGroup];
         var sharesHead = groups[0].Consensus?.Leader == call.Groups[0].Consensus?.Leader;
-        var logs = new Call(call.Exchange, MethodTable.GetLogs, Json.From($"[{filter.State.Criteria}]"))
-        {
-            Groups = groups,
-            Chain = sharesHead ? call.Chain : null,
-        };
+        var logs = Call.Own(call.Exchange, MethodTable.GetLogs, $"[{filter.State.Criteria}]");
+        logs.Groups = groups;
+        logs.Chain = sharesHead ? call.Chain : null;
+        logs.Timeout = call.Timeout ?? logs.Timeout;
         return Dispatcher.ServeAsync(logs);
     }
 

@@ -167,6 +167,12 @@ internal sealed class Resender(SentTransactions sends, ProcessServices services,
 
     /// <summary>An error that is the node's own, or a limit on how often it may be sent, says nothing of the transaction.</summary>
     private static bool IsRefusal(Reply error) =>
-        NodeErrors.Classify(error, isLogQuery: false) == ErrorKind.CallerError
-        && !NodeErrors.SaysAny(error.ErrorMessage, ErrorWords.Throttling);
+        NodeErrors.Classify(error, ErrorSubject.Send) switch
+        {
+            ErrorKind.CallerError => !NodeErrors.SaysAny(error.ErrorMessage, ErrorWords.Throttling),
+
+            // It is declined unless a second node has said the same.
+            ErrorKind.Unexplained => !error.IsDeclined && !NodeErrors.MayBeSharedOutage(error),
+            _ => false,
+        };
 }

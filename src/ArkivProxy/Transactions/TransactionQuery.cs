@@ -79,11 +79,17 @@ internal sealed class TransactionQuery : Query
             return await JudgeNotIncludedAsync(member, reply);
         }
 
-        if (inclusion.Number > Chain!.Head && _ahead is null)
+        // The client may have been shown it while its block was being built, and must not see it go back to pending.
+        if (inclusion.Number > Chain!.Head && Group.Config.Preconfirmations)
+        {
+            return Unstored(reply);
+        }
+
+        if (inclusion.Number > Chain.Head && _ahead is null)
         {
             if (!await inclusion.IsSealedAsync(this, member))
             {
-                return Unstored(Group.Config.Preconfirmations ? reply : StillPending(reply));
+                return Unstored(StillPending(reply));
             }
 
             _ahead = reply;
@@ -95,7 +101,7 @@ internal sealed class TransactionQuery : Query
             return JudgeHidden(reply, inclusion);
         }
 
-        if (WantsReceipt && Group.Config.CheckLogs && ReceiptCheck.LacksItsLogs(reply.Value))
+        if (WantsReceipt && Group.Config.CheckLogs && await LacksAnyLogAsync(reply.Value))
         {
             return ShortAnswers.Judge(this, member, inclusion.Number);
         }
@@ -107,6 +113,16 @@ internal sealed class TransactionQuery : Query
         }
 
         return Chain.HashAt(Block) is null ? await ConfirmAsync(member, reply, Block) : reply;
+    }
+
+    private static async ValueTask<bool> LacksAnyLogAsync(Json receipt)
+    {
+        if (receipt.Bytes.Length > Offload.TransformBytes)
+        {
+            await Offload.ToThreadPool();
+        }
+
+        return ReceiptCheck.LacksAnyLog(receipt);
     }
 
     private static bool NamesItsBlock(Json.Child member) =>
@@ -138,7 +154,7 @@ internal sealed class TransactionQuery : Query
 
         if (mayBeOld && WantsReceipt && await HasPrunedReceiptAsync(member))
         {
-            return ShortAnswers.Pruned with { IsDeclined = true };
+            return Verdict.Unable(ShortAnswers.Pruned);
         }
 
         return Unstored(reply);
@@ -155,22 +171,17 @@ internal sealed class TransactionQuery : Query
         }
 
         var transaction = await AskAsync(member, MethodTable.GetTransactionByHash, BlockParams.Only(_hash!.Value));
-        return Inclusion.Of(transaction)?.Number < Math.Min(oldest, Chain!.Head);
+
+        // The search for where its receipts begin may still be under way.
+        var firstKept = Math.Max(oldest, Chain!.Head - ShortAnswers.LateDepth);
+        return Inclusion.Of(transaction)?.Number < Math.Min(firstKept, Chain.Head);
     }
 
     /// <summary>For an answer from above the head or from another branch. Another node may have it in a block that is shown.</summary>
     private Verdict JudgeHidden(Reply reply, Inclusion inclusion)
     {
-        var isAboveHead = inclusion.Number > Chain!.Head;
-
-        // The client may have been shown it while its block was being built, and must not see it go back to pending.
-        if (isAboveHead && Group.Config.Preconfirmations)
-        {
-            return Unstored(reply);
-        }
-
         var pending = StillPending(reply);
-        if (!isAboveHead)
+        if (inclusion.Number <= Chain!.Head)
         {
             return Verdict.Stale(pending);
         }

@@ -82,21 +82,27 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
             : CallBody.IsSameId(message.Id, request.Id);
     }
 
-    private static bool IsThrottling(in NodeRequest request, int status, Reply? reply)
+    private static bool IsThrottling(in NodeRequest request, in NodeAnswer answer, Reply? reply)
     {
+        // nginx limits calls with a 503. That does not prove that the call was not run, as a 429 does.
+        if (answer.Status == 503 && reply is null && !request.IsUnrepeatable)
+        {
+            return answer.Response.Headers.RetryAfter is not null;
+        }
+
         // With a poll's several calls, one that is limited by itself must not keep all clients from the node.
-        if (status == 200 && request.IsPoll)
+        if (answer.Status == 200 && request.IsPoll && answer.Response.Headers.RetryAfter is null)
         {
             return false;
         }
 
-        return NodeErrors.IsThrottling(status, reply is { IsError: true } ? reply : null);
+        return NodeErrors.IsThrottling(answer.Status, reply is { IsError: true } ? reply : null);
     }
 
     private Reply ReadLone(in NodeRequest request, in NodeAnswer answer, in Envelope message)
     {
         var reply = AnswersOurCall(message, request) ? ToReply(message, request.To, answer) : null;
-        if (IsThrottling(request, answer.Status, reply))
+        if (IsThrottling(request, answer, reply))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
         }
@@ -126,13 +132,15 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         var isOneError = messages.Count == 1 && firstError is not null;
         var refusesAll = isOneError || (firstError is not null && messages.TrueForAll(message => IsError(message)));
         var namesBatchSize = refusesAll && NodeErrors.IsAboutBatchSize(firstError!);
-        if (!namesBatchSize && IsThrottling(request, answer.Status, refusesAll ? firstError : null))
+        if (!namesBatchSize && IsThrottling(request, answer, refusesAll ? firstError : null))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
         }
 
-        var isRefusedInPlainText = messages.Count == 0 && answer.Status is 400 or 413;
-        if (namesBatchSize || (isOneError && answer.Status < 500) || isRefusedInPlainText)
+        // Each call is then asked again alone, and judged by what it gets, as one of them may have caused this.
+        var isRefusedInPlainText = messages.Count == 0 && answer.Status is 400 or 403 or 413;
+        var isCutShort = messages.Count > 0 && messages.Count < batch.Count && answer.Status == 200;
+        if (namesBatchSize || isOneError || isRefusedInPlainText || isCutShort)
         {
             LearnBatchLimit(request, batch);
             return NodeFailures.BatchFailed;
@@ -142,12 +150,6 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         {
             RecordBatchAnswer(request, batch, answer);
             return Reply.Null;
-        }
-
-        // One call may have caused an error for all. Each is asked again alone, and judged by what it then gets.
-        if (isOneError)
-        {
-            return NodeFailures.BatchFailed;
         }
 
         return Fail(request, answer.Status == 200 ? NodeFailures.BatchFailed : NodeFailures.Broken, answer.Status);
@@ -168,6 +170,11 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
     /// <summary>A provider counts each call of a batch, and may turn away only those beyond its limit.</summary>
     private void RecordBatchAnswer(in NodeRequest request, UpstreamBatch batch, in NodeAnswer answer)
     {
+        if (batch.WasLastCallTurnedAway)
+        {
+            LearnBatchLimit(request, batch);
+        }
+
         if (batch.HasThrottledCall)
         {
             recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));

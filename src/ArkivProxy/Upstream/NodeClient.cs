@@ -58,6 +58,9 @@ internal sealed class NodeClient
         return ExchangeAsync(request, gate);
     }
 
+    private static bool MayResend(in NodeRequest request, HttpRequestException error) =>
+        !request.IsUnrepeatable && IsClosedConnection(error);
+
     /// <summary>The node closed a connection before a byte of its answer, as it does with one that has been idle.</summary>
     private static bool IsClosedConnection(HttpRequestException error)
     {
@@ -86,7 +89,7 @@ internal sealed class NodeClient
         CancellationToken cancel
     ) => request.To.HttpClient.SendAsync(NodeHttpRequest.Post(request, url, connection), cancel);
 
-    private static async Task<HttpResponseMessage> FollowRedirectsAsync(
+    private static async Task<(HttpResponseMessage Response, bool WasResent)> FollowRedirectsAsync(
         NodeRequest request,
         Uri url,
         HttpResponseMessage response,
@@ -94,12 +97,21 @@ internal sealed class NodeClient
     )
     {
         var isPermanent = true;
+        var wasResent = false;
         for (var hops = 0; hops < Redirects.MaxHops && Redirects.TargetOf(response, url) is { } target; hops++)
         {
             isPermanent &= response.StatusCode == HttpStatusCode.PermanentRedirect;
             response.Dispose();
             url = target;
-            response = await PostAsync(request, url, ConnectionKind.Pooled, cancel);
+            try
+            {
+                response = await PostAsync(request, url, ConnectionKind.Pooled, cancel);
+            }
+            catch (HttpRequestException error) when (MayResend(request, error))
+            {
+                wasResent = true;
+                response = await PostAsync(request, url, ConnectionKind.Fresh, cancel);
+            }
         }
 
         if (isPermanent && response.IsSuccessStatusCode)
@@ -107,13 +119,14 @@ internal sealed class NodeClient
             request.To.Backend.Traits.MovedTo = url;
         }
 
-        return response;
+        return (response, wasResent);
     }
 
     /// <summary>Waits for the backend's budget, and then for a place under <c>max_concurrent_rpcs</c>.</summary>
     private async ValueTask<Reply> QueueAsync(NodeRequest request, CallGate? gate, bool needsTurn)
     {
         var clock = _services.Clock;
+        var wasFrozen = request.To.Backend.IsFrozen;
         var deadline = request.Deadline ?? clock.Now + request.To.Backend.Config.Timeout;
         if (needsTurn)
         {
@@ -138,6 +151,13 @@ internal sealed class NodeClient
         {
             gate?.Leave();
             return RpcErrors.Canceled;
+        }
+
+        // Had it been in flight when its node froze, it would have been interrupted.
+        if (request.To.Backend.IsFrozen && !wasFrozen)
+        {
+            gate?.Leave();
+            return request.IsUnrepeatable ? NodeFailures.Unreached : NodeFailures.Interrupted;
         }
 
         return await ExchangeAsync(request, gate);
@@ -171,7 +191,7 @@ internal sealed class NodeClient
             {
                 response = await PostAsync(request, url, ConnectionKind.Pooled, slot.Source.Token);
             }
-            catch (HttpRequestException error) when (!request.IsUnrepeatable && IsClosedConnection(error))
+            catch (HttpRequestException error) when (MayResend(request, error))
             {
                 wasResent = true;
                 response = await PostAsync(request, url, ConnectionKind.Fresh, slot.Source.Token);
@@ -179,7 +199,8 @@ internal sealed class NodeClient
 
             if (Redirects.IsRedirect((int)response.StatusCode))
             {
-                response = await FollowRedirectsAsync(request, url, response, slot.Source.Token);
+                (response, var wasHopResent) = await FollowRedirectsAsync(request, url, response, slot.Source.Token);
+                wasResent |= wasHopResent;
             }
 
             _recorder.RecordStatus(request, (int)response.StatusCode);

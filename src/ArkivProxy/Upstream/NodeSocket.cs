@@ -12,7 +12,9 @@ internal sealed class NodeSocket(Backend backend, ProcessServices services) : ID
     private readonly string _faultSubject = $"backend {backend.Name}: ws_url";
     private readonly Lock _lock = new();
     private NodeSocketConnection? _current;
-    private int _failuresInARow;
+
+    /// <summary>A URL that has never worked gets no such grace, as it may be tried only once.</summary>
+    private int _failuresLeft = 1;
 
     /// <summary>
     /// Subscribes, and ends when the subscription is stopped or lost. Gives the node's error if it refused.
@@ -40,24 +42,26 @@ internal sealed class NodeSocket(Backend backend, ProcessServices services) : ID
     public void Close()
     {
         _current?.Dispose();
-        RecordConnected();
+        ClearFault(failuresLeft: 1);
     }
 
     public void Dispose() => Close();
 
-    public void RecordConnected()
-    {
-        if (Interlocked.Exchange(ref _failuresInARow, 0) >= FailuresBeforeFault)
-        {
-            services.Faults.Clear(_faultSubject);
-        }
-    }
+    public void RecordConnected() => ClearFault(FailuresBeforeFault);
 
     public void RecordConnectFailure(string cause)
     {
-        if (Interlocked.Increment(ref _failuresInARow) >= FailuresBeforeFault)
+        if (Interlocked.Decrement(ref _failuresLeft) <= 0)
         {
             services.Faults.Raise(_faultSubject, $"it does not connect: {cause}");
+        }
+    }
+
+    private void ClearFault(int failuresLeft)
+    {
+        if (Interlocked.Exchange(ref _failuresLeft, failuresLeft) <= 0)
+        {
+            services.Faults.Clear(_faultSubject);
         }
     }
 

@@ -30,6 +30,9 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
 
     public bool HasThrottledCall => _tickets.Exists(static ticket => ticket.Answer?.Fault == Fault.Throttled);
 
+    /// <summary>A node that takes only so many calls in a batch may answer those, and refuse the rest.</summary>
+    public bool WasLastCallTurnedAway => _tickets[^1].Answer is { } answer && NodeErrors.MayBeAboutItsBatch(answer);
+
     public bool HasRoomFor(in NodeRequest request)
     {
         // A signed request keeps its ids, which must then differ within one batch.
@@ -109,10 +112,11 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
             return outcome;
         }
 
-        // The batch as a whole ran out of time or room at the node, so this call must be retried alone.
+        // If the batch as a whole ran out of time or room at the node, this call must be retried alone.
         if (ticket.Answer is { } answer)
         {
-            return NodeErrors.IsBatchLimit(answer) ? NodeFailures.BatchFailed : answer;
+            var mayBeDueToBatch = NodeErrors.IsBatchLimit(answer) || NodeErrors.MayBeAboutItsBatch(answer);
+            return mayBeDueToBatch ? NodeFailures.BatchFailed : answer;
         }
 
         // Another client's call may be what broke the request, or made its answer too large.

@@ -128,9 +128,9 @@ public sealed class HeadOnlyTests : EntityScenario
     public async Task An_error_about_the_query_costs_one_call()
     {
         var proxy = await HeadOnlyAsync();
-        Fleet.ForEachNode(node =>
-            node.Refuse("arkiv_query", new RpcException(-32001, "unexpected 'header not found'"))
-        );
+        const string Message = "unexpected 'header not found'";
+        var refusal = new RpcException(-32001, Message, new JsonObject { ["message"] = Message });
+        Fleet.ForEachNode(node => node.Refuse("arkiv_query", refusal));
 
         var error = await proxy.ErrorAsync("arkiv_query", NotesQuery);
 

@@ -69,6 +69,28 @@ public sealed class BackupTests : Scenario
     [Theory]
     [InlineData(Backup.Fallback)]
     [InlineData(Backup.NextGroup)]
+    public async Task It_answers_a_read_of_state_that_the_first_has_pruned(Backup backup)
+    {
+        A.StateDepth = 10;
+        var proxy = await ProxyWithAsync(backup);
+
+        Assert.Equal(Hex(5), await proxy.TextAsync("eth_getBalance", Block.Token, Hex(5)));
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
+    public async Task It_gives_the_logs_that_the_first_has_pruned(Backup backup)
+    {
+        A.OldestReceipts = 20;
+        var proxy = await ProxyWithAsync(backup);
+
+        Assert.Equal(Range(10, 30), await proxy.LogBlocksAsync(TokenLogs(10, 30)));
+    }
+
+    [Theory]
+    [InlineData(Backup.Fallback)]
+    [InlineData(Backup.NextGroup)]
     public async Task It_moves_the_head_on_while_the_first_throttles(Backup backup)
     {
         var proxy = await ProxyWithAsync(backup);
@@ -117,6 +139,22 @@ public sealed class BackupTests : Scenario
         var states = await Together(20, _ => proxy.StateAsync());
 
         Assert.All(states, state => Assert.Equal((100, 0), state));
+    }
+
+    [Fact]
+    public async Task A_call_waits_its_turn_at_the_first_if_the_next_groups_queue_is_longer()
+    {
+        var proxy = await ProxyAsync([
+            .. NoTimeouts,
+            .. AsNextGroup,
+            "backends.a.max_calls_per_second = 50",
+            "backends.b.max_calls_per_second = 0.2",
+        ]);
+
+        var states = await Together(40, _ => proxy.StateAsync());
+
+        Assert.All(states, state => Assert.Equal((100, 0), state));
+        Assert.InRange(B.Count("eth_call"), 0, 2);
     }
 
     [Fact]

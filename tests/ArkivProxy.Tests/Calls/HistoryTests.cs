@@ -41,6 +41,35 @@ public sealed class HistoryTests : Scenario
     }
 
     [Fact]
+    public async Task So_is_one_that_begins_to_prune_just_after_a_probe()
+    {
+        var proxy = await TallChainAsync();
+        Assert.Empty(
+            await proxy.LogBlocksAsync(
+                new
+                {
+                    address = $"0x{7:x40}",
+                    fromBlock = "0x10",
+                    toBlock = "0x20",
+                }
+            )
+        );
+
+        A.OldestReceipts = Oldest;
+
+        Assert.Equal(Range(390, 410), await proxy.LogBlocksAsync(TokenLogs(390, 410)));
+    }
+
+    [Fact]
+    public async Task An_old_range_that_lacks_its_end_is_asked_for_elsewhere()
+    {
+        A.HidesLogsOf = block => block.Number is > 405 and <= 410;
+        var proxy = await TallChainAsync();
+
+        Assert.Equal(Range(390, 410), await proxy.LogBlocksAsync(TokenLogs(390, 410)));
+    }
+
+    [Fact]
     public async Task So_it_is_on_a_chain_where_most_blocks_have_no_logs()
     {
         for (var count = 0; count < 200; count++)

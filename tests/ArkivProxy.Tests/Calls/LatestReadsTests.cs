@@ -18,6 +18,47 @@ public sealed class LatestReadsTests : Scenario
     }
 
     [Fact]
+    public async Task A_read_waits_for_nodes_that_show_a_block_before_they_have_its_state()
+    {
+        var proxy = await ProxyAsync(LongWait);
+        Fleet.ForEachNode(node => node.Before("eth_call", _ =>
+            {
+                if (Fleet.Count("eth_call") <= 4)
+                {
+                    throw RpcException.Internal("asked for commit 101, head is 100");
+                }
+            }));
+        await proxy.ReachesAsync(Fleet.Mine());
+
+        Assert.Equal((101, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task A_node_that_always_moves_on_before_it_runs_a_call_is_asked_for_its_own_latest()
+    {
+        A.KeepStateAtTipOnly();
+        var proxy = await ProxyAsync(LongWait, Main + "backends = ['a']");
+        A.Before("eth_call", _ => Fleet.Mine());
+
+        var (number, _) = await proxy.StateAsync();
+
+        Assert.Equal(Fleet.Tip.Number, number);
+        Assert.Equal(number, await proxy.HeadAsync());
+    }
+
+    [Fact]
+    public async Task A_node_that_keeps_lacking_the_heads_state_is_named()
+    {
+        A.Refuse("eth_call", RpcException.Server("missing trie node 5c (path )"));
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        await InTurn(5, _ => proxy.StateAsync());
+
+        var status = await proxy.BackendAsync("a");
+        Assert.Equal("""["eth_call"]""", status["failingMethods"]!.ToJsonString());
+    }
+
+    [Fact]
     public async Task It_follows_them_though_one_of_them_fails_the_call()
     {
         Fleet.ForEachNode(node => node.KeepStateAtTipOnly());

@@ -55,6 +55,18 @@ public sealed class PlanTests : ServiceScenario
     }
 
     [Fact]
+    public async Task A_page_of_one_of_the_keys_origins_may_open_a_socket()
+    {
+        var proxy = await ProxyAsync([.. Plans, "rate_limit.keys.alice.origins = ['https://*.dapp.example']"]);
+
+        var url = $"{proxy.Setup.WsUrl}/{Alice}";
+        var socket = Own(await SocketClient.OpenAsync(url, "Origin: https://app.dapp.example"));
+
+        var answer = await socket.ExchangeAsync(1, Envelope(1, "eth_blockNumber"));
+        Assert.Equal(Hex(100), (string?)answer["result"]);
+    }
+
+    [Fact]
     public async Task A_socket_from_another_address_is_refused_at_its_handshake()
     {
         var proxy = await ProxyAsync([.. Plans, "rate_limit.keys.alice.addresses = ['203.0.113.0/24']"]);

@@ -29,6 +29,7 @@ public sealed class RequestParserTests : Scenario
         var proxy = await ProxyAsync(mapping);
 
         Assert.Equal((-32601, 403), await proxy.ErrorAsync("eth_getlogs", new { }));
+        Assert.Equal((-32601, 403), await proxy.ErrorAsync("eth_sendtransaction", new { }));
     }
 
     [Fact]
@@ -50,6 +51,26 @@ public sealed class RequestParserTests : Scenario
         release.SetResult();
 
         Assert.NotNull(await patient);
+    }
+
+    [Fact]
+    public async Task It_holds_for_the_calls_that_the_proxy_makes_to_serve_recent_logs()
+    {
+        var proxy = await ProxyAsync("backend.response_timeout_seconds = 2", "method_timeouts.eth_getLogs = '1m'");
+        var release = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        Fleet.ForEachNode(node =>
+            node.Hold = call => call.Method is "eth_getLogs" or "eth_call" ? release.Task : Task.CompletedTask
+        );
+        var logs = proxy.LogBlocksAsync(TokenLogs(100, 100));
+        await Wait.UntilAsync(() => Fleet.Count("eth_getLogs") == 1);
+
+        // A later call has timed out at its first node by the time that it reaches a second.
+        var other = proxy.StateAsync();
+        await Wait.UntilAsync(() => Fleet.Count("eth_call") == 2);
+        release.SetResult();
+
+        await Task.WhenAll(logs, other);
+        Assert.Equal(1, Fleet.Count("eth_getLogs"));
     }
 
     [Fact]

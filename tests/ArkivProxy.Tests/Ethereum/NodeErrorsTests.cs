@@ -27,7 +27,7 @@ public sealed class NodeErrorsTests
     [InlineData(-32602, "missing value for required argument 1")]
     [InlineData(-32602, "Invalid params")]
     public void The_callers_own_error_is_final(int code, string message) =>
-        Assert.Equal(ErrorKind.CallerError, NodeErrors.Classify(Reply.Error(code, message), isLogQuery: false));
+        Assert.Equal(ErrorKind.CallerError, NodeErrors.Classify(Reply.Error(code, message), ErrorSubject.Send));
 
     [Theory]
     [InlineData(
@@ -53,7 +53,7 @@ public sealed class NodeErrorsTests
     [InlineData(-32602, "requested block range is in the future")]
     public void Words_that_say_a_node_lacks_the_data_have_every_node_asked(int code, string message)
     {
-        var kind = NodeErrors.Classify(Reply.Error(code, message), isLogQuery: false);
+        var kind = NodeErrors.Classify(Reply.Error(code, message), ErrorSubject.Execution);
 
         Assert.Contains(kind, (ErrorKind[])[ErrorKind.UnknownBlock, ErrorKind.Unable]);
     }
@@ -65,10 +65,16 @@ public sealed class NodeErrorsTests
     [InlineData(-32603, "golemdb segment_range_of(transactions): NotImplemented")]
     [InlineData(-32000, "Post \"<url>\": dial tcp: connection refused")]
     [InlineData(-32000, "txpool is full")]
+    [InlineData(-32603, "database transaction was reverted")]
+    [InlineData(-32603, "golemdb account read: lock file already exists")]
+    [InlineData(-32603, "EVM error: database error")]
+    [InlineData(-32000, "insufficient balance: top up your plan")]
+    [InlineData(-32000, "invalid argument")]
+    [InlineData(-32000, "transaction type not supported")]
     [InlineData(-32602, "that block is too old for this plan")]
     [InlineData(-32601, "the method eth_outOfGas does not exist/is not available")]
     public void Any_other_error_is_put_to_a_second_node(int code, string message) =>
-        Assert.Equal(ErrorKind.Unexplained, NodeErrors.Classify(Reply.Error(code, message), isLogQuery: false));
+        Assert.Equal(ErrorKind.Unexplained, NodeErrors.Classify(Reply.Error(code, message), ErrorSubject.Execution));
 
     [Theory]
     [InlineData(-32005, "Too many logs requested. Max logs per response is 20000.")]
@@ -76,22 +82,41 @@ public sealed class NodeErrorsTests
     [InlineData(-32002, "request timed out")]
     [InlineData(-32016, "eth_getLogs request was canceled due to enabled timeout.")]
     public void A_log_query_that_is_too_heavy_asks_for_a_split(int code, string message) =>
-        Assert.Equal(ErrorKind.TooManyResults, NodeErrors.Classify(Reply.Error(code, message), isLogQuery: true));
+        Assert.Equal(ErrorKind.TooManyResults, NodeErrors.Classify(Reply.Error(code, message), ErrorSubject.Logs));
 
     [Theory]
     [InlineData(-32000, "error executing query: error parsing query: 1:8: unexpected token \"pruned\"", true)]
     [InlineData(-32000, "error executing query: error peforming query: error decoding cursor", true)]
-    [InlineData(-32002, "type mismatch", true)]
+    [InlineData(-32000, "entity 0x5c not found", true)]
+    [InlineData(-32603, "get entity: failed to read entity 0x5c: I/O error", false)]
+    [InlineData(-32001, "block not found: hash 0x5c", false)]
     [InlineData(-32005, "cursor belongs to a different query, block or select", true)]
     [InlineData(-32002, "request timed out", false)]
     [InlineData(-32603, "query: store unavailable", false)]
     [InlineData(-32006, "block 5 is unavailable: state for this block is not retained", false)]
     public void Of_an_entity_reads_errors_only_those_about_the_query_are_final(int code, string message, bool isFinal)
     {
-        var kind = NodeErrors.Classify(Reply.Error(code, message), isLogQuery: false, isEntityRead: true);
+        var kind = NodeErrors.Classify(Reply.Error(code, message), ErrorSubject.Entities);
 
         Assert.Equal(isFinal, kind == ErrorKind.CallerError);
     }
+
+    [Theory]
+    [InlineData(-32002, "type mismatch", true)]
+    [InlineData(-32001, "block not found: hash 0x5c", false)]
+    [InlineData(-32002, "request timed out", false)]
+    public void The_codes_of_Arkivs_reth_refuse_the_query_unless_they_are_anothers(
+        int code,
+        string message,
+        bool expected
+    ) => Assert.Equal(expected, NodeErrors.IsRethQueryRefusal(Reply.Error(code, message)));
+
+    [Theory]
+    [InlineData("execution reverted")]
+    [InlineData("Stack overflow")]
+    [InlineData("insufficient funds")]
+    public void A_call_that_runs_no_code_cannot_have_the_errors_of_one_that_does(string message) =>
+        Assert.Equal(ErrorKind.Unexplained, NodeErrors.Classify(Reply.Error(-32000, message), ErrorSubject.Lookup));
 
     [Theory]
     [InlineData("\"MissingTrieNodeException\"", nameof(ErrorKind.Unable))]
@@ -104,7 +129,7 @@ public sealed class NodeErrorsTests
             IsError: true
         );
 
-        Assert.Equal(expected, NodeErrors.Classify(error, isLogQuery: false).ToString());
+        Assert.Equal(expected, NodeErrors.Classify(error, ErrorSubject.Execution).ToString());
     }
 
     [Theory]
@@ -116,6 +141,7 @@ public sealed class NodeErrorsTests
     [InlineData(429, -32005, "query returned more than 10000 results", false)]
     [InlineData(200, -32005, "cursor is malformed: \"quota\"", false)]
     [InlineData(200, -32000, "unknown tracer \"rate limit\"", false)]
+    [InlineData(200, -32005, "history limit reached", false)]
     [InlineData(200, 3, "execution reverted: rate limit", false)]
     public void Only_a_nodes_own_plea_for_fewer_calls_is_throttling(
         int status,

@@ -26,6 +26,22 @@ public sealed class CoordinatorTests : Scenario
     }
 
     [Fact]
+    public async Task A_node_in_two_groups_is_asked_for_more_than_its_tip_only_by_the_one_that_leads()
+    {
+        await ProxyAsync(
+            Main + "consensus_poller_interval = '100ms'",
+            "rpc_method_mappings.eth_getLogs = 'archive'",
+            "backend_groups.archive.backends = ['a']",
+            "backend_groups.archive.consensus_aware = true",
+            "backend_groups.archive.consensus_poller_interval = '100ms'"
+        );
+
+        await Wait.UntilAsync(() => B.Count("net_peerCount") >= 30);
+
+        Assert.InRange(A.Count("net_peerCount"), 1, 1.5 * B.Count("net_peerCount"));
+    }
+
+    [Fact]
     public async Task The_next_group_of_a_mapping_leads_while_the_first_is_down_or_behind()
     {
         var proxy = await MainAndBackupAsync(A);

@@ -18,6 +18,18 @@ public sealed class FallbackRuleTests : Scenario
     }
 
     [Fact]
+    public async Task Fallbacks_on_another_chain_do_not_outvote_the_primary()
+    {
+        B.ChainId = 10;
+        C.ChainId = 10;
+
+        var proxy = await PrimaryAndTwoFallbacksAsync();
+
+        Assert.Equal(Hex(A.ChainId), await proxy.TextAsync("eth_chainId"));
+        Assert.Equal("a", await ServingAsync(proxy));
+    }
+
+    [Fact]
     public async Task The_primary_leads_again_once_it_has_caught_up()
     {
         var proxy = await PrimaryAndTwoFallbacksAsync();

@@ -63,6 +63,32 @@ public sealed class MeteringTests : Scenario
     }
 
     [Fact]
+    public async Task A_subscriber_gets_every_block_of_a_run_that_the_polls_pass_over()
+    {
+        var proxy = await MeteredAsync();
+        var socket = await SocketAsync(proxy);
+        var heads = await socket.SubscribeAsync("newHeads");
+        var logs = await socket.SubscribeAsync("logs", new { address = Block.Token });
+
+        Fleet.Mine(10, A);
+
+        await Wait.UntilAsync(() => Numbers(heads.Events).SequenceEqual(Range(101, 110)));
+        await Wait.UntilAsync(() => Numbers(logs.Events).SequenceEqual(Range(101, 110)));
+    }
+
+    [Fact]
+    public async Task Polls_leave_most_of_a_small_budget_to_clients()
+    {
+        await ProxyAsync("backends.a.max_calls_per_second = 0.05");
+        await B.IsPolledAgainAsync();
+        var polls = A.Count("eth_syncing");
+
+        await B.IsPolledAgainAsync();
+
+        Assert.Equal(polls, A.Count("eth_syncing"));
+    }
+
+    [Fact]
     public async Task A_subscriber_keeps_it_polled()
     {
         var proxy = await MeteredAsync();

@@ -38,6 +38,43 @@ public sealed class ShortAnswerTests : Scenario
     }
 
     [Fact]
+    public async Task So_is_a_receipt_that_lacks_only_some()
+    {
+        A.EditAnswer = (call, answer) =>
+        {
+            if (call.Method == "eth_getTransactionReceipt")
+            {
+                answer["result"]!["logs"]!.AsArray().RemoveAt(1);
+            }
+        };
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        var receipt = await proxy.CallAsync("eth_getTransactionReceipt", Fleet.Tip.Transactions[0].Hash);
+
+        Assert.Equal(2, receipt!["logs"]!.AsArray().Count);
+    }
+
+    [Fact]
+    public async Task So_are_logs_up_to_pending_that_lack_those_of_the_head()
+    {
+        Everywhere("eth_getLogs", (node, _) => node == A ? new JsonArray() : List(Fleet.Tip.Logs()));
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        var given = await proxy.LogBlocksAsync(new { fromBlock = "latest", toBlock = "pending" });
+
+        Assert.Equal([100, 100], given);
+    }
+
+    [Fact]
+    public async Task Without_consensus_null_for_state_is_asked_for_elsewhere_too()
+    {
+        A.Answer("eth_getBalance", _ => null);
+        var proxy = await ProxyAsync(Plain);
+
+        Assert.Equal(Hex(5), await proxy.TextAsync("eth_getBalance", Block.Token, Hex(5)));
+    }
+
+    [Fact]
     public async Task A_call_waits_for_nodes_that_are_all_late()
     {
         Fleet.ForEachNode(node => node.HidesLogsOf = IsTip);

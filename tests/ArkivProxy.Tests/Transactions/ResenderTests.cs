@@ -115,6 +115,7 @@ public sealed class ResenderTests : SendScenario
     [InlineData("replacement transaction underpriced")]
     [InlineData("insufficient funds for gas * price + value")]
     [InlineData("nonce too low: next nonce 1, tx nonce 0")]
+    [InlineData("a later transaction took its place")]
     public async Task A_refusal_ends_the_vouching(string refusal)
     {
         ForgetSends();

@@ -31,6 +31,38 @@ public sealed class AnswerReaderTests : Scenario
         Assert.Equal(Enumerable.Repeat(5, 10), A.Calls.Where(IsStateRead).Select(call => call.BatchSize));
     }
 
+    [Theory]
+    [InlineData(403, "at most 5 calls")]
+    [InlineData(500, """{"id":null,"error":{"code":-32000,"message":"at most 5 calls"}}""")]
+    [InlineData(200, """[{"id":1,"result":"0x"},{"id":2,"result":"0x"}]""")]
+    public async Task So_is_one_that_is_not_named(int status, string body)
+    {
+        A.Intercept = call => call.BatchSize > 5 ? new NodeResponse(status, body) : null;
+        var proxy = await ProxyAsync(Plain);
+        await BatchOfTenAsync(proxy);
+        A.Calls!.Clear();
+
+        await BatchOfTenAsync(proxy);
+
+        Assert.Equal(Enumerable.Repeat(5, 10), A.Calls.Where(IsStateRead).Select(call => call.BatchSize));
+    }
+
+    [Fact]
+    public async Task Calls_that_a_node_refuses_one_by_one_for_their_batch_are_made_again()
+    {
+        A.EditAnswer = (call, answer) =>
+        {
+            if (call.BatchSize > 5)
+            {
+                answer.Remove("result");
+                answer["error"] = new JsonObject { ["code"] = -32600, ["message"] = "at most 5 calls" };
+            }
+        };
+        var proxy = await ProxyAsync(Plain, Main + "backends = ['a']");
+
+        Assert.All(await BatchOfTenAsync(proxy), answer => Assert.NotNull(answer!["result"]));
+    }
+
     [Fact]
     public async Task A_call_that_is_throttled_inside_a_batch_is_made_again_after_the_pause()
     {
@@ -70,6 +102,7 @@ public sealed class AnswerReaderTests : Scenario
     [Theory]
     [InlineData(429)]
     [InlineData(402)]
+    [InlineData(503)]
     public async Task A_node_that_throttles_gets_no_call_until_its_pause_is_over(int status)
     {
         var proxy = await ProxyAsync(Plain);

@@ -8,6 +8,7 @@ internal sealed class BranchTracer
     /// <summary>How far back a chain that joins no known branch is traced.</summary>
     private const int FirstDepth = 32;
     private const int MaxFetchedTogether = 16;
+    private const int MaxTriesForHeader = 4;
 
     private readonly INodeReader _node;
     private readonly Branch? _own;
@@ -48,7 +49,7 @@ internal sealed class BranchTracer
             return branch;
         }
 
-        var ancestor = await _node.HeaderAtAsync(_head.Height);
+        var ancestor = await HeaderBelowTipAsync(_head.Height);
         return ancestor is null ? branch : branch.WithAncestor(ancestor.Ref);
     }
 
@@ -138,12 +139,24 @@ internal sealed class BranchTracer
         return new Queue<Header?>(headers);
     }
 
+    /// <summary>A backend that lacks a block below its own tip may be a balancer, whose next node has it.</summary>
+    private async Task<Header?> HeaderBelowTipAsync(long number)
+    {
+        Header? header = null;
+        for (var tries = 0; header is null && tries < MaxTriesForHeader; tries++)
+        {
+            header = await _node.HeaderAtAsync(number);
+        }
+
+        return header;
+    }
+
     /// <summary>A rate limit ends the walk early. Were it to fail the poll, each next walk would be longer and fail too.</summary>
     private async Task<Header?> FetchAsync(long number)
     {
         try
         {
-            return await _node.HeaderAtAsync(number);
+            return await HeaderBelowTipAsync(number);
         }
         catch (PollException failure) when (failure.Fault == Fault.Throttled)
         {

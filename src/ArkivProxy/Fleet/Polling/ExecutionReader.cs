@@ -112,7 +112,7 @@ internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
         PollReplies.IsThrottled(reply)
         || (
             reply is { IsError: true, Fault: Fault.None }
-            && NodeErrors.Classify(reply, isLogQuery: false) == ErrorKind.Unable
+            && NodeErrors.Classify(reply, ErrorSubject.Lookup) == ErrorKind.Unable
         );
 
     private Task<Reply> GetBlockAsync(string tag) => rpc.CallAsync("eth_getBlockByNumber", tag, false);

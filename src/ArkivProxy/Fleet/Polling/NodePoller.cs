@@ -176,7 +176,7 @@ internal sealed class NodePoller : IDisposable
                 continue;
             }
 
-            await PollOrFailAsync(_schedule.Start(now, Answers), now);
+            await PollOrFailAsync(_schedule.Start(now), now);
         }
 
         StopJudging();
@@ -246,6 +246,12 @@ internal sealed class NodePoller : IDisposable
 
         var last = Report;
         var isFull = last is null || NeedsFullPoll(kind, start);
+        if (isFull && kind == PollKind.Scheduled && LeadersReport() is { } known)
+        {
+            last = known;
+            isFull = false;
+        }
+
         var reading = isFull ? _reader.PollAsync(backend, Group, last) : _reader.PollTipAsync(last!, Group);
         var watching = _freezeWatch.WatchAsync(reading);
         var isInTime = await _clock.WaitAsync(reading, Clock.Min(Group.MaxLatency, Group.DegradedLatency));
@@ -262,6 +268,27 @@ internal sealed class NodePoller : IDisposable
         }
 
         return report;
+    }
+
+    /// <summary>
+    /// What the leading group knows of this backend, if that is all that this group needs beside the tip. A node in two
+    /// groups is so asked for the rest only once.
+    /// </summary>
+    private NodeReport? LeadersReport()
+    {
+        var leader = _tracker.Leader;
+        var asksAlike =
+            leader != _tracker
+            && leader.Config.PollInterval <= Group.PollInterval
+            && leader.Config.Preconfirmations == Group.Preconfirmations
+            && !_tracker.IsOpNodes
+            && !_tracker.ExpectsRewind;
+        if (!asksAlike || !Answers)
+        {
+            return null;
+        }
+
+        return leader.Pollers.FirstOrDefault(twin => twin.Member.Backend == Member.Backend && twin.Answers)?.Report;
     }
 
     private bool NeedsFullPoll(PollKind kind, TimeSpan now)
@@ -287,7 +314,7 @@ internal sealed class NodePoller : IDisposable
         var others = Coordinator.NodesOnChainOf(_tracker).Select(other => other.Branch).OfType<Branch>();
         var tracer = new BranchTracer(_reader, Branch, _tracker.View.Chain?.Branch, others, Coordinator.Blocks)
         {
-            SkipsGaps = IsResting,
+            SkipsGaps = IsMetered,
         };
         return await tracer.TraceAsync(report.Tip);
     }

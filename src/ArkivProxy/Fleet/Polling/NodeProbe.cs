@@ -14,7 +14,6 @@ internal sealed class NodeProbe : IDisposable
 {
     private static readonly TimeSpan Period = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(1);
-    private static readonly TimeSpan MeteredRetryPeriod = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan MaxTimeout = TimeSpan.FromSeconds(5);
 
     private readonly Backend _backend;
@@ -95,7 +94,7 @@ internal sealed class NodeProbe : IDisposable
     {
         if (_backend.Config.IsMetered)
         {
-            return finding.Error is null ? Metering.Period : MeteredRetryPeriod;
+            return finding.Error is null ? Metering.Period : Metering.RetryPeriod;
         }
 
         return finding.Error is null ? Period : RetryPeriod;

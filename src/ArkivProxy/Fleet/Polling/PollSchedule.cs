@@ -13,6 +13,10 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     private const int LookBurst = 20;
 
     private const int IdleIntervalsPerFullPoll = 5;
+    private const int CallsPerFullPoll = 6;
+
+    /// <summary>The part of a backend's budget that polls of its tip may take, and full polls again.</summary>
+    private const double BudgetShare = 0.25;
 
     /// <summary>A chain without a block for this long is idle.</summary>
     private static readonly TimeSpan IdleChainAfter = TimeSpan.FromSeconds(30);
@@ -40,10 +44,11 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     /// <summary>
     /// It is metered and no client needs the chain, so it is polled only once in <see cref="Metering.Period"/>. While
-    /// the proxy is unready no client would come to wake it, so then it does not rest.
+    /// the proxy is unready no client would come to wake it, so then it is polled at <see cref="Metering.RetryPeriod"/>.
     /// </summary>
-    public bool ShouldRest =>
-        backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle && tracker.Leader.View.IsReady;
+    public bool ShouldRest => IsUnneeded && tracker.Leader.View.IsReady;
+
+    private bool IsUnneeded => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
 
     /// <summary>The block time, if looks are timed by it: they would add nothing to short intervals or to <c>newHeads</c>.</summary>
     private TimeSpan? ForecastBlockTime
@@ -82,11 +87,11 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     public TimeSpan NextDue(bool nodeAnswers)
     {
         var forecastLook = nodeAnswers ? ForecastLook() : TimeSpan.MaxValue;
-        return Clock.Min(ScheduledDue(nodeAnswers), Clock.Min(RequestedLook(nodeAnswers), forecastLook));
+        return Clock.Min(ScheduledDue(), Clock.Min(RequestedLook(nodeAnswers), forecastLook));
     }
 
     /// <summary>Records that a poll starts, and says which kind it is.</summary>
-    public PollKind Start(TimeSpan now, bool nodeAnswers)
+    public PollKind Start(TimeSpan now)
     {
         if (now >= ForecastLook())
         {
@@ -102,7 +107,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         }
 
         _lastStarted = now;
-        if (now < ScheduledDue(nodeAnswers))
+        if (now < ScheduledDue())
         {
             return PollKind.Look;
         }
@@ -119,6 +124,11 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         if (backend.Config.IsMetered)
         {
             return now - _lastFull >= Metering.Period;
+        }
+
+        if (now - _lastFull < SpacingWithinBudget(CallsPerFullPoll))
+        {
+            return false;
         }
 
         if (!nodeIsFit)
@@ -139,11 +149,22 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
 
-    /// <summary>A node that has failed a poll does not rest, so that it is back as soon as it can be.</summary>
-    private TimeSpan ScheduledDue(bool nodeAnswers)
+    private TimeSpan ScheduledDue()
     {
-        var interval = tracker.Config.PollInterval;
-        return _lastScheduled + (nodeAnswers && ShouldRest ? Clock.Max(interval, Metering.Period) : interval);
+        var interval = Clock.Max(tracker.Config.PollInterval, SpacingWithinBudget(calls: 1));
+        if (IsUnneeded)
+        {
+            interval = Clock.Max(interval, ShouldRest ? Metering.Period : Metering.RetryPeriod);
+        }
+
+        return _lastScheduled + interval;
+    }
+
+    /// <summary>How far apart polls of so many calls must be to leave the backend's budget to clients.</summary>
+    private TimeSpan SpacingWithinBudget(int calls)
+    {
+        var seconds = calls / (BudgetShare * backend.Config.MaxCallsPerSecond) ?? 0;
+        return TimeSpan.FromSeconds(Math.Min(seconds, Metering.Period.TotalSeconds));
     }
 
     private TimeSpan ForecastLook()

@@ -92,7 +92,7 @@ internal sealed class BlockDataQuery<T> : Query
             member.Backend.Traits.LacksBlockReceipts = true;
         }
 
-        var lacksBlock = NodeErrors.Classify(error, Call.Method.Kind == MethodKind.Logs) == ErrorKind.UnknownBlock;
+        var lacksBlock = NodeErrors.Classify(error, Call.Method.ErrorSubject) == ErrorKind.UnknownBlock;
         return lacksBlock ? Missing(error) : Verdict.Unable(error);
     }
 

@@ -104,7 +104,7 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
     private List<Json>? ReadReceipts(List<Json> receipts, List<Hash32> transactions)
     {
         var isWhole = ReceiptCheck.Match(receipts, transactions, block.Hash);
-        var lacksLogs = group.Config.CheckLogs && receipts.Exists(ReceiptCheck.LacksItsLogs);
+        var lacksLogs = group.Config.CheckLogs && receipts.Exists(ReceiptCheck.LacksAnyLog);
         return isWhole && !lacksLogs ? receipts : null;
     }
 
@@ -130,7 +130,7 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
         where T : class
     {
         using var exchange = Exchange.Internal(services);
-        var call = new Call(exchange, method, Json.From(parameters));
+        var call = Call.Own(exchange, method, parameters);
         return await new BlockDataQuery<T>(call, group, block, read, waits).RunAsync();
     }
 }

@@ -13,21 +13,12 @@ internal sealed class BlockHeaders(Func<CallServices> callServices)
 
     /// <summary>The header of the block that a query is about, to check its answer against. Null if it cannot be had.</summary>
     /// <param name="named">The block's hash, if the client named it so. It is needed if the query has no block.</param>
-    public static async ValueTask<Header?> OfQueryAsync(Query query, Hash32? named)
-    {
-        var exchange = query.Call.Exchange;
-        var hash = named ?? query.Chain!.HashAt(query.Block);
-        if (hash is { } known && exchange.Services.RecentBlocks.Find(known) is { } polled)
-        {
-            return polled;
-        }
+    public static ValueTask<Header?> OfQueryAsync(Query query, Hash32? named) =>
+        ReadAsync(query, query.Block, named ?? query.Chain!.HashAt(query.Block));
 
-        var isOfAnyBranch = query.Block == Query.NoBlock;
-        var method = isOfAnyBranch ? MethodTable.GetBlockByHash : MethodTable.GetBlockByNumber;
-        var parameters = isOfAnyBranch ? BlockParams.Header(hash!.Value) : BlockParams.Header(query.Block);
-        var reply = await Dispatcher.AskAsync(exchange, query.Group, query.Chain, method, parameters);
-        return Header.Read(reply.Success) is { } header && (hash is null || header.Ref.Hash == hash) ? header : null;
-    }
+    /// <summary>The same for any block of the query's chain.</summary>
+    public static ValueTask<Header?> AtAsync(Query query, long number) =>
+        ReadAsync(query, number, query.Chain!.HashAt(number));
 
     /// <param name="source">The group that is asked.</param>
     public async ValueTask<Fetched<Header>> FindAsync(BlockRef block, Group source)
@@ -47,5 +38,20 @@ internal sealed class BlockHeaders(Func<CallServices> callServices)
         }
 
         return fetched;
+    }
+
+    private static async ValueTask<Header?> ReadAsync(Query query, long number, Hash32? hash)
+    {
+        var exchange = query.Call.Exchange;
+        if (hash is { } known && exchange.Services.RecentBlocks.Find(known) is { } polled)
+        {
+            return polled;
+        }
+
+        var isOfAnyBranch = number == Query.NoBlock;
+        var method = isOfAnyBranch ? MethodTable.GetBlockByHash : MethodTable.GetBlockByNumber;
+        var parameters = isOfAnyBranch ? BlockParams.Header(hash!.Value) : BlockParams.Header(number);
+        var reply = await Dispatcher.AskAsync(exchange, query.Group, query.Chain, method, parameters);
+        return Header.Read(reply.Success) is { } header && (hash is null || header.Ref.Hash == hash) ? header : null;
     }
 }

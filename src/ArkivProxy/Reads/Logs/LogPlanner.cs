@@ -107,6 +107,11 @@ internal static class LogPlanner
 
     private static CallPlan PlanRange(Call call, Group group, ChainView chain, HeldLogs held, LogRange range)
     {
+        if (range.To?.Kind == TagKind.Pending && range.ResolveFrom(chain) <= chain.Head)
+        {
+            return new PendingLogQuery(call, group, chain, held, range);
+        }
+
         if (range.ResolveFrom(chain) is not { } from || range.ResolveTo(chain) is not { } to)
         {
             return new PendingQuery(call, group, chain, range.Into(call));

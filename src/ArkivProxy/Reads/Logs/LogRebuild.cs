@@ -112,7 +112,7 @@ internal sealed class LogRebuild
             return false;
         }
 
-        return NodeErrors.Classify(refusal, isLogQuery: true) switch
+        return NodeErrors.Classify(refusal, ErrorSubject.Logs) switch
         {
             ErrorKind.CallerError => false,
             ErrorKind.Unexplained => refusal.ErrorCode != RpcErrors.InvalidParamsCode,

@@ -9,11 +9,12 @@ namespace ArkivProxy.Reads.Logs;
 
 /// <summary>
 /// One <c>eth_getLogs</c> of a range, put to the nodes as it is. An answer counts only from a node that keeps the
-/// range's first block and then shows that it has the last.
+/// range's first block and then shows that it has the last, and only if it lacks nothing at either end.
 /// </summary>
 internal sealed class NodeLogQuery : Query
 {
     private readonly LogRange _range;
+    private readonly RangeEdges _edges;
     private readonly long _from;
 
     /// <summary>The client's range ends in a tag, which a node that caps only numbered ranges takes at any width.</summary>
@@ -26,10 +27,11 @@ internal sealed class NodeLogQuery : Query
     private Member? _askedToLatest;
 
     /// <param name="whole">The client's query, of which this may be a part.</param>
-    public NodeLogQuery(Query whole, LogRange range, long from, long to)
+    public NodeLogQuery(Query whole, HeldLogs held, LogRange range, long from, long to)
         : base(whole.Call, whole.Group, whole.Chain, range.Between(from, to).Into(whole.Call))
     {
         _range = range;
+        _edges = new RangeEdges(this, held, range);
         _from = from;
         _endsInTag = range.To?.Kind is not (TagKind.Number or TagKind.Earliest);
         Need = to;
@@ -72,7 +74,7 @@ internal sealed class NodeLogQuery : Query
 
     public override Reply? RefusalFor(Member member)
     {
-        if (HasPruned(member))
+        if (HasPruned(member) && !MayBeBalancer(member))
         {
             return ShortAnswers.Pruned;
         }
@@ -120,14 +122,31 @@ internal sealed class NodeLogQuery : Query
         {
             case ProbeOutcome.Dropped:
                 ShortAnswers.Count(this, member);
-                return Verdict.Unable(ShortAnswers.Pruned);
+                return MayBeBalancer(member) ? Verdict.Again(ShortAnswers.Pruned) : Verdict.Unable(ShortAnswers.Pruned);
             case ProbeOutcome.Failed:
                 return Verdict.Failed(NodeFailures.Broken);
-            default:
-                // A node that has just been rewound may give only the start of a range, finalized or not.
-                return await ConfirmAsync(member, logs, Block, evenIfFinal: true);
         }
+
+        // A node that has just been rewound may give only the start of a range, finalized or not.
+        var verdict = await ConfirmAsync(member, logs, Block, evenIfFinal: true);
+        var isServed = verdict is { Kind: VerdictKind.Accepted, Reply.IsError: false };
+        return isServed && await LacksAnEdgeAsync(logs.Value) ? JudgeShort(member) : verdict;
     }
+
+    private async ValueTask<bool> LacksAnEdgeAsync(Json logs) =>
+        await _edges.LacksAsync(logs, _from) || (Width > 1 && await _edges.LacksAsync(logs, Block));
+
+    /// <summary>The node is asked again, and probed then: it may have begun to prune, or be a balancer.</summary>
+    private Verdict JudgeShort(Member member)
+    {
+        ShortAnswers.Count(this, member);
+        member.Backend.Traits.History[HistoryKind.Logs].Proof = null;
+        return Verdict.Incomplete(ShortAnswers.Error);
+    }
+
+    /// <summary>A balancer's next node may keep what a probe found missing.</summary>
+    private bool MayBeBalancer(Member member) =>
+        Group.MayBeOneBalancer && !member.Backend.Traits.History[HistoryKind.Logs].IsStated;
 
     /// <summary>What a node states of its logs is about its index of them, which it does without for the newest blocks.</summary>
     private bool HasPruned(Member member) =>
@@ -143,8 +162,7 @@ internal sealed class NodeLogQuery : Query
     /// <summary>Some nodes pass over the blocks that they have pruned, with no error.</summary>
     private ValueTask<ProbeOutcome> KeepsFirstBlockAsync(Member member, Json logs)
     {
-        var provesItself = AnswerBlock.Of(logs, AnswerShape.PlacedList)?.Number == _from;
-        if (provesItself || !Chain!.KnowsHashes)
+        if (RangeEdges.StartsIn(logs, _from) || !Chain!.KnowsHashes)
         {
             return ValueTask.FromResult(ProbeOutcome.Kept);
         }
@@ -154,7 +172,7 @@ internal sealed class NodeLogQuery : Query
 
     private Verdict JudgeRefusal(Member member, Reply error)
     {
-        var kind = NodeErrors.Classify(error, isLogQuery: true);
+        var kind = NodeErrors.Classify(error, ErrorSubject.Logs);
         if (kind == ErrorKind.TooManyResults || LogRangeCaps.IsTimeout(error))
         {
             // Another node would do as much work in vain.

@@ -74,13 +74,13 @@ internal sealed class RangeFetch(Query query, HeldLogs held, LogRange range)
     /// <summary>Asks for a range, and splits it for as long as the nodes ask for that.</summary>
     private async ValueTask<Reply> FetchWholeAsync(LogRange part, long from, long to)
     {
-        var attempt = new NodeLogQuery(query, part, from, to);
+        var attempt = new NodeLogQuery(query, held, part, from, to);
         var reply = await attempt.FetchAsync();
 
         // A remembered cap may hold only for other filters, so no range is refused for it without a try.
         if (attempt.PartSizeAfter(reply) * MaxParts < attempt.Width && !attempt.WasAsked)
         {
-            attempt = new NodeLogQuery(query, part, from, to) { IgnoresCapsAtFirst = true };
+            attempt = new NodeLogQuery(query, held, part, from, to) { IgnoresCapsAtFirst = true };
             reply = await attempt.FetchAsync();
         }
 

@@ -51,8 +51,20 @@ internal static class ReceiptCheck
     }
 
     /// <summary>Whether a receipt has no logs, though its own bloom shows some.</summary>
-    public static bool LacksItsLogs(Json receipt) =>
+    private static bool LacksItsLogs(Json receipt) =>
         receipt["logs"u8][0].IsAbsent && LogsBloom.Of(receipt) is { IsEmpty: false };
+
+    /// <summary>Whether a receipt's logs leave out any bit of its own bloom.</summary>
+    public static bool LacksAnyLog(Json receipt)
+    {
+        if (LogsBloom.Of(receipt) is not { IsEmpty: false } bloom || receipt["blockHash"u8].Hash is not { } block)
+        {
+            return false;
+        }
+
+        // Logs that cannot be read, as those of a node that leaves out their block, show nothing either way.
+        return BlockLogs.Read(receipt["logs"u8].Items.ToList(), block)?.MakeUp(bloom) == false;
+    }
 
     /// <summary>Null if the block does not list them.</summary>
     public static List<Hash32>? TransactionsOf(Json block)

@@ -8,7 +8,7 @@ public sealed class KeyRoutesTests : ServiceScenario
     [Fact]
     public async Task A_keys_secret_is_shown_once_and_each_change_is_logged()
     {
-        var (proxy, api) = await ManagedAsync();
+        var (proxy, api) = await ManagedAsync("server.log_level = 'error'");
 
         var key = await api.AddKeyAsync("bob");
         await api.SendAsync("PATCH", "/keys/bob", new { plan = "free" });

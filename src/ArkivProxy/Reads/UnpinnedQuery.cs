@@ -1,0 +1,41 @@
+using ArkivProxy.Calls;
+using ArkivProxy.Ethereum;
+using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
+using ArkivProxy.Upstream;
+
+namespace ArkivProxy.Reads;
+
+/// <summary>
+/// A read of <c>latest</c> that is sent as such, for nodes that keep only their tip and queue calls for longer than a
+/// block lasts. Its answer is held until the head has reached the block that the node stood at afterwards.
+/// </summary>
+internal sealed class UnpinnedQuery(Call call, Group group, ChainView chain)
+    : Query(call, group, chain, new BlockTag(TagKind.Latest).Into(call, asObject: false))
+{
+    /// <summary>A pinned read is cheaper and may be shared, so it gets this many heads first.</summary>
+    public const int AfterHeadsMissed = 3;
+
+    public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
+    {
+        var verdict = await base.JudgeAsync(member, reply);
+        if (verdict.Kind != VerdictKind.Accepted)
+        {
+            return verdict;
+        }
+
+        var shown = await AskAsync(member, MethodTable.GetBlockByNumber, """["latest",false]""");
+        if (shown.Fault != Fault.None)
+        {
+            return Verdict.Failed(shown);
+        }
+
+        if (AnswerBlock.Of(shown.Success, AnswerShape.Block) is not { } tip || tip.Number < Need)
+        {
+            return Verdict.Stale();
+        }
+
+        await HeadWait.ReachAsync(Group, tip.Number, Call.Exchange, someNodeHasIt: true);
+        return AdvanceTo(tip) ? verdict : Verdict.Stale();
+    }
+}
