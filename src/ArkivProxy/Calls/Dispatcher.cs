@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using ArkivProxy.Caching;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
@@ -128,7 +127,6 @@ internal static class Dispatcher
         }
     }
 
-    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     private static async ValueTask<Reply> ServeInAsync(Call call, Group group, ChainView? chain)
     {
         var services = call.Exchange.Services;

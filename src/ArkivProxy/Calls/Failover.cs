@@ -1,6 +1,4 @@
-using System.Runtime.CompilerServices;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
@@ -13,7 +11,6 @@ internal static class Failover
 
     public static readonly Reply NobodyCan = RpcErrors.NoBackend with { IsDeclined = true };
 
-    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     public static async ValueTask<Reply> RunAsync(Query query)
     {
         // Most queries need one attempt, and so no record of them.

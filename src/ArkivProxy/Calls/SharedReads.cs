@@ -1,7 +1,5 @@
-using System.Runtime.CompilerServices;
 using ArkivProxy.Caching;
 using ArkivProxy.JsonRpc;
-using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
 namespace ArkivProxy.Calls;
@@ -93,7 +91,6 @@ internal sealed class SharedReads(
         return wasForItsClient ? await ReadAsync(query) : reply;
     }
 
-    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     private async ValueTask<Reply> FetchForAllAsync(Query query, InFlightRead read)
     {
         var reply = RpcErrors.Internal;

@@ -20,7 +20,8 @@ internal static class GcPacer
     private const long MinGrowthBytes = 3 << 20;
     private const long MinMillisecondsBetweenFull = 2000;
 
-    private static readonly long MinBytes = (4L << 20) * Environment.ProcessorCount;
+    /// <summary>A little under the runtime's own 4 MiB, or each collection of ours would come right after one of its own.</summary>
+    private static readonly long MinBytes = (3584L << 10) * Environment.ProcessorCount;
 
     [ThreadStatic]
     private static int t_requests;

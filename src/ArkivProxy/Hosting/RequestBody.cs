@@ -63,7 +63,7 @@ internal static class RequestBody
         return body;
     }
 
-    /// <summary>Memory grows with what has arrived, never with what the client says will.</summary>
+    /// <summary>Beyond the free bytes, memory grows with what has arrived, never with what the client says will.</summary>
     private static async ValueTask<(BodyBuffer, Reply?)> ReadAsItComesAsync(
         Connection connection,
         CallServices services,
@@ -83,6 +83,12 @@ internal static class RequestBody
         {
             await using var inflated = IsGzipped(request.Headers) ? Inflate(connection, limit) : null;
             var body = new BodyBuffer(buffers, limit, RpcErrors.BodyTooLarge);
+            if (request.Headers.ContentLength is < BufferAccount.FreeBytes and var length && length < limit)
+            {
+                // With one byte to spare, the read that finds the end needs no larger buffer.
+                body.Reserve(length + 1);
+            }
+
             return await BodyBuffer.ReadAsync(inflated ?? request.Body, body, Offload.UploadBytes, timeout.Token);
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))

@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Net.WebSockets;
-using System.Runtime.CompilerServices;
 using ArkivProxy.Primitives;
 
 namespace ArkivProxy.JsonRpc;
@@ -12,7 +11,6 @@ internal readonly record struct SocketMessage(BodyBuffer Buffer, WebSocketMessag
 
     /// <summary>Reads one whole message. An idle socket holds no buffer; after an error or an exception nothing stays held.</summary>
     /// <param name="begin">Gives the buffer, once a message has begun to arrive.</param>
-    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     public static async ValueTask<(SocketMessage Message, Reply? Error)> ReadAsync(
         WebSocket socket,
         Func<BodyBuffer> begin,

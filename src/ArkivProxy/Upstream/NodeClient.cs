@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using System.Runtime.CompilerServices;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
@@ -164,7 +163,6 @@ internal sealed class NodeClient
     }
 
     /// <param name="gate">Has been entered, and is left here.</param>
-    [AsyncMethodBuilder(typeof(PooledTaskBuilder<>))]
     private async ValueTask<Reply> ExchangeAsync(NodeRequest request, CallGate? gate)
     {
         var backend = request.To.Backend;
