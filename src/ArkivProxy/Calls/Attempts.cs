@@ -138,7 +138,7 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        if (await FindFallbackAsync())
+        if (_tried.Exists(attempt => attempt.CallsForFallback) && await FindFallbackAsync())
         {
             return true;
         }
@@ -250,11 +250,6 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        if (!_tried.Exists(attempt => attempt.CallsForFallback))
-        {
-            return false;
-        }
-
         tracker.NeedFallbacks();
         await tracker.WaitAsync(
             view => !view.HasFallbackToCome || Picker.Pick(query, this) is not null,
@@ -341,9 +336,15 @@ internal sealed class Attempts(Query query)
     {
         _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
         var timeLeft = _headWaitEnd.Value - Clock.Now;
-        if (timeLeft <= TimeSpan.Zero || IsOutdated())
+        if (IsOutdated())
         {
             return false;
+        }
+
+        // Some nodes are a little late with every block, which must not keep the fallbacks awake.
+        if (timeLeft <= TimeSpan.Zero)
+        {
+            return await FindFallbackAsync();
         }
 
         // The block may also be gone from the nodes, in a reorg that the view has yet to show.
@@ -365,7 +366,7 @@ internal sealed class Attempts(Query query)
         public bool CallsForFallback =>
             Kind switch
             {
-                VerdictKind.Failed or VerdictKind.Incomplete => true,
+                VerdictKind.Failed => true,
                 VerdictKind.Unexplained or VerdictKind.Unable => Reply is not null && !IsAboutTheCall(Reply),
                 _ => false,
             };

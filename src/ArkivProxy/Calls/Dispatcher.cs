@@ -164,12 +164,11 @@ internal static class Dispatcher
                     continue;
                 }
 
-                reply = next == LatestReads.NextStep.RetryAtNewHead ? Failover.ChainMoved : reply;
-            }
-
-            if (reply.Outcome == ReplyOutcome.ChainMoved && query.IsBehindLatest)
-            {
-                call.HeadsMissed++;
+                if (next == LatestReads.NextStep.RetryAtNewHead)
+                {
+                    call.HeadsMissed += LatestReads.SaysItHasMovedOn(query, reply) ? 1 : 0;
+                    reply = Failover.ChainMoved;
+                }
             }
 
             if (reply.Outcome != ReplyOutcome.ChainMoved || call.MovesWithBatch)

@@ -1,5 +1,6 @@
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
+using ArkivProxy.Fleet.Polling;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
@@ -24,7 +25,7 @@ internal static class LatestReads
         RetryAtNewHead,
     }
 
-    private const int MaxCommitPauses = 3;
+    private const int MaxRetriesAtHead = 3;
 
     /// <summary>Nodes show a block a moment before they can read its state.</summary>
     private static readonly TimeSpan CommitPause = TimeSpan.FromMilliseconds(100);
@@ -61,19 +62,15 @@ internal static class LatestReads
         var exchange = query.Call.Exchange;
         var clock = exchange.Services.Clock;
         var askedAt = clock.Now;
-        tracker.Leader.RequestPoll();
-        var view = await tracker.WaitAsync(
-            view => HasHeadMoved(query) || view.PolledSince >= askedAt,
-            Clock.Min(askedAt + Clock.Max(MaxLookTime, tracker.Config.HeadWait), exchange.Deadline),
-            requestPolls: true
-        );
+        var refuser = (Member)refusal.ReplySource;
+        var view = await LookAsync(query, tracker, refuser);
         if (HasHeadMoved(query))
         {
             return NextStep.RetryAtNewHead;
         }
 
         var head = query.Chain!.Head;
-        var refuser = (Member)refusal.ReplySource;
+        var mayRetryAtSameHead = retriesAtHead < MaxRetriesAtHead;
         var hasRefuserMovedOn = Array.Exists(view.Statuses, status => status.Member == refuser && TipOf(status) > head);
         if (hasRefuserMovedOn)
         {
@@ -85,7 +82,7 @@ internal static class LatestReads
         if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
             var isHeadNew = askedAt - query.Chain.HeadSince < tracker.Config.HeadWait;
-            if (!isHeadNew || retriesAtHead >= MaxCommitPauses)
+            if (!isHeadNew || !mayRetryAtSameHead || KindOf(query, refusal) == ErrorKind.CallerError)
             {
                 return NextStep.PassOn;
             }
@@ -96,7 +93,7 @@ internal static class LatestReads
 
         if (Array.Exists(view.Statuses, status => status.Member != refuser && StandsAt(status, head)))
         {
-            return retriesAtHead == 0 ? NextStep.RetryAtSameHead : NextStep.PassOn;
+            return mayRetryAtSameHead ? NextStep.RetryAtSameHead : NextStep.PassOn;
         }
 
         // No other node here stands at the head, so the group that chooses it is about to show the next block.
@@ -108,6 +105,30 @@ internal static class LatestReads
     /// <summary>Whether this node is known to have left the block that the query needs.</summary>
     public static bool HasMovedOn(MemberStatus status, Query query) =>
         query.IsAtLatest && status.Member.Backend.Traits.KeepsOnlyTip && TipOf(status) > query.Need;
+
+    /// <summary>False for the words of a node that has yet to get the block, as one behind a balancer may.</summary>
+    public static bool SaysItHasMovedOn(Query query, Reply refusal) => KindOf(query, refusal) != ErrorKind.UnknownBlock;
+
+    private static ErrorKind KindOf(Query query, Reply refusal) =>
+        NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject);
+
+    /// <summary>Waits <c>head_wait</c> for a poll of all nodes, and longer only for that of the node that refused.</summary>
+    private static async ValueTask<GroupView> LookAsync(Query query, GroupTracker tracker, Member refuser)
+    {
+        var exchange = query.Call.Exchange;
+        var askedAt = exchange.Services.Clock.Now;
+        tracker.Leader.RequestPoll();
+        await tracker.WaitAsync(IsConclusive, HeadWait.Until(tracker, exchange), requestPolls: true);
+        return await tracker.WaitAsync(
+            view => IsConclusive(view) || tracker.Pollers.Any(IsFreshPollOfRefuser),
+            Clock.Min(askedAt + MaxLookTime, exchange.Deadline),
+            requestPolls: true
+        );
+
+        bool IsConclusive(GroupView view) => HasHeadMoved(query) || view.PolledSince >= askedAt;
+
+        bool IsFreshPollOfRefuser(NodePoller poller) => poller.Member == refuser && poller.PolledAt >= askedAt;
+    }
 
     private static bool HasHeadMoved(Query query) => query.IsBehindLatest || query.HasLostItsBlock;
 

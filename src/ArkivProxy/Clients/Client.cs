@@ -51,7 +51,9 @@ internal sealed class Client(
 
     public string? TraceParent { get; init; }
 
-    public IPAddress Address => field ??= authenticator!.TrustedProxies.FindClient(remote!.Address, forwarded);
+    /// <summary>The proxy's own calls have one that no client can have.</summary>
+    public IPAddress Address =>
+        field ??= remote is null ? IPAddress.Any : authenticator!.TrustedProxies.FindClient(remote.Address, forwarded);
 
     public ClientId Id => key is null ? ClientId.Of(Address) : ClientId.Of(key.Alias);
 

@@ -158,7 +158,7 @@ internal sealed class Planner(
             return CallPlan.Await(number, call.Method.WithoutBlock(number, chain.Head));
         }
 
-        if (tag.Kind == TagKind.Latest && call.HeadsMissed >= UnpinnedQuery.AfterHeadsMissed)
+        if (tag.Kind == TagKind.Latest && UnpinnedQuery.Suits(call))
         {
             return new UnpinnedQuery(call, group, chain);
         }

@@ -14,6 +14,10 @@ internal static class BlockParams
     /// <summary>For <c>eth_getLogs</c>.</summary>
     public static string AllLogs(Hash32 hash) => $$"""[{"blockHash":"{{hash}}"}]""";
 
+    /// <summary>The same for a range.</summary>
+    public static string AllLogs(long from, long to) =>
+        $$"""[{"fromBlock":"{{Hex.Quantity(from)}}","toBlock":"{{Hex.Quantity(to)}}"}]""";
+
     /// <summary>For a method that takes only the hash of a block or transaction.</summary>
     public static string Only(Hash32 hash) => $"[\"{hash}\"]";
 }

@@ -15,7 +15,6 @@ internal static class NodeErrors
     private const int ParseErrorCode = -32700;
     private const int InvalidRequestCode = -32600;
     private const int InternalErrorCode = -32603;
-    private const int RethRejectedCode = -32003;
     private const int ArkivBlockUnavailableCode = -32006;
 
     /// <summary>The cause comes early, and what follows may be megabytes of a trace.</summary>
@@ -64,7 +63,7 @@ internal static class NodeErrors
         }
 
         var isCallers =
-            (runsCode && SaysHalt(code, words))
+            (runsCode && SaysHalt(words))
             || SaysBadArguments(code, words)
             || (subject == ErrorSubject.Send && SaysAny(words, ErrorWords.AlreadyKnown));
         return isCallers ? ErrorKind.CallerError : ErrorKind.Unexplained;
@@ -123,8 +122,13 @@ internal static class NodeErrors
 
     /// <summary>The proxy writes each call's envelope itself, so "invalid request" is hardly ever about the call.</summary>
     public static bool MayBeAboutItsBatch(Reply reply) =>
+        reply.ErrorCode == InvalidRequestCode || IsOverBatchLimit(reply);
+
+    public static bool IsOverBatchLimit(Reply reply) =>
         reply.IsError
-        && (reply.ErrorCode == InvalidRequestCode || (IsAboutBatchSize(reply) && Says(reply.ErrorMessage, "limit")));
+        && IsAboutBatchSize(reply)
+        && Says(reply.ErrorMessage, "limit")
+        && !QuotesArgument(reply.ErrorCode, reply.ErrorMessage);
 
     /// <summary>Nodes also speak of reverting their own state or database, so the word alone is not enough.</summary>
     public static bool IsRevert(Reply error) =>
@@ -142,7 +146,7 @@ internal static class NodeErrors
         }
 
         var words = WordsOf(error);
-        return IsRevert(error) || SaysHalt(error.ErrorCode, words) || SaysBadTransaction(words);
+        return IsRevert(error) || SaysHalt(words) || SaysBadTransaction(words);
     }
 
     /// <summary>
@@ -219,9 +223,9 @@ internal static class NodeErrors
             && (isNumbered || code == RpcErrors.InvalidParamsCode);
     }
 
-    /// <summary>reth names each halt after "EVM error", and under another code the faults of its database too.</summary>
-    private static bool SaysHalt(int code, string words) =>
-        SaysAny(words, ErrorWords.Halt) || (code == RethRejectedCode && Says(words, "evm error"));
+    /// <summary>reth and anvil name each halt after "EVM error", and the faults of their database too.</summary>
+    private static bool SaysHalt(string words) =>
+        SaysAny(words, ErrorWords.Halt) || (Says(words, "evm error") && !Says(words, "database"));
 
     private static bool SaysBadTransaction(string words) =>
         SaysAny(words, ErrorWords.BadTransaction) || SaysAny(words, ErrorWords.ArkivWrite);

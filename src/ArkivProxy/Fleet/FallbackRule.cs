@@ -15,7 +15,7 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
 
     public FallbackRole Role { get; private set; } = FallbackRole.Voting;
 
-    /// <summary>Has them vote and serve from the next view on. Any thread may call this.</summary>
+    /// <summary>Has them take calls from the next view on. Any thread may call this.</summary>
     public void NeedForAWhile() => _neededUntil = clock.Now + WakeTime;
 
     public void WatchForAWhile() => _watchedUntil = clock.Now + WakeTime;
@@ -24,6 +24,9 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
 
     /// <summary>Whether it is a fallback that takes no part in the group for now.</summary>
     public bool IsInReserve(NodePoller node) => Role is FallbackRole.Asleep or FallbackRole.Watched && IsFallback(node);
+
+    /// <summary>Whether it is a fallback that takes calls, but has no vote.</summary>
+    public bool IsAssisting(NodePoller node) => Role == FallbackRole.Assisting && IsFallback(node);
 
     /// <summary>Whether it is a fallback that could serve once it has been woken and polled.</summary>
     public bool IsYetToCome(NodePoller node) => IsInReserve(node) || (IsFallback(node) && !node.HasPolled);
@@ -80,9 +83,14 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
     private FallbackRole RoleBesidePrimaries(GroupView view)
     {
         var now = clock.Now;
-        if (now < _neededUntil || !Array.Exists(view.Statuses, IsServingPrimary))
+        if (!Array.Exists(view.Statuses, IsServingPrimary))
         {
             return FallbackRole.Voting;
+        }
+
+        if (now < _neededUntil)
+        {
+            return FallbackRole.Assisting;
         }
 
         return _primaries.HasStoodStill || now < _watchedUntil ? FallbackRole.Watched : FallbackRole.Asleep;

@@ -99,9 +99,9 @@ internal sealed class GroupTracker : IDisposable
             ExpectsRewind = ExpectsRewind,
         };
 
-    /// <summary>All but the fallbacks that are in reserve.</summary>
+    /// <summary>All but the fallbacks that have no vote.</summary>
     public IEnumerable<NodePoller> ActivePollers =>
-        _pollers.Where(poller => !poller.IsAsleep && !Fallbacks.IsInReserve(poller));
+        _pollers.Where(poller => !poller.IsAsleep && !Fallbacks.IsInReserve(poller) && !Fallbacks.IsAssisting(poller));
 
     public void Configure(GroupConfig config, IReadOnlyList<Member> members) =>
         Coordinator.Update(() =>
@@ -173,7 +173,7 @@ internal sealed class GroupTracker : IDisposable
             return;
         }
 
-        var electors = ChainIdElectors();
+        var electors = ChainId is null ? FirstElectors() : [.. ActivePollers];
         var counts = electors
             .Where(poller => poller.Answers)
             .Select(poller => poller.Report!.ChainId)
@@ -186,7 +186,9 @@ internal sealed class GroupTracker : IDisposable
         }
 
         var (commonest, count) = counts.MaxBy(entry => entry.Value);
-        var isDecided = ChainId is null ? IsSettled : Majority.Is(count, of: electors.Count);
+        var isDecided = ChainId is null
+            ? IsSettled
+            : Majority.Is(count, of: electors.Count) && MayChangeChainTo(commonest);
         if (isDecided)
         {
             ChainId = commonest;
@@ -261,7 +263,7 @@ internal sealed class GroupTracker : IDisposable
         Fallbacks.WakeOrSleep(view);
 
         // A fallback that is being polled already can serve from this view on.
-        if (wereInReserve && Fallbacks.Role == FallbackRole.Voting)
+        if (wereInReserve && Fallbacks.Role is FallbackRole.Assisting or FallbackRole.Voting)
         {
             view = GroupViewBuilder.Build(this, chain, now);
         }
@@ -295,12 +297,18 @@ internal sealed class GroupTracker : IDisposable
             Sharing?.Dispose();
         });
 
-    /// <summary>Fallbacks stand in on the primaries' chain. They name the chain only if no primary has ever done so.</summary>
-    private List<NodePoller> ChainIdElectors()
+    /// <summary>Fallbacks stand in on the primaries' chain, so they name the chain only if no primary answers.</summary>
+    private List<NodePoller> FirstElectors()
     {
         var primaries = ActivePollers.Where(poller => !Fallbacks.IsFallback(poller)).ToList();
-        var hasPrimarySpoken = primaries.Exists(poller => poller.Report is not null);
-        return hasPrimarySpoken ? primaries : [.. ActivePollers];
+        return primaries.Exists(poller => poller.Answers) ? primaries : [.. ActivePollers];
+    }
+
+    /// <summary>False if only fallbacks are on that chain, though a primary has been heard.</summary>
+    private bool MayChangeChainTo(long chainId)
+    {
+        var heard = _pollers.Where(poller => !Fallbacks.IsFallback(poller) && poller.Report is not null).ToList();
+        return heard.Count == 0 || heard.Exists(poller => poller.Report!.ChainId == chainId);
     }
 
     private NodePoller KeepOrCreatePoller(Member member) =>

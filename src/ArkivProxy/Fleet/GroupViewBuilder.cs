@@ -162,7 +162,7 @@ internal sealed class GroupViewBuilder
 
         // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
         var lag = LagOf(node, _chain);
-        var hasLostVote = !isAbsentButForced && !_votingNodes.Contains(node);
+        var hasLostVote = !isAbsentButForced && !_tracker.Fallbacks.IsAssisting(node) && !_votingNodes.Contains(node);
         return hasLostVote && lag > 0 ? Behind(lag) : null;
     }
 

@@ -14,7 +14,10 @@ internal sealed class UnpinnedQuery(Call call, Group group, ChainView chain)
     : Query(call, group, chain, new BlockTag(TagKind.Latest).Into(call, asObject: false))
 {
     /// <summary>A pinned read is cheaper and may be shared, so it gets this many heads first.</summary>
-    public const int AfterHeadsMissed = 3;
+    private const int AfterHeadsMissed = 3;
+
+    /// <summary>Never a call of a batch, whose reads must all be of one head.</summary>
+    public static bool Suits(Call call) => call.HeadsMissed >= AfterHeadsMissed && call.Exchange.Calls.Length == 1;
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {

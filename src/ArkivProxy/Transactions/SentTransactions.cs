@@ -17,6 +17,8 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
     /// <summary>Each sweep brings the number of records down to this.</summary>
     private const int MaxRecords = 100_000;
 
+    private static readonly TimeSpan LongestCall = TimeSpan.FromMinutes(1);
+
     private readonly KeptBodies _bodies = new(buffers);
     private readonly ConcurrentDictionary<Hash32, SentTransaction> _byHash = new();
 
@@ -28,8 +30,12 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
     private volatile HeadMove? _lastMove;
     private volatile bool _isClosed;
     private long _lastSequence;
+    private long _recentUntilTicks;
 
     public SenderIndex Senders { get; } = new(clock);
+
+    /// <summary>Whether a call that is still in flight may have begun before the last send.</summary>
+    public bool HasTrackedLately => clock.Now.Ticks < Volatile.Read(ref _recentUntilTicks);
 
     /// <summary>Every record, also those that have ended since the last sweep.</summary>
     public IEnumerable<SentTransaction> All => _byHash.Select(entry => entry.Value);
@@ -54,6 +60,7 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
     /// <param name="acceptedBy">Null for a sync send that has not been answered yet.</param>
     public ValueTask TrackAsync(Call send, Group group, Backend? acceptedBy)
     {
+        Volatile.Write(ref _recentUntilTicks, (clock.Now + LongestCall).Ticks);
         var transaction = send.Submission!.Transactions[0];
         var now = clock.Now;
         var sent = _byHash.GetValueOrDefault(transaction.Hash);

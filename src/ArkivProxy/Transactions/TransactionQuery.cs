@@ -79,17 +79,11 @@ internal sealed class TransactionQuery : Query
             return await JudgeNotIncludedAsync(member, reply);
         }
 
-        // The client may have been shown it while its block was being built, and must not see it go back to pending.
-        if (inclusion.Number > Chain!.Head && Group.Config.Preconfirmations)
-        {
-            return Unstored(reply);
-        }
-
-        if (inclusion.Number > Chain.Head && _ahead is null)
+        if (inclusion.Number > Chain!.Head && _ahead is null)
         {
             if (!await inclusion.IsSealedAsync(this, member))
             {
-                return Unstored(StillPending(reply));
+                return Unstored(Group.Config.Preconfirmations ? reply : StillPending(reply));
             }
 
             _ahead = reply;
@@ -180,8 +174,16 @@ internal sealed class TransactionQuery : Query
     /// <summary>For an answer from above the head or from another branch. Another node may have it in a block that is shown.</summary>
     private Verdict JudgeHidden(Reply reply, Inclusion inclusion)
     {
+        var isAboveHead = inclusion.Number > Chain!.Head;
+
+        // The client may have been shown it while its block was being built, and must not see it go back to pending.
+        if (isAboveHead && Group.Config.Preconfirmations)
+        {
+            return Unstored(reply);
+        }
+
         var pending = StillPending(reply);
-        if (inclusion.Number <= Chain!.Head)
+        if (!isAboveHead)
         {
             return Verdict.Stale(pending);
         }

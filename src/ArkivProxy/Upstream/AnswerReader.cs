@@ -84,12 +84,6 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
 
     private static bool IsThrottling(in NodeRequest request, in NodeAnswer answer, Reply? reply)
     {
-        // nginx limits calls with a 503. That does not prove that the call was not run, as a 429 does.
-        if (answer.Status == 503 && reply is null && !request.IsUnrepeatable)
-        {
-            return answer.Response.Headers.RetryAfter is not null;
-        }
-
         // With a poll's several calls, one that is limited by itself must not keep all clients from the node.
         if (answer.Status == 200 && request.IsPoll && answer.Response.Headers.RetryAfter is null)
         {
@@ -135,6 +129,12 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         if (!namesBatchSize && IsThrottling(request, answer, refusesAll ? firstError : null))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
+        }
+
+        // A gateway that has lost its node says nothing about the batch.
+        if (isOneError && !namesBatchSize && answer.Status is 502 or 503 or 504)
+        {
+            return NodeFailures.BatchFailed;
         }
 
         // Each call is then asked again alone, and judged by what it gets, as one of them may have caused this.

@@ -20,6 +20,9 @@ internal sealed class NodeTraits
 
     public NodeHistory History { get; } = new();
 
+    /// <summary>It has given logs that a probe found missing, so it is a balancer over nodes that keep different history.</summary>
+    public bool HasMixedHistory { get; set; }
+
     /// <summary>It does not have <c>eth_getBlockReceipts</c>, as Arkiv's public endpoint does not.</summary>
     public bool LacksBlockReceipts { get; set; }
 

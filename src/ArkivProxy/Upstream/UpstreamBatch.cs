@@ -31,7 +31,7 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
     public bool HasThrottledCall => _tickets.Exists(static ticket => ticket.Answer?.Fault == Fault.Throttled);
 
     /// <summary>A node that takes only so many calls in a batch may answer those, and refuse the rest.</summary>
-    public bool WasLastCallTurnedAway => _tickets[^1].Answer is { } answer && NodeErrors.MayBeAboutItsBatch(answer);
+    public bool WasLastCallTurnedAway => _tickets[^1].Answer is { } answer && NodeErrors.IsOverBatchLimit(answer);
 
     public bool HasRoomFor(in NodeRequest request)
     {

@@ -148,13 +148,16 @@ public sealed class BackupTests : Scenario
             .. NoTimeouts,
             .. AsNextGroup,
             "backends.a.max_calls_per_second = 50",
-            "backends.b.max_calls_per_second = 0.2",
+            "backends.b.max_calls_per_second = 0.01",
         ]);
+
+        // Its first poll books its budget for 100 s.
+        await Wait.UntilAsync(() => B.Count("eth_getBlockByNumber") > 0);
 
         var states = await Together(40, _ => proxy.StateAsync());
 
         Assert.All(states, state => Assert.Equal((100, 0), state));
-        Assert.InRange(B.Count("eth_call"), 0, 2);
+        Assert.Equal(0, B.Count("eth_call"));
     }
 
     [Fact]

@@ -61,12 +61,12 @@ public sealed class HistoryTests : Scenario
     }
 
     [Fact]
-    public async Task An_old_range_that_lacks_its_end_is_asked_for_elsewhere()
+    public async Task A_range_below_the_recent_blocks_that_lacks_its_end_is_asked_for_elsewhere()
     {
-        A.HidesLogsOf = block => block.Number is > 405 and <= 410;
+        A.HidesLogsOf = block => block.Number > 905;
         var proxy = await TallChainAsync();
 
-        Assert.Equal(Range(390, 410), await proxy.LogBlocksAsync(TokenLogs(390, 410)));
+        Assert.Equal(Range(890, 910), await proxy.LogBlocksAsync(TokenLogs(890, 910)));
     }
 
     [Fact]

@@ -218,6 +218,22 @@ public sealed class LatestReadsTests : Scenario
         Assert.Equal((100, 0), await proxy.StateAsync());
     }
 
+    [Fact]
+    public async Task Equal_estimates_without_a_block_share_a_call_in_flight_and_are_not_stored()
+    {
+        var proxy = await ProxyAsync(Cached, Settings.PatientBackends);
+        var call = FreshCall();
+        var release = HoldUp("eth_estimateGas");
+        var estimates = Together(5, _ => proxy.CallAsync("eth_estimateGas", call));
+        await proxy.MetricBecomesAsync(4, "arkiv_proxy_coalesced_calls_total");
+        release.SetResult();
+        await estimates;
+
+        await proxy.CallAsync("eth_estimateGas", call);
+
+        Assert.Equal(2, Fleet.Count("eth_estimateGas"));
+    }
+
     [Theory]
     [InlineData("eth_estimateGas")]
     [InlineData("eth_createAccessList")]

@@ -66,7 +66,7 @@ public sealed class RequestParserTests : Scenario
 
         // A later call has timed out at its first node by the time that it reaches a second.
         var other = proxy.StateAsync();
-        await Wait.UntilAsync(() => Fleet.Count("eth_call") == 2);
+        await Wait.UntilAsync(() => Fleet.Count("eth_call") >= 2);
         release.SetResult();
 
         await Task.WhenAll(logs, other);

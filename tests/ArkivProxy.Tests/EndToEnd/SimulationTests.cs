@@ -19,6 +19,7 @@ public sealed class SimulationTests : Scenario
     [InlineData(1, Cached, true)]
     [InlineData(2, Cached, false)]
     [InlineData(3, Main + "merge_calls = true", false)]
+    [InlineData(7, "server.max_concurrent_rpcs = 2", true)]
     public async Task Clients_see_one_node_that_never_fails(int seed, string feature, bool pushes)
     {
         var proxy = await PatientProxyAsync([feature, .. pushes ? Pushes() : []]);

@@ -17,6 +17,7 @@ public sealed class NodeErrorsTests
     [InlineData(-32000, "exceed max addresses or topics per search position")]
     [InlineData(-32003, "out of gas: gas required exceeds: 21000")]
     [InlineData(-32003, "EVM error: InvalidFEOpcode")]
+    [InlineData(-32603, "EVM error InvalidJump")]
     [InlineData(-32000, "failed to run storage transaction: entity has expired")]
     [InlineData(-32000, "failed to decompress arkiv transaction data: unexpected EOF")]
     [InlineData(-32000, "nonce too low: next nonce 6, tx nonce 5")]

@@ -30,6 +30,32 @@ public sealed class FallbackRuleTests : Scenario
     }
 
     [Fact]
+    public async Task A_primary_that_comes_back_on_another_chain_does_not_outvote_the_fallbacks()
+    {
+        var proxy = await PrimaryAndTwoFallbacksAsync();
+        await A.StopAsync();
+        await proxy.PoolIsAsync("bc");
+
+        A.ChainId = 10;
+        await A.StartAsync();
+
+        await proxy.GivesReasonAsync("a", "it is on chain 10");
+    }
+
+    [Fact]
+    public async Task A_lagging_fallback_that_a_call_has_woken_does_not_hold_the_head_back()
+    {
+        A.StateDepth = 10;
+        var proxy = await ProxyAsync(LongWait, Main + "backends = ['a', 'b']", Main + "fallbacks = ['b']");
+        Assert.Equal(Hex(5), await proxy.TextAsync("eth_getBalance", Block.Token, Hex(5)));
+
+        Fleet.Mine(1, A);
+        await proxy.SeesAsync(A);
+
+        Assert.Equal(101, await proxy.HeadAsync());
+    }
+
+    [Fact]
     public async Task The_primary_leads_again_once_it_has_caught_up()
     {
         var proxy = await PrimaryAndTwoFallbacksAsync();

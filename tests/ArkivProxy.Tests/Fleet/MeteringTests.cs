@@ -77,6 +77,18 @@ public sealed class MeteringTests : Scenario
     }
 
     [Fact]
+    public async Task A_shallow_reorg_within_such_a_run_leaves_older_answers_in_the_cache()
+    {
+        var proxy = await ProxyAsync(Cached, Main + "backends = ['a']", "backends.a.metered = true");
+        var oldBalance = Envelope("eth_getBalance", Block.Token, Hex(5));
+        await proxy.PostAsync(oldBalance);
+
+        await proxy.ReachesAsync(Fleet.Adopt(Fleet.Fork(depth: 1, length: 10)));
+
+        Assert.Equal("HIT", await proxy.CacheStatusAsync(oldBalance));
+    }
+
+    [Fact]
     public async Task Polls_leave_most_of_a_small_budget_to_clients()
     {
         await ProxyAsync("backends.a.max_calls_per_second = 0.05");

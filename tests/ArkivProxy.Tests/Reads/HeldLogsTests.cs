@@ -21,6 +21,51 @@ public sealed class HeldLogsTests : Scenario
     }
 
     [Fact]
+    public async Task A_long_run_of_blocks_costs_one_call_for_every_sixteen()
+    {
+        var proxy = await ProxyAsync();
+
+        Assert.Equal(Range(69, 100), await proxy.LogBlocksAsync(TokenLogs(69, 100)));
+        Assert.Equal(2, Fleet.Count("eth_getLogs"));
+    }
+
+    [Fact]
+    public async Task A_block_that_such_a_call_leaves_out_is_fetched_by_itself()
+    {
+        A.HidesLogsOf = block => block.Number == 95;
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        Assert.Equal(Range(85, 100), await proxy.LogBlocksAsync(TokenLogs(85, 100)));
+    }
+
+    [Fact]
+    public async Task The_fetches_wait_their_turn_under_max_concurrent_rpcs()
+    {
+        var proxy = await ProxyAsync("server.max_concurrent_rpcs = 1");
+        var release = HoldUp("eth_call");
+        var blocking = proxy.StateAsync();
+        await Wait.UntilAsync(() => Fleet.Count("eth_call") == 1);
+
+        var logs = proxy.LogBlocksAsync(TokenLogs(97, 100));
+        await A.IsPolledAgainAsync();
+        release.SetResult();
+
+        Assert.Equal(Range(97, 100), await logs);
+        await blocking;
+    }
+
+    [Fact]
+    public async Task A_narrow_query_is_served_though_its_block_is_too_large_to_fetch_whole()
+    {
+        Fleet.Adopt(new Block(Fleet.Tip, branch: 0) { LogCount = 200 });
+        var proxy = await ProxyAsync("backend.max_response_size_bytes = 50000");
+
+        var logs = await proxy.LogBlocksAsync(TokenLogs(101, 101));
+
+        Assert.NotEmpty(logs);
+    }
+
+    [Fact]
     public async Task A_block_whose_bloom_rules_out_a_match_is_not_fetched()
     {
         var proxy = await ProxyAsync();

@@ -67,7 +67,7 @@ public sealed class LogQueryTests : Scenario
 
         Assert.Equal(Range(1, 3100), await proxy.LogBlocksAsync(TokenLogs(1, "latest")));
 
-        Assert.Equal(2, CallsOf("eth_getLogs").Count(call => call.Params[0]!["blockHash"] is null));
+        Assert.Equal(2, CallsOf("eth_getLogs").Count(call => (string?)call.Params[0]!["fromBlock"] == Hex(1)));
     }
 
     [Fact]

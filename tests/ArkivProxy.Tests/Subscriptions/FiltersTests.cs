@@ -54,7 +54,10 @@ public sealed class FiltersTests : Scenario
     {
         var proxy = await ProxyAsync(ShortWait);
         var filter = await proxy.CallAsync("eth_newFilter", TokenOnly);
-        Fleet.ForEachNode(node => node.Fault = On("eth_getLogs", NodeFault.Http500));
+        string[] sourcesOfLogs = ["eth_getLogs", "eth_getBlockReceipts", "eth_getTransactionReceipt"];
+        Fleet.ForEachNode(node =>
+            node.Fault = call => sourcesOfLogs.Contains(call.Method) ? NodeFault.Http500 : NodeFault.None
+        );
         await proxy.ReachesAsync(Fleet.Mine());
 
         Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_getFilterChanges", filter));

@@ -102,7 +102,6 @@ public sealed class AnswerReaderTests : Scenario
     [Theory]
     [InlineData(429)]
     [InlineData(402)]
-    [InlineData(503)]
     public async Task A_node_that_throttles_gets_no_call_until_its_pause_is_over(int status)
     {
         var proxy = await ProxyAsync(Plain);

@@ -36,7 +36,7 @@ internal sealed class BranchTracer
     public async Task<Branch?> TraceAsync(Header tip)
     {
         var branch = _own?.Tip == tip.Ref ? _own : FindKnown(tip.Ref);
-        branch ??= await WalkBackAsync(tip);
+        branch ??= await WalkBackAsync(tip, SkipsGaps);
         if (branch is null || _head is null)
         {
             return branch;
@@ -50,17 +50,24 @@ internal sealed class BranchTracer
         }
 
         var ancestor = await HeaderBelowTipAsync(_head.Height);
-        return ancestor is null ? branch : branch.WithAncestor(ancestor.Ref);
+        if (ancestor is null)
+        {
+            return branch;
+        }
+
+        // Only the blocks that were passed over can tell how deep a reorg among them goes.
+        var hidesReorg = SkipsGaps && ancestor.Ref != _head.Tip && tip.Ref.Number - _head.Height < Branch.Window;
+        return hidesReorg ? await WalkBackAsync(tip, skipsGap: false) : branch.WithAncestor(ancestor.Ref);
     }
 
     /// <summary>The longest known branch that ends in this block.</summary>
     private Branch? FindKnown(BlockRef block) =>
         _known.Find(branch => block.Number >= branch.Floor && branch.Holds(block))?.UpTo(block.Number);
 
-    private long OldestWorthFetching(long tip)
+    private long OldestWorthFetching(long tip, bool skipsGap)
     {
         var reference = _head ?? _own;
-        if (SkipsGaps && tip - reference?.Height > 2)
+        if (skipsGap && tip - reference?.Height > 2)
         {
             return tip;
         }
@@ -80,9 +87,9 @@ internal sealed class BranchTracer
         return Math.Max(tip - Branch.Window + 2, Math.Min(reference.Floor, tip - FirstDepth));
     }
 
-    private async Task<Branch?> WalkBackAsync(Header tip)
+    private async Task<Branch?> WalkBackAsync(Header tip, bool skipsGap)
     {
-        var oldest = Math.Max(0, OldestWorthFetching(tip.Ref.Number));
+        var oldest = Math.Max(0, OldestWorthFetching(tip.Ref.Number, skipsGap));
         var hashes = new Stack<Hash32>();
         var fetched = new Queue<Header?>();
         var header = tip;

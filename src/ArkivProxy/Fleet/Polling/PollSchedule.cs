@@ -15,8 +15,9 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     private const int IdleIntervalsPerFullPoll = 5;
     private const int CallsPerFullPoll = 6;
 
-    /// <summary>The part of a backend's budget that polls of its tip may take, and full polls again.</summary>
-    private const double BudgetShare = 0.25;
+    // The parts of a backend's budget that scheduled polls may take.
+    private const double TipPollShare = 0.4;
+    private const double FullPollShare = 0.1;
 
     /// <summary>A chain without a block for this long is idle.</summary>
     private static readonly TimeSpan IdleChainAfter = TimeSpan.FromSeconds(30);
@@ -126,7 +127,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
             return now - _lastFull >= Metering.Period;
         }
 
-        if (now - _lastFull < SpacingWithinBudget(CallsPerFullPoll))
+        if (now - _lastFull < SpacingWithinBudget(CallsPerFullPoll, FullPollShare))
         {
             return false;
         }
@@ -151,7 +152,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     private TimeSpan ScheduledDue()
     {
-        var interval = Clock.Max(tracker.Config.PollInterval, SpacingWithinBudget(calls: 1));
+        var interval = Clock.Max(tracker.Config.PollInterval, SpacingWithinBudget(calls: 1, TipPollShare));
         if (IsUnneeded)
         {
             interval = Clock.Max(interval, ShouldRest ? Metering.Period : Metering.RetryPeriod);
@@ -161,9 +162,9 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     }
 
     /// <summary>How far apart polls of so many calls must be to leave the backend's budget to clients.</summary>
-    private TimeSpan SpacingWithinBudget(int calls)
+    private TimeSpan SpacingWithinBudget(int calls, double share)
     {
-        var seconds = calls / (BudgetShare * backend.Config.MaxCallsPerSecond) ?? 0;
+        var seconds = calls / (share * backend.Config.MaxCallsPerSecond) ?? 0;
         return TimeSpan.FromSeconds(Math.Min(seconds, Metering.Period.TotalSeconds));
     }
 

@@ -45,7 +45,8 @@ internal sealed class BlockDataQuery<T> : Query
 
         // The reply lies in a buffer that ends with the exchange.
         var error = reply.IsError ? reply with { Value = reply.Value.Clone(), Buffer = null } : Failover.NobodyCan;
-        var wasRefusedByAll = _wasAnswered && !_hadFault && !HasLostItsBlock;
+        var isTooLarge = reply == RpcErrors.ResponseTooLarge;
+        var wasRefusedByAll = (isTooLarge || (_wasAnswered && !_hadFault)) && !HasLostItsBlock;
         return new Fetched<T>(Value: null, wasRefusedByAll ? FetchOutcome.Refused : FetchOutcome.Failed, error);
     }
 

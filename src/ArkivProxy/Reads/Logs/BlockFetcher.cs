@@ -20,16 +20,22 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
     public Task<Fetched<Header>> HeaderAsync() =>
         AskAsync(MethodTable.GetBlockByHash, BlockParams.Header(block.Hash), ReadHeader, waits: true);
 
-    public async Task<Fetched<BlockLogs>> LogsAsync(Header header)
+    /// <param name="span">A fetch of several blocks at once, which is tried first.</param>
+    public async Task<Fetched<BlockLogs>> LogsAsync(Header header, SpanFetch? span = null)
     {
+        if (span is not null && Check(await span.LogsOfAsync(block.Hash), header) is { } fromSpan)
+        {
+            return fromSpan;
+        }
+
         var parameters = BlockParams.AllLogs(block.Hash);
         var logs = await AskAsync(MethodTable.GetLogs, parameters, result => ReadLogs(result, header), waits: true);
-        if (logs.Outcome is FetchOutcome.Found or FetchOutcome.Failed)
+        if (logs.Outcome == FetchOutcome.Found)
         {
             return logs;
         }
 
-        // A node that caps the results of a log query, or whose index of logs is late or gone, may still give receipts.
+        // A node that caps or fails a query for all logs, or whose index of logs is late or gone, may still give receipts.
         var fromReceipts = await LogsFromReceiptsAsync(header);
         if (fromReceipts.Outcome == FetchOutcome.Found || fromReceipts.Error == BloomClaimsMore)
         {
@@ -42,7 +48,9 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
             return isOld ? logs with { Error = ShortAnswers.Pruned } : logs;
         }
 
-        return fromReceipts.Outcome == FetchOutcome.Refused ? logs : fromReceipts;
+        return logs.Outcome == FetchOutcome.Failed || fromReceipts.Outcome == FetchOutcome.Refused
+            ? logs
+            : fromReceipts;
     }
 
     /// <summary>Takes the logs from the block's receipts: all at once where a node gives them so, and else one by one.</summary>

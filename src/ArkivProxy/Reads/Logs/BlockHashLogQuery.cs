@@ -36,14 +36,14 @@ internal sealed class BlockHashLogQuery(Call call, Group group, ChainView? chain
         }
 
         var isOld = block.Number < held.FirstRecentBlock(Chain);
-        var isTooLarge = LogCriteria.RefuseSize(range.Filter) is not null;
-        if (!isOld && !isTooLarge)
+        var needsNodesConsent = IsSigned || LogCriteria.RefuseSize(range.Filter) is not null;
+        if (!isOld && !needsNodesConsent)
         {
             return await ReadWholeBlockAsync(block, criteria, answerOfNode: null);
         }
 
         var reply = await base.FetchLocatedAsync();
-        var isRefused = reply.IsError && (isTooLarge || !LogRebuild.MayHelp(this, block.Number, reply));
+        var isRefused = reply.IsError && (needsNodesConsent || !LogRebuild.MayHelp(this, block.Number, reply));
         var isBelieved = isOld && !reply.Success[0].IsAbsent;
         return isRefused || isBelieved ? reply : await ReadWholeBlockAsync(block, criteria, reply);
     }

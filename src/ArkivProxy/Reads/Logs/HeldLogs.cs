@@ -23,6 +23,12 @@ internal sealed class HeldLogs
     /// <summary>The size of the next blocks is guessed from about this many of the last.</summary>
     private const int AveragedBlocks = 16;
 
+    /// <summary>About how much one query has fetched at a time.</summary>
+    private const long FetchedBytesAtOnce = 8 << 20;
+
+    /// <summary>What a block is taken to weigh before any has been fetched.</summary>
+    private const long AssumedBlockBytes = 256 << 10;
+
     /// <summary>What a block costs beside its logs: its entry, its bloom and its task.</summary>
     private const int BlockOverhead = 1024;
 
@@ -61,6 +67,17 @@ internal sealed class HeldLogs
     public RebuildSlots RebuildSlots { get; } = new();
 
     public long Bytes => Volatile.Read(ref _bytes);
+
+    /// <summary>How many blocks one query may have on their way, going by the size of the last ones.</summary>
+    public int BlocksFetchedAtOnce
+    {
+        get
+        {
+            var average = Volatile.Read(ref _averageBlockBytes);
+            var blockBytes = average == 0 ? AssumedBlockBytes : average;
+            return (int)Math.Clamp(FetchedBytesAtOnce / blockBytes, MinDepth / 2, MaxDepth);
+        }
+    }
 
     private string FaultSubject => $"logs of group {_group.Name}";
 
@@ -107,11 +124,13 @@ internal sealed class HeldLogs
     /// <summary>As <see cref="Peek"/>, but fetches what is not held.</summary>
     /// <param name="source">The group that is asked.</param>
     /// <param name="needsBloom">Refuses a block whose header has no bloom, as nothing can be checked against that.</param>
+    /// <param name="span">A fetch of this block with its neighbours. It needs the bloom.</param>
     public async Task<Fetched<BlockLogs>> FindAsync(
         BlockRef block,
         Group source,
         LogCriteria? wanted,
-        bool needsBloom = false
+        bool needsBloom = false,
+        SpanFetch? span = null
     )
     {
         if (Peek(block.Hash, wanted) is { } known)
@@ -131,7 +150,16 @@ internal sealed class HeldLogs
             return new Fetched<BlockLogs>(Value: null, FetchOutcome.Refused, Failover.NobodyCan);
         }
 
-        return await HoldAsync(header, bloom, source, wanted);
+        return await HoldAsync(header, bloom, wanted, () =>
+            new BlockFetcher(_callServices(), source, block).LogsAsync(header, span)
+        );
+    }
+
+    /// <summary>Whether a block's logs would have to be fetched for these criteria. It may fetch the block's header.</summary>
+    public async Task<bool> MayMatchAsync(BlockRef block, Group source, LogCriteria wanted)
+    {
+        var header = (await Headers.FindAsync(block, source)).Value;
+        return header is not null && !RulesOut(LogsBloom.Of(header.Block), wanted);
     }
 
     /// <summary>Forgets the logs of every block, so that they are fetched again when they are next asked for.</summary>
@@ -154,7 +182,12 @@ internal sealed class HeldLogs
         return wanted is null ? bloom.IsEmpty : !wanted.MayMatch(bloom);
     }
 
-    private Task<Fetched<BlockLogs>> HoldAsync(Header header, LogsBloom? bloom, Group source, LogCriteria? wanted)
+    private Task<Fetched<BlockLogs>> HoldAsync(
+        Header header,
+        LogsBloom? bloom,
+        LogCriteria? wanted,
+        Func<Task<Fetched<BlockLogs>>> fetch
+    )
     {
         var isRuledOut = RulesOut(bloom, wanted);
         lock (_lock)
@@ -172,17 +205,17 @@ internal sealed class HeldLogs
                 return Task.FromResult<Fetched<BlockLogs>>(BlockLogs.None);
             }
 
-            held.Fetch ??= Task.Run(() => FetchAsync(held, header, source));
+            held.Fetch ??= Task.Run(() => FetchAsync(held, fetch));
             return held.Fetch;
         }
     }
 
-    private async Task<Fetched<BlockLogs>> FetchAsync(HeldBlock held, Header header, Group source)
+    private async Task<Fetched<BlockLogs>> FetchAsync(HeldBlock held, Func<Task<Fetched<BlockLogs>>> fetch)
     {
         Fetched<BlockLogs> fetched = default;
         try
         {
-            fetched = await new BlockFetcher(_callServices(), source, held.Block).LogsAsync(header);
+            fetched = await fetch();
         }
         finally
         {

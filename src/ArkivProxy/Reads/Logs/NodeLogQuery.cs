@@ -118,11 +118,18 @@ internal sealed class NodeLogQuery : Query
             return Verdict.Stale();
         }
 
+        if (HasPruned(member) && RangeEdges.StartsIn(logs.Value, _from))
+        {
+            member.Backend.Traits.HasMixedHistory = true;
+        }
+
         switch (await KeepsFirstBlockAsync(member, logs.Value))
         {
             case ProbeOutcome.Dropped:
                 ShortAnswers.Count(this, member);
-                return MayBeBalancer(member) ? Verdict.Again(ShortAnswers.Pruned) : Verdict.Unable(ShortAnswers.Pruned);
+                return member.Backend.Traits.HasMixedHistory
+                    ? Verdict.Again(ShortAnswers.Pruned)
+                    : Verdict.Unable(ShortAnswers.Pruned);
             case ProbeOutcome.Failed:
                 return Verdict.Failed(NodeFailures.Broken);
         }
@@ -133,8 +140,19 @@ internal sealed class NodeLogQuery : Query
         return isServed && await LacksAnEdgeAsync(logs.Value) ? JudgeShort(member) : verdict;
     }
 
-    private async ValueTask<bool> LacksAnEdgeAsync(Json logs) =>
-        await _edges.LacksAsync(logs, _from) || (Width > 1 && await _edges.LacksAsync(logs, Block));
+    private async ValueTask<bool> LacksAnEdgeAsync(Json logs)
+    {
+        // The headers cost two calls. Most ranges of a backfill are empty, and there the probes of each node must do.
+        var isOldAndEmpty = logs.IsEmptyArray && Chain!.Head - Block >= Branch.Window;
+        if (isOldAndEmpty && !Group.MayBeOneBalancer)
+        {
+            return false;
+        }
+
+        var lacksStart = _edges.LacksAsync(logs, _from);
+        var lacksEnd = Width > 1 && await _edges.LacksAsync(logs, Block);
+        return await lacksStart || lacksEnd;
+    }
 
     /// <summary>The node is asked again, and probed then: it may have begun to prune, or be a balancer.</summary>
     private Verdict JudgeShort(Member member)

@@ -8,7 +8,11 @@ namespace ArkivProxy.Reads.Logs;
 /// <summary>One query's read of the held logs: first every block that it needs is fetched, and then they are matched.</summary>
 internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria criteria)
 {
-    private const int FetchedTogether = 8;
+    /// <summary>The most blocks that are asked for in one call.</summary>
+    private const int MaxSpanBlocks = 16;
+
+    /// <summary>Fewer blocks than this are asked for one by one, by hash.</summary>
+    private const int MinSpanBlocks = 6;
 
     /// <summary>Scanning or copying more logs than this would hold up the other calls of a socket thread.</summary>
     private const int MaxLogsInline = 2048;
@@ -33,15 +37,15 @@ internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria cri
             }
         }
 
-        foreach (var together in missing.Chunk(FetchedTogether))
+        foreach (var together in missing.Chunk(held.BlocksFetchedAtOnce))
         {
-            var fetching = Task.WhenAll(together.Select(FindAsync));
+            var fetching = Task.WhenAll(together.Chunk(MaxSpanBlocks).Select(FindNeighboursAsync));
             if (!await Exchange.Services.Clock.WaitAsync(fetching, Exchange.TimeLeft))
             {
                 return new Fetched<BlockLogs>(Value: null, FetchOutcome.Failed, Failover.NobodyCan);
             }
 
-            foreach (var (block, fetched) in together.Zip(await fetching))
+            foreach (var (block, fetched) in together.Zip((await fetching).SelectMany(part => part)))
             {
                 if (fetched.Value is null)
                 {
@@ -107,14 +111,38 @@ internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria cri
         return answer.Finish(start.ReplySource);
     }
 
+    private async Task<Fetched<BlockLogs>[]> FindNeighboursAsync(BlockRef[] blocks)
+    {
+        var span = await SpanForAsync(blocks);
+        return await Task.WhenAll(blocks.Select(block => FindAsync(block, span)));
+    }
+
+    /// <summary>Null unless enough of the blocks are needed, and lie close enough together.</summary>
+    private async Task<SpanFetch?> SpanForAsync(BlockRef[] blocks)
+    {
+        if (blocks.Length < MinSpanBlocks || blocks[^1].Number - blocks[0].Number >= MaxSpanBlocks)
+        {
+            return null;
+        }
+
+        var mayMatch = await Task.WhenAll(blocks.Select(block => held.MayMatchAsync(block, query.Group, criteria)));
+        var needed = blocks.Where((_, index) => mayMatch[index]).ToList();
+        if (needed.Count < MinSpanBlocks)
+        {
+            return null;
+        }
+
+        return new SpanFetch(Exchange.Services, query.Group, needed[0].Number, needed[^1].Number);
+    }
+
     /// <summary>A fetch that this query joined may have been near the end of its wait, so the query has a wait of its own.</summary>
-    private async Task<Fetched<BlockLogs>> FindAsync(BlockRef block)
+    private async Task<Fetched<BlockLogs>> FindAsync(BlockRef block, SpanFetch? span)
     {
         var clock = Exchange.Services.Clock;
         var waitEnds = clock.Now + query.Group.Config.HeadWait / 2;
         while (true)
         {
-            var fetched = await held.FindAsync(block, query.Group, criteria, needsBloom: true);
+            var fetched = await held.FindAsync(block, query.Group, criteria, needsBloom: true, span);
             var mayBeLate = fetched.Error == ShortAnswers.Error && !query.HasLostItsBlock;
             if (!mayBeLate || clock.Now >= waitEnds || Exchange.TimeLeft <= TimeSpan.Zero)
             {
