@@ -331,7 +331,10 @@ internal sealed class Attempts(Query query)
         return Forget(attempt => attempt.Kind == VerdictKind.Stale);
     }
 
-    /// <summary>No poll tells when a node has caught up with its own block, so it is asked again after a pause.</summary>
+    /// <summary>
+    /// No poll tells when a node has caught up with its own block, so it is asked again after a pause. The fallbacks come
+    /// last, as nodes that are a little late with every block would keep them awake.
+    /// </summary>
     private async ValueTask<bool> RetryIncompleteAsync(GroupTracker tracker)
     {
         _headWaitEnd ??= HeadWait.Until(tracker, Exchange);
@@ -341,7 +344,6 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        // Some nodes are a little late with every block, which must not keep the fallbacks awake.
         if (timeLeft <= TimeSpan.Zero)
         {
             return await FindFallbackAsync();
@@ -360,7 +362,7 @@ internal sealed class Attempts(Query query)
     private sealed record Attempt(Member Member, VerdictKind Kind, Reply? Reply)
     {
         /// <summary>
-        /// The node failed, or lacks data that another may have. A method that no node has, or a log range that can be
+        /// The node failed, or has dropped data that another may have. A method that no node has, or a log range that can be
         /// split, must not keep the fallbacks awake.
         /// </summary>
         public bool CallsForFallback =>

@@ -164,11 +164,12 @@ internal static class Dispatcher
                     continue;
                 }
 
-                if (next == LatestReads.NextStep.RetryAtNewHead)
-                {
-                    call.HeadsMissed += LatestReads.SaysItHasMovedOn(query, reply) ? 1 : 0;
-                    reply = Failover.ChainMoved;
-                }
+                reply = next == LatestReads.NextStep.RetryAtNewHead ? Failover.ChainMoved : reply;
+            }
+
+            if (reply.Outcome == ReplyOutcome.ChainMoved && query.IsBehindLatest)
+            {
+                call.HeadsMissed++;
             }
 
             if (reply.Outcome != ReplyOutcome.ChainMoved || call.MovesWithBatch)

@@ -82,7 +82,8 @@ internal static class LatestReads
         if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
             var isHeadNew = askedAt - query.Chain.HeadSince < tracker.Config.HeadWait;
-            if (!isHeadNew || !mayRetryAtSameHead || KindOf(query, refusal) == ErrorKind.CallerError)
+            var isCallers = NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject) == ErrorKind.CallerError;
+            if (!isHeadNew || !mayRetryAtSameHead || isCallers)
             {
                 return NextStep.PassOn;
             }
@@ -105,12 +106,6 @@ internal static class LatestReads
     /// <summary>Whether this node is known to have left the block that the query needs.</summary>
     public static bool HasMovedOn(MemberStatus status, Query query) =>
         query.IsAtLatest && status.Member.Backend.Traits.KeepsOnlyTip && TipOf(status) > query.Need;
-
-    /// <summary>False for the words of a node that has yet to get the block, as one behind a balancer may.</summary>
-    public static bool SaysItHasMovedOn(Query query, Reply refusal) => KindOf(query, refusal) != ErrorKind.UnknownBlock;
-
-    private static ErrorKind KindOf(Query query, Reply refusal) =>
-        NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject);
 
     /// <summary>Waits <c>head_wait</c> for a poll of all nodes, and longer only for that of the node that refused.</summary>
     private static async ValueTask<GroupView> LookAsync(Query query, GroupTracker tracker, Member refuser)

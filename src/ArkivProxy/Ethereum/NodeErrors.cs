@@ -110,7 +110,7 @@ internal static class NodeErrors
     }
 
     /// <summary>go-ethereum's answer to the calls of a batch that came after its time or size ran out.</summary>
-    public static bool IsBatchLimit(Reply reply) =>
+    public static bool RanOutOfBatchTimeOrSize(Reply reply) =>
         reply.ErrorCode switch
         {
             -32002 => reply.ErrorMessage == "request timed out",
@@ -122,9 +122,9 @@ internal static class NodeErrors
 
     /// <summary>The proxy writes each call's envelope itself, so "invalid request" is hardly ever about the call.</summary>
     public static bool MayBeAboutItsBatch(Reply reply) =>
-        reply.ErrorCode == InvalidRequestCode || IsOverBatchLimit(reply);
+        reply.ErrorCode == InvalidRequestCode || SaysTooManyCalls(reply);
 
-    public static bool IsOverBatchLimit(Reply reply) =>
+    public static bool SaysTooManyCalls(Reply reply) =>
         reply.IsError
         && IsAboutBatchSize(reply)
         && Says(reply.ErrorMessage, "limit")
@@ -266,7 +266,7 @@ internal static class NodeErrors
         var lacksState = words.StartsWith("state ", StringComparison.Ordinal) && Says(words, "not available");
         return error.ErrorCode == PrunedHistoryCode
             || lacksState
-            || IsBatchLimit(error)
+            || RanOutOfBatchTimeOrSize(error)
             || SaysAny(words, ErrorWords.LacksData)
             || SaysAny(words, ErrorWords.Throttling);
     }

@@ -66,7 +66,7 @@ internal sealed class GroupTracker : IDisposable
     public bool HasMeteredNode => Array.Exists(_pollers, poller => poller.IsMetered && !poller.IsAsleep);
 
     /// <summary>None of the nodes that vote can be asked for its tip for now.</summary>
-    public bool IsHeldUp => ActivePollers.All(poller => poller.IsHeldUp || Disqualification(poller) is not null);
+    public bool IsHeldUp => PollersWithVote.All(poller => poller.IsHeldUp || Disqualification(poller) is not null);
 
     /// <inheritdoc cref="Electorate.ExpectsRewind"/>
     public bool ExpectsRewind => _services.Clock.Now < _rewindExpectedUntil;
@@ -77,10 +77,10 @@ internal sealed class GroupTracker : IDisposable
     public bool IsHalted => _audit?.IsHalted ?? false;
 
     /// <inheritdoc cref="GroupView.IsSettled"/>
-    public bool IsSettled => ActivePollers.All(poller => poller.HasPolled && !poller.IsBeingCompared);
+    public bool IsSettled => PollersWithVote.All(poller => poller.HasPolled && !poller.IsBeingCompared);
 
     public bool IsMostlyPolled =>
-        Majority.Is(ActivePollers.Count(poller => poller.HasPolled), of: ActivePollers.Count());
+        Majority.Is(PollersWithVote.Count(poller => poller.HasPolled), of: PollersWithVote.Count());
 
     public long? ChainId { get; private set; }
 
@@ -91,7 +91,7 @@ internal sealed class GroupTracker : IDisposable
 
     public Electorate Electorate =>
         new(
-            [.. ActivePollers.Select(poller => poller.Member.Backend.Id)],
+            [.. PollersWithVote.Select(poller => poller.Member.Backend.Id)],
             Config.MaxBlockLag,
             Config.MaxUpdateThreshold
         )
@@ -100,7 +100,7 @@ internal sealed class GroupTracker : IDisposable
         };
 
     /// <summary>All but the fallbacks that have no vote.</summary>
-    public IEnumerable<NodePoller> ActivePollers =>
+    public IEnumerable<NodePoller> PollersWithVote =>
         _pollers.Where(poller => !poller.IsAsleep && !Fallbacks.IsInReserve(poller) && !Fallbacks.IsAssisting(poller));
 
     public void Configure(GroupConfig config, IReadOnlyList<Member> members) =>
@@ -173,7 +173,7 @@ internal sealed class GroupTracker : IDisposable
             return;
         }
 
-        var electors = ChainId is null ? FirstElectors() : [.. ActivePollers];
+        var electors = ChainId is null ? FirstElectors() : [.. PollersWithVote];
         var counts = electors
             .Where(poller => poller.Answers)
             .Select(poller => poller.Report!.ChainId)
@@ -197,7 +197,7 @@ internal sealed class GroupTracker : IDisposable
 
     public List<Ballot> Ballots() =>
         [
-            .. ActivePollers
+            .. PollersWithVote
                 .Where(poller => poller.Branch is not null)
                 .Select(poller => BallotOf(poller, Disqualification(poller) is null)),
         ];
@@ -263,7 +263,7 @@ internal sealed class GroupTracker : IDisposable
         Fallbacks.WakeOrSleep(view);
 
         // A fallback that is being polled already can serve from this view on.
-        if (wereInReserve && Fallbacks.Role is FallbackRole.Assisting or FallbackRole.Voting)
+        if (wereInReserve && !Array.Exists(_pollers, Fallbacks.IsInReserve))
         {
             view = GroupViewBuilder.Build(this, chain, now);
         }
@@ -300,8 +300,8 @@ internal sealed class GroupTracker : IDisposable
     /// <summary>Fallbacks stand in on the primaries' chain, so they name the chain only if no primary answers.</summary>
     private List<NodePoller> FirstElectors()
     {
-        var primaries = ActivePollers.Where(poller => !Fallbacks.IsFallback(poller)).ToList();
-        return primaries.Exists(poller => poller.Answers) ? primaries : [.. ActivePollers];
+        var primaries = PollersWithVote.Where(poller => !Fallbacks.IsFallback(poller)).ToList();
+        return primaries.Exists(poller => poller.Answers) ? primaries : [.. PollersWithVote];
     }
 
     /// <summary>False if only fallbacks are on that chain, though a primary has been heard.</summary>
@@ -321,6 +321,6 @@ internal sealed class GroupTracker : IDisposable
     private bool HasLongStoodStill(TimeSpan now)
     {
         var since = now - Config.MaxUpdateThreshold;
-        return _servedHeadAt <= since && ActivePollers.All(poller => poller.StillSince <= since);
+        return _servedHeadAt <= since && PollersWithVote.All(poller => poller.StillSince <= since);
     }
 }

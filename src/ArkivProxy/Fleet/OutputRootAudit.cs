@@ -101,7 +101,7 @@ internal sealed class OutputRootAudit : IDisposable
         }
 
         var reports = new Dictionary<NodePoller, NodeReport>();
-        foreach (var node in _tracker.ActivePollers)
+        foreach (var node in _tracker.PollersWithVote)
         {
             if (node is { Answers: true, Report: { Syncing: false } report })
             {

@@ -17,7 +17,10 @@ internal struct BodyBuffer(IBufferSource source, int limit, Reply tooLarge)
 
     public readonly ReadOnlyMemory<byte> Body => _array.AsMemory(0, Length);
 
-    public readonly Memory<byte> Free => _array.AsMemory(Length);
+    public readonly Memory<byte> Free => _array.AsMemory(Length..Capacity);
+
+    /// <summary>The pool may give a larger array than was asked for. Only what the budget counts is used.</summary>
+    private readonly int Capacity => Large?.Reserved ?? _array.Length;
 
     /// <summary>Makes room for <paramref name="count"/> more bytes; gives the error if there is none.</summary>
     public Reply? Reserve(long count)
@@ -28,15 +31,15 @@ internal struct BodyBuffer(IBufferSource source, int limit, Reply tooLarge)
             return tooLarge;
         }
 
-        if (needed <= _array.Length)
+        if (needed <= Capacity)
         {
             return null;
         }
 
-        var doubled = (int)Math.Min(Math.Max(needed, 2L * _array.Length), limit);
+        var doubled = (int)Math.Min(Math.Max(needed, 2L * Capacity), limit);
         if (doubled < LargeBuffer.Threshold)
         {
-            if (!source.TryAllowSmall(doubled - _array.Length))
+            if (!source.TryAllowSmall(doubled - Capacity))
             {
                 return RpcErrors.Overloaded;
             }

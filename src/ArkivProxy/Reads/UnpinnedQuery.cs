@@ -13,8 +13,8 @@ namespace ArkivProxy.Reads;
 internal sealed class UnpinnedQuery(Call call, Group group, ChainView chain)
     : Query(call, group, chain, new BlockTag(TagKind.Latest).Into(call, asObject: false))
 {
-    /// <summary>A pinned read is cheaper and may be shared, so it gets this many heads first.</summary>
-    private const int AfterHeadsMissed = 3;
+    /// <summary>A pinned read is cheaper, and safe behind a balancer too, so it gets this many heads first.</summary>
+    private const int AfterHeadsMissed = 5;
 
     /// <summary>Never a call of a batch, whose reads must all be of one head.</summary>
     public static bool Suits(Call call) => call.HeadsMissed >= AfterHeadsMissed && call.Exchange.Calls.Length == 1;

@@ -31,7 +31,7 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
     public bool HasThrottledCall => _tickets.Exists(static ticket => ticket.Answer?.Fault == Fault.Throttled);
 
     /// <summary>A node that takes only so many calls in a batch may answer those, and refuse the rest.</summary>
-    public bool WasLastCallTurnedAway => _tickets[^1].Answer is { } answer && NodeErrors.IsOverBatchLimit(answer);
+    public bool WasLastCallTurnedAway => _tickets[^1].Answer is { } answer && NodeErrors.SaysTooManyCalls(answer);
 
     public bool HasRoomFor(in NodeRequest request)
     {
@@ -115,7 +115,7 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
         // If the batch as a whole ran out of time or room at the node, this call must be retried alone.
         if (ticket.Answer is { } answer)
         {
-            var mayBeDueToBatch = NodeErrors.IsBatchLimit(answer) || NodeErrors.MayBeAboutItsBatch(answer);
+            var mayBeDueToBatch = NodeErrors.RanOutOfBatchTimeOrSize(answer) || NodeErrors.MayBeAboutItsBatch(answer);
             return mayBeDueToBatch ? NodeFailures.BatchFailed : answer;
         }
 

@@ -21,12 +21,13 @@ public sealed class HeldLogsTests : Scenario
     }
 
     [Fact]
-    public async Task A_long_run_of_blocks_costs_one_call_for_every_sixteen()
+    public async Task A_long_run_of_blocks_costs_two_calls_for_every_sixteen()
     {
         var proxy = await ProxyAsync();
+        using var noTimeouts = new TimerHold(proxy.Time);
 
         Assert.Equal(Range(69, 100), await proxy.LogBlocksAsync(TokenLogs(69, 100)));
-        Assert.Equal(2, Fleet.Count("eth_getLogs"));
+        Assert.Equal(4, Fleet.Count("eth_getLogs"));
     }
 
     [Fact]
@@ -36,6 +37,23 @@ public sealed class HeldLogsTests : Scenario
         var proxy = await ProxyAsync(Settings.PreferA);
 
         Assert.Equal(Range(85, 100), await proxy.LogBlocksAsync(TokenLogs(85, 100)));
+    }
+
+    [Fact]
+    public async Task Nodes_that_refuse_such_a_call_are_not_sent_the_next()
+    {
+        Fleet.ForEachNode(node => node.Before("eth_getLogs", parameters =>
+            {
+                if (parameters[0]!["blockHash"] is null)
+                {
+                    throw RpcException.Server("ranges need a paid plan");
+                }
+            }));
+        var proxy = await ProxyAsync();
+
+        Assert.Equal(Range(85, 100), await proxy.LogBlocksAsync(TokenLogs(85, 100)));
+        Assert.Equal(Range(69, 84), await proxy.LogBlocksAsync(TokenLogs(69, 84)));
+        Assert.Single(CallsOf("eth_getLogs"), call => call.Params[0]!["blockHash"] is null);
     }
 
     [Fact]

@@ -20,12 +20,12 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
     public Task<Fetched<Header>> HeaderAsync() =>
         AskAsync(MethodTable.GetBlockByHash, BlockParams.Header(block.Hash), ReadHeader, waits: true);
 
-    /// <param name="span">A fetch of several blocks at once, which is tried first.</param>
-    public async Task<Fetched<BlockLogs>> LogsAsync(Header header, SpanFetch? span = null)
+    /// <param name="run">A fetch of several blocks at once, which is tried first.</param>
+    public async Task<Fetched<BlockLogs>> LogsAsync(Header header, RunFetch? run = null)
     {
-        if (span is not null && Check(await span.LogsOfAsync(block.Hash), header) is { } fromSpan)
+        if (run is not null && Check(await run.LogsOfAsync(block.Hash), header) is { } fromRun)
         {
-            return fromSpan;
+            return fromRun;
         }
 
         var parameters = BlockParams.AllLogs(block.Hash);
@@ -36,8 +36,32 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
         }
 
         // A node that caps or fails a query for all logs, or whose index of logs is late or gone, may still give receipts.
-        var fromReceipts = await LogsFromReceiptsAsync(header);
-        if (fromReceipts.Outcome == FetchOutcome.Found || fromReceipts.Error == BloomClaimsMore)
+        // Nodes that fail calls are not sent one for each transaction.
+        var fromReceipts = await LogsFromReceiptsAsync(header, mayAskSingly: logs.Outcome != FetchOutcome.Failed);
+        return fromReceipts.Outcome == FetchOutcome.Found ? fromReceipts : MoreTellingFailure(logs, fromReceipts);
+    }
+
+    /// <summary>Takes the logs from the block's receipts: all at once where a node gives them so, and else one by one.</summary>
+    public async Task<Fetched<BlockLogs>> LogsFromReceiptsAsync(Header header, bool mayAskSingly = true)
+    {
+        if (ReceiptCheck.TransactionsOf(header.Block) is not { } transactions)
+        {
+            return new Fetched<BlockLogs>(Value: null, FetchOutcome.Refused, Failover.NobodyCan);
+        }
+
+        var receipts = await ReceiptsAsync(transactions, mayAskSingly);
+        if (receipts.Value is null)
+        {
+            return receipts.FailureAs<BlockLogs>();
+        }
+
+        var logs = Check(ReceiptCheck.LogsOf(receipts.Value), header);
+        return logs ?? new Fetched<BlockLogs>(Value: null, FetchOutcome.Short, BloomClaimsMore);
+    }
+
+    private Fetched<BlockLogs> MoreTellingFailure(Fetched<BlockLogs> logs, Fetched<BlockLogs> fromReceipts)
+    {
+        if (fromReceipts.Error == BloomClaimsMore)
         {
             return fromReceipts;
         }
@@ -53,25 +77,7 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
             : fromReceipts;
     }
 
-    /// <summary>Takes the logs from the block's receipts: all at once where a node gives them so, and else one by one.</summary>
-    public async Task<Fetched<BlockLogs>> LogsFromReceiptsAsync(Header header)
-    {
-        if (ReceiptCheck.TransactionsOf(header.Block) is not { } transactions)
-        {
-            return new Fetched<BlockLogs>(Value: null, FetchOutcome.Refused, Failover.NobodyCan);
-        }
-
-        var receipts = await ReceiptsAsync(transactions);
-        if (receipts.Value is null)
-        {
-            return receipts.FailureAs<BlockLogs>();
-        }
-
-        var logs = Check(ReceiptCheck.LogsOf(receipts.Value), header);
-        return logs ?? new Fetched<BlockLogs>(Value: null, FetchOutcome.Short, BloomClaimsMore);
-    }
-
-    private async Task<Fetched<List<Json>>> ReceiptsAsync(List<Hash32> transactions)
+    private async Task<Fetched<List<Json>>> ReceiptsAsync(List<Hash32> transactions, bool mayAskSingly)
     {
         if (transactions.Count > 0 && MayHaveBlockReceipts)
         {
@@ -80,6 +86,11 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
             {
                 return all;
             }
+        }
+
+        if (!mayAskSingly)
+        {
+            return new Fetched<List<Json>>(Value: null, FetchOutcome.Failed, Failover.NobodyCan);
         }
 
         var receipts = new List<Json>();

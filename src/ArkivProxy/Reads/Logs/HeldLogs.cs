@@ -26,14 +26,17 @@ internal sealed class HeldLogs
     /// <summary>About how much one query has fetched at a time.</summary>
     private const long FetchedBytesAtOnce = 8 << 20;
 
-    /// <summary>What a block is taken to weigh before any has been fetched.</summary>
-    private const long AssumedBlockBytes = 256 << 10;
+    private const int MinBlocksAtOnce = 8;
+    private const int MaxBlocksAtOnce = 32;
 
     /// <summary>What a block costs beside its logs: its entry, its bloom and its task.</summary>
     private const int BlockOverhead = 1024;
 
     private static readonly TimeSpan SweepPeriod = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan IdleTime = TimeSpan.FromMinutes(1);
+
+    /// <summary>Nodes that have refused or failed one call for a run of blocks are likely to do so again.</summary>
+    private static readonly TimeSpan PauseAfterFailedRun = TimeSpan.FromMinutes(10);
 
     private readonly Group _group;
     private readonly Func<CallServices> _callServices;
@@ -48,6 +51,7 @@ internal sealed class HeldLogs
     private volatile bool _isWanted;
     private TimeSpan _wantedAt;
     private TimeSpan? _bloomFaultAt;
+    private TimeSpan _noRunsUntil;
 
     public HeldLogs(Group group, Func<CallServices> callServices, ProcessServices services)
     {
@@ -73,9 +77,8 @@ internal sealed class HeldLogs
     {
         get
         {
-            var average = Volatile.Read(ref _averageBlockBytes);
-            var blockBytes = average == 0 ? AssumedBlockBytes : average;
-            return (int)Math.Clamp(FetchedBytesAtOnce / blockBytes, MinDepth / 2, MaxDepth);
+            var blockBytes = Math.Max(Volatile.Read(ref _averageBlockBytes), 1);
+            return (int)Math.Clamp(FetchedBytesAtOnce / blockBytes, MinBlocksAtOnce, MaxBlocksAtOnce);
         }
     }
 
@@ -124,13 +127,13 @@ internal sealed class HeldLogs
     /// <summary>As <see cref="Peek"/>, but fetches what is not held.</summary>
     /// <param name="source">The group that is asked.</param>
     /// <param name="needsBloom">Refuses a block whose header has no bloom, as nothing can be checked against that.</param>
-    /// <param name="span">A fetch of this block with its neighbours. It needs the bloom.</param>
+    /// <param name="run">A fetch of this block with its neighbours. It needs the bloom.</param>
     public async Task<Fetched<BlockLogs>> FindAsync(
         BlockRef block,
         Group source,
         LogCriteria? wanted,
         bool needsBloom = false,
-        SpanFetch? span = null
+        RunFetch? run = null
     )
     {
         if (Peek(block.Hash, wanted) is { } known)
@@ -151,7 +154,7 @@ internal sealed class HeldLogs
         }
 
         return await HoldAsync(header, bloom, wanted, () =>
-            new BlockFetcher(_callServices(), source, block).LogsAsync(header, span)
+            new BlockFetcher(_callServices(), source, block).LogsAsync(header, run)
         );
     }
 
@@ -160,6 +163,18 @@ internal sealed class HeldLogs
     {
         var header = (await Headers.FindAsync(block, source)).Value;
         return header is not null && !RulesOut(LogsBloom.Of(header.Block), wanted);
+    }
+
+    /// <summary>Null while such fetches are paused.</summary>
+    public RunFetch? PrepareRun(Group source, long from, long to)
+    {
+        var clock = _services.Clock;
+        if (clock.Now < _noRunsUntil)
+        {
+            return null;
+        }
+
+        return new RunFetch(_callServices(), source, from, to, () => _noRunsUntil = clock.Now + PauseAfterFailedRun);
     }
 
     /// <summary>Forgets the logs of every block, so that they are fetched again when they are next asked for.</summary>

@@ -45,9 +45,10 @@ internal sealed class LogQuery : Query
         }
 
         // Nodes differ on which criteria they refuse, and in what words, so those that go-ethereum would refuse go to one.
-        // So does a signed call, whose signature only a node can judge.
+        // So does a signed call that would not reach one anyway.
         var isReadable = LogCriteria.Read(_range, out var criteria) is null;
-        if (!isReadable || LogCriteria.RefuseSize(_range.Filter) is not null || IsSigned)
+        var needsSignatureJudged = IsSigned && _from >= firstRecent;
+        if (!isReadable || LogCriteria.RefuseSize(_range.Filter) is not null || needsSignatureJudged)
         {
             var verdictOfNode = await AskNodesUncheckedAsync();
             if (verdictOfNode.IsError || !isReadable)

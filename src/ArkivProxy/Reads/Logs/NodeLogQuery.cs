@@ -74,7 +74,7 @@ internal sealed class NodeLogQuery : Query
 
     public override Reply? RefusalFor(Member member)
     {
-        if (HasPruned(member) && !MayBeBalancer(member))
+        if (HasPruned(member) && !MayKeepMoreThanProbed(member))
         {
             return ShortAnswers.Pruned;
         }
@@ -163,7 +163,7 @@ internal sealed class NodeLogQuery : Query
     }
 
     /// <summary>A balancer's next node may keep what a probe found missing.</summary>
-    private bool MayBeBalancer(Member member) =>
+    private bool MayKeepMoreThanProbed(Member member) =>
         Group.MayBeOneBalancer && !member.Backend.Traits.History[HistoryKind.Logs].IsStated;
 
     /// <summary>What a node states of its logs is about its index of them, which it does without for the newest blocks.</summary>

@@ -9,10 +9,10 @@ namespace ArkivProxy.Reads.Logs;
 internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria criteria)
 {
     /// <summary>The most blocks that are asked for in one call.</summary>
-    private const int MaxSpanBlocks = 16;
+    private const int MaxRunBlocks = 16;
 
     /// <summary>Fewer blocks than this are asked for one by one, by hash.</summary>
-    private const int MinSpanBlocks = 6;
+    private const int MinRunBlocks = 6;
 
     /// <summary>Scanning or copying more logs than this would hold up the other calls of a socket thread.</summary>
     private const int MaxLogsInline = 2048;
@@ -37,9 +37,11 @@ internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria cri
             }
         }
 
-        foreach (var together in missing.Chunk(held.BlocksFetchedAtOnce))
+        while (missing.Count > 0)
         {
-            var fetching = Task.WhenAll(together.Chunk(MaxSpanBlocks).Select(FindNeighboursAsync));
+            var together = missing[..Math.Min(missing.Count, held.BlocksFetchedAtOnce)];
+            missing.RemoveRange(0, together.Count);
+            var fetching = Task.WhenAll(together.Chunk(MaxRunBlocks).Select(FindNeighboursAsync));
             if (!await Exchange.Services.Clock.WaitAsync(fetching, Exchange.TimeLeft))
             {
                 return new Fetched<BlockLogs>(Value: null, FetchOutcome.Failed, Failover.NobodyCan);
@@ -113,36 +115,36 @@ internal sealed class RecentLogsRead(Query query, HeldLogs held, LogCriteria cri
 
     private async Task<Fetched<BlockLogs>[]> FindNeighboursAsync(BlockRef[] blocks)
     {
-        var span = await SpanForAsync(blocks);
-        return await Task.WhenAll(blocks.Select(block => FindAsync(block, span)));
+        var run = await RunFetchForAsync(blocks);
+        return await Task.WhenAll(blocks.Select(block => FindAsync(block, run)));
     }
 
     /// <summary>Null unless enough of the blocks are needed, and lie close enough together.</summary>
-    private async Task<SpanFetch?> SpanForAsync(BlockRef[] blocks)
+    private async Task<RunFetch?> RunFetchForAsync(BlockRef[] blocks)
     {
-        if (blocks.Length < MinSpanBlocks || blocks[^1].Number - blocks[0].Number >= MaxSpanBlocks)
+        if (blocks.Length < MinRunBlocks || blocks[^1].Number - blocks[0].Number >= MaxRunBlocks)
         {
             return null;
         }
 
         var mayMatch = await Task.WhenAll(blocks.Select(block => held.MayMatchAsync(block, query.Group, criteria)));
         var needed = blocks.Where((_, index) => mayMatch[index]).ToList();
-        if (needed.Count < MinSpanBlocks)
+        if (needed.Count < MinRunBlocks)
         {
             return null;
         }
 
-        return new SpanFetch(Exchange.Services, query.Group, needed[0].Number, needed[^1].Number);
+        return held.PrepareRun(query.Group, needed[0].Number, needed[^1].Number);
     }
 
     /// <summary>A fetch that this query joined may have been near the end of its wait, so the query has a wait of its own.</summary>
-    private async Task<Fetched<BlockLogs>> FindAsync(BlockRef block, SpanFetch? span)
+    private async Task<Fetched<BlockLogs>> FindAsync(BlockRef block, RunFetch? run)
     {
         var clock = Exchange.Services.Clock;
         var waitEnds = clock.Now + query.Group.Config.HeadWait / 2;
         while (true)
         {
-            var fetched = await held.FindAsync(block, query.Group, criteria, needsBloom: true, span);
+            var fetched = await held.FindAsync(block, query.Group, criteria, needsBloom: true, run);
             var mayBeLate = fetched.Error == ShortAnswers.Error && !query.HasLostItsBlock;
             if (!mayBeLate || clock.Now >= waitEnds || Exchange.TimeLeft <= TimeSpan.Zero)
             {
