@@ -9,8 +9,9 @@ public sealed class ProbeTests : Scenario
     private const int Passes = 200;
     private const int Fails = 503;
 
-    /// <summary>The probe service answers each request with the next of these, and waits if there is none.</summary>
+    /// <summary>Once scripted, the probe service answers each request with the next of these, and waits if there is none.</summary>
     private readonly Channel<int> _statuses = Channel.CreateUnbounded<int>();
+    private volatile bool _isScripted;
     private int _requests;
     private int _answers;
 
@@ -67,18 +68,26 @@ public sealed class ProbeTests : Scenario
     private async Task<TestProxy> ProbingProxyAsync(params string[] changes)
     {
         var url = await ServiceAsync(ServeProbeAsync);
-        var starting = ProxyAsync([
+        var proxy = await ProxyAsync([
             $"backends.a.probe_url = '{url}'",
             "backends.a.probe_period_seconds = 0.02",
             "backends.a.probe_timeout_seconds = 600",
             .. changes,
         ]);
-        await AnswerAsync(Passes);
-        return await starting;
+
+        // The probe at start-up may overlap the first scheduled ones. After those, each begins when the last has ended.
+        await Wait.UntilAsync(async () => await proxy.MetricAsync("proxyd_backend_probe_checks_total") >= 5);
+        _isScripted = true;
+        return proxy;
     }
 
     private async Task ServeProbeAsync(HttpContext http)
     {
+        if (!_isScripted)
+        {
+            return;
+        }
+
         Interlocked.Increment(ref _requests);
         http.Response.StatusCode = await _statuses.Reader.ReadAsync(http.RequestAborted);
     }
