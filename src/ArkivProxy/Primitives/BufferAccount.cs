@@ -25,6 +25,9 @@ internal sealed class BufferAccount : IBufferSource
     /// <summary>False while the client would be refused any further large buffer.</summary>
     public bool HasRoom => _budget?.HasRoom(_owner, LargeBuffer.Threshold) ?? true;
 
+    /// <summary>The client holds more than its quarter, which it may while others need little.</summary>
+    public bool IsOverShare => _budget?.IsOverShare(_owner) ?? false;
+
     public bool TryReserve(long bytes) => TryReserve(bytes, replacing: 0);
 
     /// <summary>Counts bytes that are held already and cannot be refused. They use up the room for those that can.</summary>

@@ -16,6 +16,9 @@ internal class FairLimit
         return held + amount <= Limit && IsFair(held, _heldByOwner[owner], amount);
     }
 
+    /// <summary>Whether an owner holds more than it could be sure to get again.</summary>
+    public bool IsOverShare(object owner) => _heldByOwner[owner] > Limit / 4;
+
     /// <param name="replacing">What the owner gives back straight afterwards, which does not count against its share.</param>
     public bool TryReserve(object owner, long amount, long replacing = 0)
     {

@@ -132,7 +132,14 @@ internal sealed class FilterChanges(Filter filter, Feed feed, FilterStore? store
             var fetches = Array.ConvertAll(blocks, ChangesInAsync);
             foreach (var (block, fetch) in blocks.Zip(fetches))
             {
-                if (_answer.AddAll(await fetch) is { } noRoom)
+                // Events can wait for the next poll, so they leave the room beyond a share to answers that cannot.
+                var changes = await fetch;
+                if (changes.Count > 0 && exchange.Account.IsOverShare)
+                {
+                    return RpcErrors.Overloaded;
+                }
+
+                if (_answer.AddAll(changes) is { } noRoom)
                 {
                     return noRoom;
                 }

@@ -74,6 +74,23 @@ public sealed class FairnessTests : Scenario
     }
 
     [Fact]
+    public async Task A_filters_events_wait_while_its_client_holds_more_than_a_quarter()
+    {
+        var proxy = await ProxyWithBudgetAsync(50 * Megabyte, resultDigits: 14 * Megabyte);
+        var filter = (await proxy.PostAsync(Envelope("eth_newBlockFilter"), Greedy)).Json["result"];
+        var poll = Envelope("eth_getFilterChanges", (string?)filter);
+        await proxy.ReachesAsync(Fleet.Mine());
+        var reader = await AskWithoutReadingAsync(proxy, Call(1));
+
+        Assert.Equal((-32024, 429), (await proxy.PostAsync(poll, Greedy)).Error);
+
+        reader.Dispose();
+        await proxy.MetricBecomesAsync(0, Buffered);
+        var changes = (await proxy.PostAsync(poll, Greedy)).Json["result"]!.AsArray();
+        Assert.Equal(Fleet.Tip.Hash, (string?)Assert.Single(changes));
+    }
+
+    [Fact]
     public async Task A_read_that_found_no_room_does_not_fail_another_client_who_waited_for_it()
     {
         var proxy = await ProxyWithBudgetAsync(50 * Megabyte, resultDigits: 14 * Megabyte);
