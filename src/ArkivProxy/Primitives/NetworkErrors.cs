@@ -8,9 +8,11 @@ namespace ArkivProxy.Primitives;
 /// <summary>Tells the exceptions that a network causes from bugs, and puts them into words.</summary>
 internal static class NetworkErrors
 {
+    /// <summary>.NET's HTTP client lets a bare <see cref="SocketException"/> out if a new connection is reset at once.</summary>
     public static bool IsNetworkFailure(Exception error) =>
         error
             is HttpRequestException
+                or SocketException
                 or IOException
                 or OperationCanceledException
                 or InvalidDataException
