@@ -11,7 +11,7 @@ namespace ArkivProxy.Composition;
 internal sealed class CallRunner(Filters filters)
 {
     /// <summary>In the last round, a call that the chain moves under starts again by itself.</summary>
-    private const int MaxRounds = 4;
+    private const int MaxRounds = 12;
 
     private static readonly Reply NoNotifications = Reply.Error(
         RpcErrors.MethodNotFoundCode,
