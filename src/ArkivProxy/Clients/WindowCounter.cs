@@ -7,7 +7,9 @@ namespace ArkivProxy.Clients;
 internal sealed class WindowCounter
 {
     private long _window;
-    private long _limit;
+
+    /// <summary>As the latest call had it. A reload or a change of the key may have changed its limit.</summary>
+    private Rule? _rule;
     private long _admitted;
 
     /// <summary>How many calls this replica may admit in the window, counting those that it has.</summary>
@@ -34,9 +36,9 @@ internal sealed class WindowCounter
                 StartWindow(window);
             }
 
-            if (key.Rule.Rate.Limit != _limit)
+            if (key.Rule.Rate.Limit != _rule?.Rate.Limit)
             {
-                ChangeLimit(key.Rule.Rate.Limit);
+                ChangeRule(key.Rule);
             }
 
             if (store is null || !store.IsUp)
@@ -49,7 +51,7 @@ internal sealed class WindowCounter
                 return new ValueTask<Allowance>(TakeFromLease(key, store));
             }
 
-            if (_isSpent || _admitted >= _limit)
+            if (_isSpent || _admitted >= key.Rule.Rate.Limit)
             {
                 return new ValueTask<Allowance>(Refuse(key.Rule));
             }
@@ -72,9 +74,9 @@ internal sealed class WindowCounter
     }
 
     /// <summary>What was leased ahead under the old limit may not fit under the new one.</summary>
-    private void ChangeLimit(long limit)
+    private void ChangeRule(Rule rule)
     {
-        _limit = limit;
+        _rule = rule;
         _isSpent = false;
         _leased = Math.Min(_leased, _admitted);
     }
@@ -94,16 +96,20 @@ internal sealed class WindowCounter
     {
         // The caller still holds the lock, so this never goes on inline.
         var wasRenewed = await renewal.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        ValueTask<Allowance> retry;
         lock (this)
         {
             _waiting--;
             if (!wasRenewed)
             {
-                return TakeAlone(key.Rule, store);
+                return TakeAlone(_rule!, store);
             }
+
+            // With a rule of its own, each of two waiting calls would keep dropping the lease of the other.
+            retry = TakeAsync(key with { Rule = _rule! }, window, store);
         }
 
-        return await TakeAsync(key, window, store);
+        return await retry;
     }
 
     private async Task<bool> RenewAsync(CounterKey key, long window, LeaseStore store)

@@ -35,7 +35,7 @@ internal sealed class Pipeline(
             await Offload.ToThreadPool();
         }
 
-        exchange.Refusal = plans.Enter(exchange) ?? exchange.Refusal;
+        exchange.Refusal = plans.TryOpenBill(exchange) ?? exchange.Refusal;
         exchange.Refusal ??= _parser.Parse(exchange, body);
         var calls = exchange.Calls;
         if (TakeRoom(exchange) is not { } ticket)

@@ -20,8 +20,8 @@ internal sealed class PlanGate(Quotas quotas, string? chain)
         }
     }
 
-    /// <summary>Gives the refusal of the whole request, or null.</summary>
-    public Reply? Enter(Exchange exchange)
+    /// <summary>Opens the request's bill, unless its key may not be used here. Gives the refusal of the whole request, or null.</summary>
+    public Reply? TryOpenBill(Exchange exchange)
     {
         if (exchange.Client.RefusalOn(chain) is { } refusal)
         {

@@ -63,7 +63,11 @@ internal sealed class ProxyState : IDisposable
 
         var oldRedis = Redis;
         await ConnectRedisAsync(config.Redis);
-        await Store.UseAsync(Redis?.Link, config.StateFile);
+        if (!await Store.TryUseAsync(Redis?.Link, config.StateFile))
+        {
+            // The keys and the usage stay where they are, so a Redis that holds them stays in use.
+            Redis = oldRedis;
+        }
 
         var leases = config.RateLimit.UseRedis ? Redis?.Leases : null;
         var parts = new ProcessParts

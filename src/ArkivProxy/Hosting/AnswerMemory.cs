@@ -8,7 +8,7 @@ namespace ArkivProxy.Hosting;
 internal static class AnswerMemory
 {
     /// <summary>Gives the length of the answer. Results from the cache that find no room become errors.</summary>
-    public static long Settle(Exchange exchange)
+    public static long ReserveOrRefuse(Exchange exchange)
     {
         var length = ResponseWriter.LengthOf(exchange);
         if (length <= BufferAccount.FreeBytes || exchange.Refusal is not null)

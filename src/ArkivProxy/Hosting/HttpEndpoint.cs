@@ -19,8 +19,7 @@ internal static class HttpEndpoint
         var client = proxy.Authenticator.Admit(connection.Request.Headers, pathKey, connection.RemoteAddress);
         if (client is null)
         {
-            connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
-            services.Metrics.ResponseCodes.Add(new(Label.Status(StatusCodes.Status401Unauthorized)));
+            RefuseKey(connection, chain);
             return;
         }
 
@@ -30,10 +29,18 @@ internal static class HttpEndpoint
         connection.Work.AddParsed(body.Length);
         await chain.Pipeline.RunAsync(exchange, body.Body);
 
-        var length = AnswerMemory.Settle(exchange);
+        var length = AnswerMemory.ReserveOrRefuse(exchange);
+        exchange.SettleBill();
         SetStatusAndHeaders(connection, exchange);
         Count(exchange, connection.Response.StatusCode, length);
         await ResponseBody.WriteAsync(connection, exchange, length);
+    }
+
+    /// <summary>Answers a request whose key is missing or unknown.</summary>
+    public static void RefuseKey(Connection connection, ChainSnapshot chain)
+    {
+        connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
+        chain.Services.Metrics.ResponseCodes.Add(new(Label.Status(StatusCodes.Status401Unauthorized)));
     }
 
     private static void SetStatusAndHeaders(Connection connection, Exchange exchange)

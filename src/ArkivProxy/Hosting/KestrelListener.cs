@@ -128,7 +128,6 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
     private static void Configure(ListenOptions listen, PortOptions port)
     {
         listen.Protocols = HttpProtocols.Http1;
-        listen.Use(next => connection => LimitedTransport.ServeAsync(connection, next));
         if (port.Certificate is { } certificate)
         {
             listen.Protocols = HttpProtocols.Http1AndHttp2;

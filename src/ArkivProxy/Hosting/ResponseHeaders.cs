@@ -23,6 +23,9 @@ internal static class ResponseHeaders
     /// <summary>Two hours, which is the most that Chromium honours.</summary>
     private const string PreflightSeconds = "7200";
 
+    /// <summary>For a call that was refused because Redis is away.</summary>
+    private const int SecondsUntilRedisRetry = 1;
+
     public static void AddCors(IHeaderDictionary headers)
     {
         headers.AccessControlAllowOrigin = "*";
@@ -64,10 +67,14 @@ internal static class ResponseHeaders
         headers.AccessControlMaxAge = PreflightSeconds;
     }
 
-    /// <summary>Says what is left of the client's quota and limit. The replies must be final, as this settles the bill.</summary>
+    /// <summary>Says what is left of the client's quota and limit, once the request's bill is settled.</summary>
     public static void AddLimits(IHeaderDictionary headers, Exchange exchange)
     {
-        exchange.SettleBill();
+        if (exchange.Bill?.IsUsageUnknown == true)
+        {
+            headers.RetryAfter = Text(SecondsUntilRedisRetry);
+        }
+
         if (exchange.Bill?.Standing is { } quota)
         {
             headers["X-Quota-Limit"] = Text(quota.Limit);
@@ -112,7 +119,7 @@ internal static class ResponseHeaders
     {
         if (allowance.IsUnknown)
         {
-            return 1;
+            return SecondsUntilRedisRetry;
         }
 
         return Math.Max(1, (long)Math.Ceiling((allowance.Reset - now).TotalSeconds));

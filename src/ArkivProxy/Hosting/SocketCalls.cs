@@ -49,7 +49,7 @@ internal sealed class SocketCalls(ChainState chain, Outbox outbox, Subscriber su
     /// <summary>Takes the exchange over. A large answer is sent from the buffers that its replies came in, so it needs no room.</summary>
     private static OutgoingMessage ToMessage(Exchange exchange, WebSocketMessageType type)
     {
-        var length = AnswerMemory.Settle(exchange);
+        var length = AnswerMemory.ReserveOrRefuse(exchange);
         if (length > FrameWriter.MaxFrameBytes)
         {
             return OutgoingMessage.LargeAnswer(ResponseWriter.PartsOf(exchange), exchange, type);

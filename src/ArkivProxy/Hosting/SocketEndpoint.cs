@@ -17,11 +17,12 @@ internal sealed class SocketEndpoint(ProxyHost host)
     /// <summary>However low the bound, a client's share is at least this.</summary>
     private const int MinShare = 100;
 
+    /// <summary>A pong is not seen while the socket's calls keep it from being read, so the wait for one is long.</summary>
     private static readonly IOptions<WebSocketOptions> KeepAlive = Options.Create(
         new WebSocketOptions
         {
             KeepAliveInterval = TimeSpan.FromSeconds(30),
-            KeepAliveTimeout = TimeSpan.FromSeconds(30),
+            KeepAliveTimeout = TimeSpan.FromMinutes(5),
         }
     );
 

@@ -106,7 +106,7 @@ internal sealed class RedisHealth(string subject, ProcessServices services)
             services.Log.RedisUp(subject);
         }
 
-        // The first line, at start-up, must not hide the end of the first outage.
+        // The line at start-up does not begin a quiet time, so that the first real recovery is logged.
         if (_hasBeenUp && !wasLoggedLately)
         {
             _loggedUpAt = now;

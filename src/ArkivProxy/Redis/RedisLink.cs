@@ -98,10 +98,10 @@ internal sealed class RedisLink : IDisposable
         return default;
     }
 
-    /// <summary>For work that no call waits for. It ends after <paramref name="patience"/> even if Redis is still away.</summary>
-    public async Task WaitUntilUpAsync(TimeSpan patience)
+    /// <summary>For work that no call waits for. It ends after <paramref name="timeout"/> even if Redis is still away.</summary>
+    public async Task WaitUntilUpAsync(TimeSpan timeout)
     {
-        var deadline = _services.Clock.Now + patience;
+        var deadline = _services.Clock.Now + timeout;
         while (!IsUp && _services.Clock.Now < deadline)
         {
             await _services.Clock.SleepAsync(ProbeInterval, CancellationToken.None);

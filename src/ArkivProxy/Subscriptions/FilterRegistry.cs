@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using ArkivProxy.Calls;
+using ArkivProxy.Clients;
 using ArkivProxy.Fleet;
 using ArkivProxy.Primitives;
 using ArkivProxy.Reads.Logs;
@@ -11,7 +12,14 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
 {
     private const int RestoredTogether = 256;
 
+    /// <summary>The pending transactions that wait in Redis for one client. Its filters share this evenly.</summary>
+    private const long PendingBytesPerClient = 32 << 20;
+
+    /// <summary>However many filters a client has, each has room for <see cref="PendingEvents.MaxCount"/> hashes.</summary>
+    private const long MinPendingBytesPerFilter = 1 << 20;
+
     private readonly ConcurrentDictionary<string, Filter> _filters = new();
+    private readonly ConcurrentDictionary<ClientId, Lazy<Task>> _searchesForEnded = new();
     private readonly PerClientCaps _caps = new();
     private readonly EndedFilters _ended = new(clock);
     private object? _restoredEra;
@@ -81,10 +89,21 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
         }
     }
 
-    /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
+    /// <summary>The work that is due whether or not clients poll.</summary>
     public async Task TendAsync(Router router)
     {
         _ended.ForgetOld();
+        await TendEachAsync(router);
+        if (Store is { IsUp: true } store && store.Era != _restoredEra)
+        {
+            _restoredEra = store.Era;
+            await RestoreAsync(store);
+        }
+    }
+
+    /// <summary>Ends idle filters, keeps the others' groups following the chain, and shares pending transactions.</summary>
+    private Task TendEachAsync(Router router)
+    {
         var sharing = new List<Task>();
         foreach (var filter in All)
         {
@@ -102,12 +121,7 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
             }
         }
 
-        await Task.WhenAll(sharing);
-        if (Store is { IsUp: true } store && store.Era != _restoredEra)
-        {
-            _restoredEra = store.Era;
-            await RestoreAsync(store);
-        }
+        return Task.WhenAll(sharing);
     }
 
     /// <summary>Of this replica's copy and the one in Redis, the later replaces the other.</summary>
@@ -130,7 +144,7 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
     {
         foreach (var ids in _ended.Ids.Chunk(RestoredTogether))
         {
-            await Task.WhenAll(ids.Select(id => store.EndAsync(id).AsTask()));
+            await Task.WhenAll(ids.Select(store.EndAsync));
         }
 
         foreach (var filters in All.Chunk(RestoredTogether))
@@ -155,10 +169,12 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
             );
         }
 
-        var filter = new Filter(id, state, exchange.Client.Id, returnToCaps)
+        var client = exchange.Client.Id;
+        var isForPending = state.Kind == FilterKind.Pending;
+        var filter = new Filter(id, state, client, returnToCaps)
         {
             Logs = logs,
-            Pending = state.Kind == FilterKind.Pending ? new PendingEvents(id, exchange.Account) : null,
+            Pending = isForPending ? new PendingEvents(id, exchange.Account, () => PendingBytesFor(client)) : null,
             PolledAt = clock.Now,
         };
         if (filter.Pending is { } pending)
@@ -191,25 +207,33 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
             return returnToCaps;
         }
 
-        var hasDroppedAny = await DropEndedElsewhereAsync(exchange);
-        return hasDroppedAny ? _caps.TryTake(exchange, max, criteriaBytes) : null;
+        if (Store is not { } store)
+        {
+            return null;
+        }
+
+        // A search takes a command for each of the client's filters, so the calls of a batch share one.
+        var client = exchange.Client.Id;
+        var search = _searchesForEnded.GetOrAdd(client, _ => new Lazy<Task>(() => DropEndedAsync(client, store)));
+        await search.Value;
+        _searchesForEnded.TryRemove(KeyValuePair.Create(client, search));
+        return _caps.TryTake(exchange, max, criteriaBytes);
     }
 
     /// <summary>A client at its cap may have uninstalled some filters at another replica.</summary>
-    private async ValueTask<bool> DropEndedElsewhereAsync(Exchange exchange)
+    private async Task DropEndedAsync(ClientId client, FilterStore store)
     {
-        if (Store is not { } store)
-        {
-            return false;
-        }
-
-        await Offload.ToThreadPool();
-        var client = exchange.Client.Id;
+        await Task.Yield();
         var own = All.Where(filter => filter.Holder == client).ToList();
         var stored = await Task.WhenAll(own.Select(filter => store.LoadAsync(filter.Id, isPoll: false).AsTask()));
         var ended = own.Where((_, index) => stored[index].HasEnded).ToList();
         ended.ForEach(Drop);
-        return ended.Count > 0;
+    }
+
+    private long PendingBytesFor(ClientId client)
+    {
+        var filters = Math.Max(1, _caps.CountOf(client));
+        return Math.Max(MinPendingBytesPerFilter, PendingBytesPerClient / filters);
     }
 
     private void Drop(Filter filter)

@@ -8,7 +8,7 @@ namespace ArkivProxy.Subscriptions;
 /// <summary>All that a replica needs to serve a filter.</summary>
 /// <param name="Criteria">For logs the filter object; for pending transactions the parameters of their subscription.</param>
 /// <param name="Cursor">The last block that the client has been told of.</param>
-/// <param name="Since">The client has been told of no block up to this one.</param>
+/// <param name="Since">The head when it was made, lowered by reorgs. The client has been given only logs above it.</param>
 /// <param name="Revision">Grows with each poll that moves the cursor, so that of two copies the later wins.</param>
 internal sealed record FilterState(
     string Group,

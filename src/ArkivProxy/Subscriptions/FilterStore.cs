@@ -33,23 +33,40 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
         """;
 
     /// <summary>
-    /// Keys: the list, and the hashes seen lately. Arguments: how long a hash is remembered in s, the most events to
-    /// keep, the list's ttl in ms, and then each event's hash and text.
+    /// Keys: the list, the count of its bytes, and the hashes seen lately. Arguments: how long a hash is remembered in s,
+    /// the most events and bytes to keep, the list's ttl in ms, and then each event's hash and text. An older release
+    /// empties the list and leaves the count, so an empty list starts the count afresh.
     /// </summary>
     private const string AddPendingScript = """
+        local list, byteCount, seen = KEYS[1], KEYS[2], KEYS[3]
+        local repeatSeconds, maxEvents, maxBytes, ttl = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4]
         local now = redis.call('TIME')[1]
-        redis.call('ZREMRANGEBYSCORE', KEYS[2], 0, now - ARGV[1])
-        for i = 4, #ARGV, 2 do
-          if redis.call('ZADD', KEYS[2], 'NX', now, ARGV[i]) == 1 then redis.call('RPUSH', KEYS[1], ARGV[i + 1]) end
+        local events = redis.call('LLEN', list)
+        local bytes = events > 0 and tonumber(redis.call('GET', byteCount)) or 0
+
+        redis.call('ZREMRANGEBYSCORE', seen, 0, now - repeatSeconds)
+        for i = 5, #ARGV, 2 do
+          if redis.call('ZADD', seen, 'NX', now, ARGV[i]) == 1 then
+            events = redis.call('RPUSH', list, ARGV[i + 1])
+            bytes = bytes + #ARGV[i + 1] + 1
+          end
         end
-        redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -ARGV[2] - 1)
-        redis.call('EXPIRE', KEYS[2], ARGV[1])
-        redis.call('LTRIM', KEYS[1], -ARGV[2], -1)
-        redis.call('PEXPIRE', KEYS[1], ARGV[3])
+        redis.call('ZREMRANGEBYRANK', seen, 0, -maxEvents - 1)
+        redis.call('EXPIRE', seen, repeatSeconds)
+
+        while events > maxEvents or (events > 1 and bytes > maxBytes) do
+          bytes = bytes - #redis.call('LPOP', list) - 1
+          events = events - 1
+        end
+        redis.call('PEXPIRE', list, ttl)
+        redis.call('SET', byteCount, string.format('%.0f', math.max(0, bytes)), 'PX', ttl)
         return 1
         """;
 
-    /// <summary>Argument: the most bytes to take, with a comma for each event. Gives the bytes left, and the events taken.</summary>
+    /// <summary>
+    /// Keys: as above. Arguments: the most bytes to take, with a comma for each event, and the list's ttl in ms. Gives the
+    /// bytes left, and the events taken.
+    /// </summary>
     private const string TakePendingScript = """
         local room, left, taken = tonumber(ARGV[1]), 0, {}
         for _, item in ipairs(redis.call('LRANGE', KEYS[1], 0, -1)) do
@@ -60,7 +77,10 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
             left = left + #item + 1
           end
         end
-        if #taken > 0 then redis.call('LTRIM', KEYS[1], #taken, -1) end
+        if #taken > 0 then
+          redis.call('LTRIM', KEYS[1], #taken, -1)
+          redis.call('SET', KEYS[2], string.format('%.0f', left), 'PX', ARGV[2])
+        end
         return {left, taken}
         """;
 
@@ -87,12 +107,17 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
     /// <summary>False only if another replica has saved this revision first.</summary>
     public ValueTask<bool> SaveAsync(string id, FilterState state) => SaveAsync(id, state.Revision, state.Encode());
 
-    public ValueTask<bool> EndAsync(string id) => SaveAsync(id, Tombstone, []);
+    public async Task EndAsync(string id)
+    {
+        var deleting = redis.TryAsync(db => db.KeyDeleteAsync(PendingKeys(id)));
+        await SaveAsync(id, Tombstone, []);
+        await deleting;
+    }
 
     /// <summary>Adds the pending transactions that no other replica has added. False if Redis is away.</summary>
-    public async ValueTask<bool> TryAddPendingAsync(string id, List<Json> events)
+    public async ValueTask<bool> TryAddPendingAsync(string id, List<Json> events, long maxBytes)
     {
-        List<RedisValue> arguments = [RepeatSeconds, PendingEvents.MaxCount, TtlMs];
+        List<RedisValue> arguments = [RepeatSeconds, PendingEvents.MaxCount, maxBytes, TtlMs];
         foreach (var item in events)
         {
             var hash = item.IsObject ? item["hash"u8] : item;
@@ -100,7 +125,7 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
             arguments.Add(item.Bytes);
         }
 
-        RedisKey[] keys = [PendingKey(id), Key(id) + ":seen"];
+        var keys = PendingKeys(id);
         var (ok, _) = await redis.TryAsync(db => db.ScriptEvaluateAsync(AddPendingScript, keys, [.. arguments]));
         return ok;
     }
@@ -109,7 +134,7 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
     public async ValueTask<TakenEvents> TakePendingAsync(string id, long maxBytes)
     {
         var (ok, result) = await redis.TryAsync(db =>
-            db.ScriptEvaluateAsync(TakePendingScript, [PendingKey(id)], [maxBytes])
+            db.ScriptEvaluateAsync(TakePendingScript, PendingKeys(id), [maxBytes, TtlMs])
         );
         if (!ok)
         {
@@ -128,7 +153,7 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
         return !ok || (long)saved! == 1;
     }
 
-    private string PendingKey(string id) => Key(id) + ":pending";
+    private RedisKey[] PendingKeys(string id) => [Key(id) + ":pending", Key(id) + ":bytes", Key(id) + ":seen"];
 
     // The braces keep a filter's keys on one node of a cluster.
     private string Key(string id) => redis.Key("filter", Format, services.Qualify($"{{{id}}}"));

@@ -27,11 +27,16 @@ internal sealed class Filters(Feeds feeds, Clock clock)
 
     public int Count => _registry.Count;
 
-    public ValueTask<Reply> ServeAsync(Call call)
-    {
-        var makesFilter = call.Method.Name.StartsWith("eth_new", StringComparison.Ordinal);
-        return makesFilter ? CreateAsync(call) : ServeByIdAsync(call);
-    }
+    public ValueTask<Reply> ServeAsync(Call call) =>
+        call.Method.Name switch
+        {
+            "eth_newFilter" => CreateAsync(call, FilterKind.Logs),
+            "eth_newBlockFilter" => CreateAsync(call, FilterKind.Blocks),
+            "eth_newPendingTransactionFilter" => CreateAsync(call, FilterKind.Pending),
+            "eth_uninstallFilter" => ServeByIdAsync(call, UninstallAsync, whenUnknown: Reply.False),
+            "eth_getFilterLogs" => ServeByIdAsync(call, ReadLogsAsync, whenUnknown: NotFound),
+            _ => ServeByIdAsync(call, PollAsync, whenUnknown: NotFound),
+        };
 
     /// <inheritdoc cref="FilterRegistry.TendAsync"/>
     public Task TendAsync(Router router) => _registry.TendAsync(router);
@@ -42,6 +47,11 @@ internal sealed class Filters(Feeds feeds, Clock clock)
     /// <summary><c>eth_getFilterLogs</c> is read where <c>eth_getLogs</c> would be, which may be an archive.</summary>
     private static ValueTask<Reply> ReadLogsAsync(Call call, Filter filter, Group ownGroup)
     {
+        if (filter.Logs is null)
+        {
+            return new ValueTask<Reply>(NotFound);
+        }
+
         var mapped = call.Exchange.Services.Router[MethodTable.GetLogs.Name].Groups;
         Group[] groups = mapped.Length > 0 ? mapped : [ownGroup];
         var sharesHead = groups[0].Consensus?.Leader == call.Groups[0].Consensus?.Leader;
@@ -52,7 +62,7 @@ internal sealed class Filters(Feeds feeds, Clock clock)
         return Dispatcher.ServeAsync(logs);
     }
 
-    private async ValueTask<Reply> CreateAsync(Call call)
+    private async ValueTask<Reply> CreateAsync(Call call, FilterKind kind)
     {
         var group = call.Groups[0];
         if (group.Consensus?.IsOpNodes == true)
@@ -60,7 +70,7 @@ internal sealed class Filters(Feeds feeds, Clock clock)
             return NotOnOpNodes;
         }
 
-        if (call.Method.Name == "eth_newPendingTransactionFilter")
+        if (kind == FilterKind.Pending)
         {
             var parameters = Relay.PendingParameters(whole: call.Params[0].IsTrue);
             var pending = new FilterState(group.Name, FilterKind.Pending, parameters, default, Since: 0, Revision: 0);
@@ -82,7 +92,7 @@ internal sealed class Filters(Feeds feeds, Clock clock)
             Revision: 0,
             chain.ChainId
         );
-        if (call.Method.Name == "eth_newBlockFilter")
+        if (kind == FilterKind.Blocks)
         {
             return await AddAsync(blocks, call.Exchange);
         }
@@ -104,7 +114,11 @@ internal sealed class Filters(Feeds feeds, Clock clock)
         return added.Refusal ?? StreamIds.ReplyWith(added.Filter!.Id);
     }
 
-    private async ValueTask<Reply> ServeByIdAsync(Call call)
+    private async ValueTask<Reply> ServeByIdAsync(
+        Call call,
+        Func<Call, Filter, Group, ValueTask<Reply>> serve,
+        Reply whenUnknown
+    )
     {
         if (!call.Params[0].IsString)
         {
@@ -112,29 +126,24 @@ internal sealed class Filters(Feeds feeds, Clock clock)
         }
 
         var exchange = call.Exchange;
-        var uninstalls = call.Method.Name == "eth_uninstallFilter";
         var found = StreamIds.Read(call.Params[0]) is { } id ? await _registry.FindAsync(id, exchange) : default;
         if (found.Filter is not { } filter || filter.State.GroupIn(exchange.Services.Router) is not { } group)
         {
-            return found.Refusal ?? (uninstalls ? Reply.False : NotFound);
+            return found.Refusal ?? whenUnknown;
         }
 
-        if (uninstalls)
-        {
-            await _registry.EndAsync(filter);
-            return Reply.True;
-        }
-
-        if (call.Method.Name == "eth_getFilterLogs")
-        {
-            return filter.Logs is null ? NotFound : await ReadLogsAsync(call, filter, group);
-        }
-
-        return await PollAsync(filter, group, exchange);
+        return await serve(call, filter, group);
     }
 
-    private async ValueTask<Reply> PollAsync(Filter filter, Group group, Exchange exchange)
+    private async ValueTask<Reply> UninstallAsync(Call call, Filter filter, Group group)
     {
+        await _registry.EndAsync(filter);
+        return Reply.True;
+    }
+
+    private async ValueTask<Reply> PollAsync(Call call, Filter filter, Group group)
+    {
+        var exchange = call.Exchange;
         if (filter.Pending is { } pending)
         {
             return await pending.PollAsync(Store, exchange);

@@ -8,7 +8,8 @@ namespace ArkivProxy.Subscriptions;
 /// The pending transactions that one filter has yet to give. They queue here and, with Redis, move on to a list there
 /// that every replica can take from. Past <see cref="MaxCount"/>, or its client's budget, the oldest are dropped.
 /// </summary>
-internal sealed class PendingEvents(string filterId, BufferAccount account) : IListener
+/// <param name="maxSharedBytes">How much of them may wait in Redis. Beyond it too the oldest are dropped.</param>
+internal sealed class PendingEvents(string filterId, BufferAccount account, Func<long> maxSharedBytes) : IListener
 {
     public const int MaxCount = 10_000;
 
@@ -64,7 +65,7 @@ internal sealed class PendingEvents(string filterId, BufferAccount account) : IL
             seen = _queue.TakeAll();
         }
 
-        if (!await store.TryAddPendingAsync(filterId, seen))
+        if (!await store.TryAddPendingAsync(filterId, seen, maxSharedBytes()))
         {
             seen.ForEach(Send);
         }

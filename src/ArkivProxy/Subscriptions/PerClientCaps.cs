@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using ArkivProxy.Clients;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
@@ -14,7 +13,7 @@ internal sealed class PerClientCaps
     /// <summary>Parsed criteria take about three times their text.</summary>
     private const long BytesForEachByteOfCriteria = 3;
 
-    private readonly ConcurrentDictionary<ClientId, int> _counts = new();
+    private readonly OwnerCounts _counts = new();
     private long _bytes;
     private int _total;
 
@@ -27,6 +26,8 @@ internal sealed class PerClientCaps
             $"too many {things}: a client may have {max}",
             RpcErrors.Overloaded.HttpStatus
         );
+
+    public long CountOf(ClientId client) => _counts[client];
 
     /// <summary>Counts one more for the request's client. Large criteria are also counted in its budget for large bodies.</summary>
     /// <returns>What gives it back, to be called once; null if there is no room.</returns>
@@ -43,7 +44,7 @@ internal sealed class PerClientCaps
 
         Interlocked.Increment(ref _total);
         var bytesOfAll = Interlocked.Add(ref _bytes, size);
-        var countOfClient = _counts.AddOrUpdate(client, 1, static (_, count) => count + 1);
+        var countOfClient = _counts.Add(client, 1);
         if (countOfClient <= max && bytesOfAll <= MaxBytes)
         {
             return GiveBack;
@@ -61,8 +62,7 @@ internal sealed class PerClientCaps
 
             Interlocked.Decrement(ref _total);
             Interlocked.Add(ref _bytes, -size);
-            _counts.AddOrUpdate(client, 0, static (_, count) => count - 1);
-            _counts.TryRemove(KeyValuePair.Create(client, 0));
+            _counts.Add(client, -1);
         }
     }
 }

@@ -33,11 +33,19 @@ internal sealed class Relay : IListener, IDisposable
     /// <summary>Where the node's events go: straight to this relay's listeners, or through a gate.</summary>
     private readonly IListener _firstStop;
 
+    /// <summary>Guards changes of the listeners against the relay's end. Events are sent without it.</summary>
+    private readonly Lock _lock = new();
+
+    /// <summary>Each is given events that it may keep.</summary>
+    private ImmutableList<IListener> _listeners;
+    private bool _hasEnded;
+
     /// <summary>The last time at which it was working, or could not be expected to.</summary>
     private TimeSpan _aliveAt;
 
-    public Relay(Group group, Json parameters, NodeClient client, ProcessServices services)
+    public Relay(Group group, Json parameters, IListener first, NodeClient client, ProcessServices services)
     {
+        _listeners = [first];
         _group = group;
         _parameters = parameters;
         _client = client;
@@ -53,14 +61,10 @@ internal sealed class Relay : IListener, IDisposable
         services.Run("relay", RunAsync, _jobs.Token);
     }
 
-    /// <summary>Changed only under the lock of <see cref="Relays"/>. Each is given events that it may keep.</summary>
-    public ImmutableList<IListener> Listeners { get; set; } = [];
+    public bool HasListeners => !_listeners.IsEmpty;
 
     /// <summary>Null once a node has taken the subscription; else why none did.</summary>
     public Task<Reply?> Started => _started.Task;
-
-    /// <summary>It has given up, and takes no more listeners.</summary>
-    public bool HasEnded { get; private set; }
 
     private MemberStatus[] Statuses => _group.Sources.Statuses;
 
@@ -70,9 +74,32 @@ internal sealed class Relay : IListener, IDisposable
     public static Json PendingParameters(bool whole) =>
         Json.From(whole ? $"[\"{PendingKind}\",true]" : $"[\"{PendingKind}\"]");
 
+    /// <summary>False if the relay has given up.</summary>
+    public bool TryAdd(IListener listener)
+    {
+        lock (_lock)
+        {
+            if (_hasEnded)
+            {
+                return false;
+            }
+
+            _listeners = _listeners.Add(listener);
+            return true;
+        }
+    }
+
+    public void Remove(IListener listener)
+    {
+        lock (_lock)
+        {
+            _listeners = _listeners.Remove(listener);
+        }
+    }
+
     public void Send(Json result)
     {
-        foreach (var listener in Listeners)
+        foreach (var listener in _listeners)
         {
             listener.Send(result);
         }
@@ -81,8 +108,12 @@ internal sealed class Relay : IListener, IDisposable
     public void Abandon()
     {
         _started.TrySetResult(RpcErrors.NoBackend);
-        HasEnded = true;
-        Listeners.ForEach(listener => listener.Abandon());
+        lock (_lock)
+        {
+            _hasEnded = true;
+        }
+
+        _listeners.ForEach(listener => listener.Abandon());
         _jobs.Dispose();
     }
 
@@ -201,7 +232,7 @@ internal sealed class Relay : IListener, IDisposable
         var filter = await rpc.CallAsync("eth_newPendingTransactionFilter", _parameters[1].IsTrue ? [true] : []);
         if (!filter.Success.IsString)
         {
-            return filter.IsError && filter.Fault == Fault.None ? filter : null;
+            return filter.IsError && filter.Fault == Fault.None ? filter with { HttpStatus = 200 } : null;
         }
 
         MarkStarted();

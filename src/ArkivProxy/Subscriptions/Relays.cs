@@ -59,26 +59,24 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
     {
         lock (_lock)
         {
-            if (_relays.GetValueOrDefault(key) is { Relay.HasEnded: true })
+            if (_relays.TryGetValue(key, out var known) && known.Relay.TryAdd(listener))
             {
-                Remove(key);
+                return known.Relay;
             }
 
-            if (!_relays.TryGetValue(key, out var entry))
-            {
-                // Pending transactions have two relays at most, which made-up kinds must not crowd out.
-                object? owner = Relay.IsForPending(parameters) ? null : client;
-                if (owner is not null && !_places.TryReserve(owner, 1))
-                {
-                    return null;
-                }
+            // One that has given up makes way.
+            Remove(key);
 
-                entry = new Entry(new Relay(group, parameters, callServices().Nodes, services), owner);
-                _relays[key] = entry;
+            // Pending transactions have two relays at most, which made-up kinds must not crowd out.
+            object? owner = Relay.IsForPending(parameters) ? null : client;
+            if (owner is not null && !_places.TryReserve(owner, 1))
+            {
+                return null;
             }
 
-            entry.Relay.Listeners = entry.Relay.Listeners.Add(listener);
-            return entry.Relay;
+            var relay = new Relay(group, parameters, listener, callServices().Nodes, services);
+            _relays[key] = new Entry(relay, owner);
+            return relay;
         }
     }
 
@@ -86,8 +84,8 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
     {
         lock (_lock)
         {
-            relay.Listeners = relay.Listeners.Remove(listener);
-            if (relay.Listeners.IsEmpty && _relays.GetValueOrDefault(key)?.Relay == relay)
+            relay.Remove(listener);
+            if (!relay.HasListeners && _relays.GetValueOrDefault(key)?.Relay == relay)
             {
                 Remove(key);
                 relay.Dispose();

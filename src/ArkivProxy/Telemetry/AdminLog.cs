@@ -9,4 +9,7 @@ internal static partial class AdminLog
 
     [LoggerMessage(LogLevel.Critical, "cannot start without the keys and the usage of state_file")]
     public static partial void StateFileRequired(this ILogger log);
+
+    [LoggerMessage(LogLevel.Warning, "Redis is away, so the latest usage is lost; clients affected: {Clients}")]
+    public static partial void UsageNotSaved(this ILogger log, int clients);
 }

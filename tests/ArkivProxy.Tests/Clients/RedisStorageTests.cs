@@ -256,6 +256,47 @@ public sealed class RedisStorageTests : ServiceScenario
         Assert.Equal(":1\r\n", await redis.CommandAsync("EXISTS ns:arkiv:cache:v1:theirs"));
     }
 
+    [Fact]
+    public async Task A_replica_that_stops_during_an_outage_says_that_usage_is_lost()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var (proxy, _) = await ReplicaAsync(redis);
+        await redis.StopAsync();
+        await ServedAsync(proxy, Alice, 1);
+
+        await proxy.DisposeAsync();
+
+        await proxy.LogsAsync("Redis is away, so the latest usage is lost; clients affected: 1");
+    }
+
+    [Fact]
+    public async Task A_call_that_cannot_be_counted_is_told_when_to_try_again()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var (proxy, _) = await ReplicaAsync(redis, "redis.fallback_to_memory = false");
+        await redis.StopAsync();
+
+        var reply = await AskAsync(proxy, Alice, Costly);
+
+        Assert.Equal((-32016, 429), reply.Error);
+        Assert.Equal("1", reply.Headers["Retry-After"]);
+    }
+
+    [Fact]
+    public async Task Redis_stays_in_use_if_a_reload_replaces_it_with_a_file_that_cannot_be_opened()
+    {
+        const string ShortRequests = "server.timeout_seconds = 1";
+        var redis = Own(await RedisServer.StartAsync());
+        var (proxy, api) = await ReplicaAsync(redis, ShortRequests);
+
+        await ReloadAsync(proxy, api, ShortRequests, $"server.state_file = '{NewStateFile().Path}/no/such/folder'");
+
+        await proxy.LogsAsync("it cannot be opened");
+        await RedisIsAsync(proxy, isUp: true);
+        await Wait.ForAsync(() => api.AddKeyAsync("bob"));
+        Assert.Contains("key:bob", await redis.CommandAsync($"HKEYS {Records}"));
+    }
+
     private static Task BecomesAsync(TestProxy proxy, string key, int status) =>
         Wait.ForAsync(async () => Assert.Equal(status, await StatusAsync(proxy, key)));
 

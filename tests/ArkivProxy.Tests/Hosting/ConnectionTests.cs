@@ -100,6 +100,20 @@ public sealed class ConnectionTests : Scenario
         Assert.Equal(Range(1, Count), answers.Select(answer => (long)JsonNode.Parse(answer)!["id"]!));
     }
 
+    [Fact]
+    public async Task Connections_that_were_turned_away_leave_their_room_to_later_ones()
+    {
+        var proxy = await StartAsync(
+            setup => setup.Toml(Fleet.Nodes, "server.max_connections = 3", "server.max_ws_connections = 1"),
+            untilReady: false
+        );
+        Assert.DoesNotContain(false, await InTurn(3, _ => IsServedAsync(proxy)));
+
+        Assert.DoesNotContain(true, await InTurn(3, _ => IsServedAsync(proxy)));
+
+        await Wait.ForAsync(() => SocketAsync(proxy));
+    }
+
     private async Task<bool> IsServedAsync(ProxyClient proxy, string from = "127.0.0.1")
     {
         var connection = Own(await RawConnection.OpenAsync(proxy.Setup.RpcPort, from));

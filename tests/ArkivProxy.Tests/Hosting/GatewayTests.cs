@@ -145,6 +145,18 @@ public sealed class GatewayTests : EntityScenario
         Assert.Equal("private, max-age=7", reply.Headers["Cache-Control"]);
     }
 
+    [Fact]
+    public async Task An_answer_that_a_cache_keeps_for_an_image_can_be_read_by_a_script_too()
+    {
+        var proxy = await ArkivAsync(StoreDialect.G3, "arkiv.gateway = true");
+        var picture = new StoredEntity(Digest("picture"), 1, 200, "image/png", [1]);
+        AddEverywhere(picture);
+
+        var payload = await proxy.GetAsync($"/entity/{picture.Key}/payload");
+
+        Assert.Equal("*", payload.Headers["Access-Control-Allow-Origin"]);
+    }
+
     private static string PayloadPath(string name) => $"/KEY/entity/{Digest(name)}/payload";
 
     private static Task<HttpReply> PayloadAsync(TestProxy proxy, string name, params string[] headers) =>

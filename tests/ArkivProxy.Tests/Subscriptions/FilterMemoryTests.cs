@@ -66,7 +66,7 @@ public sealed class FilterMemoryTests : Scenario
 
     private static PendingEvents FillPendingFilter(BufferBudget budget)
     {
-        var events = new PendingEvents("0x1", new BufferAccount(budget, "client"));
+        var events = new PendingEvents("0x1", new BufferAccount(budget, "client"), maxSharedBytes: () => 0);
         for (var count = 0; count < PendingEvents.MaxCount; count++)
         {
             events.Send(Event);

@@ -100,6 +100,50 @@ public sealed class FilterStoreTests : RedisScenario
         Assert.Empty(await ChangesOnceKnownAsync(slow, filter));
     }
 
+    [Fact]
+    public async Task A_batch_of_filters_beyond_the_cap_does_not_flood_Redis()
+    {
+        const int Cap = 50;
+        var redis = await RedisAsync();
+        var replica = await ReplicaAsync(UrlOf(redis), Unlimited, $"server.max_filters = {Cap}");
+        var batch = Range(1, Cap).Select(id => Envelope(id, "eth_newBlockFilter")).ToList();
+        using var onTime = await WithRedisOnTimeAsync(replica);
+        await replica.BatchAsync(batch);
+        await redis.SignalAsync("STOP");
+
+        var refusals = replica.BatchAsync(batch);
+        await replica.MetricAsync("arkiv_proxy_filters");
+        await redis.SignalAsync("CONT");
+
+        Assert.All(await refusals, answer => Assert.NotNull(answer!["error"]));
+        Assert.DoesNotMatch(@"cmdstat_hmget:calls=\d{4}", await redis.CommandAsync("INFO commandstats"));
+    }
+
+    [Fact]
+    public async Task Pending_transactions_in_Redis_are_bounded_in_bytes_and_end_with_their_filter()
+    {
+        var redis = await RedisAsync();
+        var replica = await ReplicaAsync([UrlOf(redis), Unlimited, Main + "backends = ['a']", .. Pushes()]);
+        await InTurn(40, _ => replica.CallAsync("eth_newBlockFilter"));
+        var filter = await replica.TextAsync("eth_newPendingTransactionFilter", true);
+        var list = $"arkiv:filter:v1:{{{filter}}}:pending";
+
+        // Among so many filters of one client, each has room for 1 MiB.
+        foreach (var number in Range(1, 8))
+        {
+            var hash = Digest($"{number}");
+            A.Announce(
+                "newPendingTransactions",
+                new JsonObject { ["hash"] = hash, ["input"] = new string('a', 300_000) }
+            );
+            await Wait.ForAsync(async () => Assert.Contains(hash, await redis.CommandAsync($"LINDEX {list} -1")));
+        }
+
+        Assert.Equal(":3\r\n", await redis.CommandAsync($"LLEN {list}"));
+        await replica.CallAsync("eth_uninstallFilter", filter);
+        await Wait.ForAsync(async () => Assert.Equal(":0\r\n", await redis.CommandAsync($"EXISTS {list}")));
+    }
+
     /// <summary>The changes in the first poll that the replica answers without an error.</summary>
     private static async Task<JsonArray> ChangesOnceKnownAsync(TestProxy replica, JsonNode? filter)
     {

@@ -162,7 +162,7 @@ internal sealed class FileStorage : IStateStorage
             Rewrite();
         }
 
-        // How much of it is outdated is not known, and restarts must not let it grow for good.
+        // Waiting for the file to double would let frequent restarts put the rewrite off for ever.
         _rewriteAt = MinRewriteBytes;
     }
 

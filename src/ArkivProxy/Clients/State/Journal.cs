@@ -50,7 +50,7 @@ internal sealed class Journal : IDisposable
             start += line.Length + 1;
         }
 
-        // The first line is never appended, so it is never cut short.
+        // The first line is written by an atomic rename, so a file without one whole line is not ours.
         if (whole == 0 && bytes.Length > 0)
         {
             throw new InvalidDataException("line 1 is damaged, or this is no state file");

@@ -16,8 +16,11 @@ internal sealed class StateStore : IDisposable
     private static readonly TimeSpan SyncPeriod = TimeSpan.FromMilliseconds(400);
     private static readonly TimeSpan SavePeriod = TimeSpan.FromSeconds(1);
 
-    /// <summary>One late command marks Redis as away for a moment. A change or a last save waits that out.</summary>
-    private static readonly TimeSpan RedisPatience = TimeSpan.FromSeconds(2);
+    /// <summary>One late command marks Redis as away for a moment. A change waits that out.</summary>
+    private static readonly TimeSpan MaxWaitForChange = TimeSpan.FromSeconds(2);
+
+    /// <summary>For how long a process that ends tries to hand its usage to Redis.</summary>
+    private static readonly TimeSpan MaxWaitForLastSave = TimeSpan.FromSeconds(3);
 
     private readonly ProcessServices _services;
     private readonly JobScope _jobs = new();
@@ -71,8 +74,8 @@ internal sealed class StateStore : IDisposable
     }
 
     /// <summary>Moves to this Redis, else to this file, else to memory, taking along what it holds.</summary>
-    /// <remarks>If the file cannot be used, a fault is raised and the storage stays as it was.</remarks>
-    public async Task UseAsync(RedisLink? redis, string? file)
+    /// <returns>False if the file cannot be used. A fault is then raised, and the storage stays as it was.</returns>
+    public async Task<bool> TryUseAsync(RedisLink? redis, string? file)
     {
         await _writer.WaitAsync();
         try
@@ -80,13 +83,13 @@ internal sealed class StateStore : IDisposable
             if (redis == _redis && file == File)
             {
                 _services.Faults.Clear(FileStorage.OpenSubject);
-                return;
+                return true;
             }
 
             var usage = redis is null ? null : new RedisUsage(redis, _services);
             if (Open(redis, usage, file) is not { } next)
             {
-                return;
+                return false;
             }
 
             _storage.Dispose();
@@ -98,6 +101,7 @@ internal sealed class StateStore : IDisposable
 
             var wasRead = await next.SyncAsync();
             Keys.AreUnread = !wasRead;
+            return true;
         }
         finally
         {
@@ -111,7 +115,7 @@ internal sealed class StateStore : IDisposable
     {
         if (_redis is { } redis)
         {
-            await redis.WaitUntilUpAsync(RedisPatience);
+            await redis.WaitUntilUpAsync(MaxWaitForChange);
         }
 
         await _writer.WaitAsync();
@@ -158,12 +162,26 @@ internal sealed class StateStore : IDisposable
     public async Task FinishAsync()
     {
         _jobs.Dispose();
-        if (_redis is { } redis && !Usage.IsEmpty)
+        if (_redis is not { } redis || Usage.IsEmpty)
         {
-            await redis.WaitUntilUpAsync(RedisPatience);
+            await SaveUsageAsync(isLast: true);
+            return;
         }
 
-        await SaveUsageAsync(isLast: true);
+        var clock = _services.Clock;
+        var deadline = clock.Now + MaxWaitForLastSave;
+        int unsaved;
+        do
+        {
+            await redis.WaitUntilUpAsync(deadline - clock.Now);
+            await SaveUsageAsync(isLast: true);
+            unsaved = Usage.Meters.Count(meter => meter.HasUnreportedUnits);
+        } while (unsaved > 0 && !redis.IsUp && clock.Now < deadline);
+
+        if (unsaved > 0)
+        {
+            _services.Log.UsageNotSaved(unsaved);
+        }
     }
 
     public void Dispose()

@@ -16,11 +16,14 @@ internal sealed class Bill(UsageMeter meter, Quota quota, Label plan, ServiceMet
 
     public Quota Quota => quota;
 
+    /// <summary>A call was refused because Redis is away, so it may soon succeed.</summary>
+    public bool IsUsageUnknown { get; private set; }
+
     /// <summary>For the answer's headers; null if there is no quota.</summary>
     public QuotaStanding? Standing => quota.IsUnbounded ? null : meter.StandingWith(quota, _refusedCost);
 
     /// <summary>Notes what the meter said to a call. Gives the refusal, or null.</summary>
-    public Reply? Enter(long cost, HoldOutcome outcome)
+    public Reply? RecordHold(long cost, HoldOutcome outcome)
     {
         if (outcome == HoldOutcome.Held)
         {
@@ -30,6 +33,7 @@ internal sealed class Bill(UsageMeter meter, Quota quota, Label plan, ServiceMet
 
         if (outcome == HoldOutcome.Unknown)
         {
+            IsUsageUnknown = true;
             return AccessErrors.QuotaUnknown;
         }
 

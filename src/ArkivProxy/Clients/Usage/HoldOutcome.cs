@@ -4,7 +4,7 @@ namespace ArkivProxy.Clients.Usage;
 internal enum HoldOutcome
 {
     Held,
-    Spent,
+    OverQuota,
 
     /// <summary>Redis is required and away.</summary>
     Unknown,

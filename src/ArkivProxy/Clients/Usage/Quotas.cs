@@ -48,7 +48,7 @@ internal sealed class Quotas(ProxyConfig config, UsageLedger ledger, ServiceMetr
         var holding = bill.Meter.HoldAsync(cost, bill.Quota, mayWaitForRedis ? redis : null);
         if (holding.IsCompleted)
         {
-            return new ValueTask<Reply?>(bill.Enter(cost, holding.Result));
+            return new ValueTask<Reply?>(bill.RecordHold(cost, holding.Result));
         }
 
         return WaitForHoldAsync(scope, bill, cost, holding);
@@ -64,6 +64,6 @@ internal sealed class Quotas(ProxyConfig config, UsageLedger ledger, ServiceMetr
         var start = ledger.Clock.Now;
         var outcome = await holding;
         scope.AddRedisWait(ledger.Clock.Now - start);
-        return bill.Enter(cost, outcome);
+        return bill.RecordHold(cost, outcome);
     }
 }

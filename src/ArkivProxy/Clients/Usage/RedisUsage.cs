@@ -134,7 +134,7 @@ internal sealed class RedisUsage(RedisLink redis, ProcessServices services)
         }
 
         var others = new Units((long)result![0], (long)result[1]);
-        return new UsageLease(others, (long)result[2], (long)result[3], IsLast: (long)result[4] == 1);
+        return new UsageLease(others, (long)result[2], (long)result[3], IsNothingLeft: (long)result[4] == 1);
     }
 
     /// <summary>What all meters have reported. Null if Redis failed.</summary>

@@ -88,7 +88,10 @@ internal sealed class UsageLedger(Clock clock)
         }
 
         var addresses = Meters.Where(meter => meter.Client.Alias is null);
-        foreach (var meter in addresses.OrderBy(meter => meter.ShareUsed()).Take(_addresses - TrimTo))
+
+        // A meter from the state file knows no quota until its next call, so among those the units decide.
+        var lightestFirst = addresses.OrderBy(meter => meter.ShareUsed()).ThenBy(meter => meter.Read().Units.Month);
+        foreach (var meter in lightestFirst.Take(_addresses - TrimTo))
         {
             meter.IsForgotten = true;
             if (_meters.TryRemove(meter.Client, out _))

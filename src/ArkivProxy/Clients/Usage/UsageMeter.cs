@@ -12,23 +12,42 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
     /// <summary>How long the answer that nothing is left holds. Other replicas may give back what they leased.</summary>
     private static readonly TimeSpan LastLeaseTrust = TimeSpan.FromSeconds(1);
 
+    /// <summary>The day and the month that the three counts below are of.</summary>
     private Periods _periods;
-    private Quota _quota;
+
+    /// <summary>What this meter has counted.</summary>
     private Units _own;
+
+    /// <summary>The part of <see cref="_own"/> that Redis is known to have.</summary>
     private Units _acknowledged;
+
+    /// <summary>What other replicas have counted, and this one before it restarted.</summary>
     private Units _others;
 
-    // These count from the meter's creation, through any change of day.
+    /// <summary>As the latest call had it.</summary>
+    private Quota _quota;
+
+    // These two count from the meter's creation, through any change of day. A call is admitted from the lease only
+    // while what is spent and held stays within what is leased.
     private long _spent;
     private long _leased;
 
+    /// <summary>The cost of the calls in flight.</summary>
     private long _held;
+
+    /// <summary>The cost of the calls that wait for a lease.</summary>
     private long _waiting;
+
+    /// <summary>What the last lease gave beyond need. The next is asked for when half of that is used.</summary>
     private long _leasedAhead;
     private long _leasedByOthers;
     private TimeSpan _leaseEnd;
     private TimeSpan _nothingLeftUntil;
-    private Task<bool>? _sync;
+
+    /// <summary>The report to Redis that is under way, if any.</summary>
+    private Task<bool>? _reporting;
+
+    /// <summary>It is in the ledger's queue of meters to save.</summary>
     private bool _isQueued;
 
     public ClientId Client => client;
@@ -95,7 +114,7 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
             }
 
             _waiting += cost;
-            return HoldAfterAsync(StartSync(redis), cost, quota, redis);
+            return HoldAfterAsync(StartReport(redis), cost, redis);
         }
     }
 
@@ -165,12 +184,12 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
     public async Task<bool> ReportAsync(RedisUsage redis, bool givesUpLease)
     {
         // A report that is under way may be older than the latest call.
-        if (_sync is { } earlier)
+        if (_reporting is { } earlier)
         {
             await earlier;
         }
 
-        Task<bool> sync;
+        Task<bool> reporting;
         lock (this)
         {
             if (givesUpLease)
@@ -179,10 +198,10 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
                 DropLease();
             }
 
-            sync = StartSync(redis);
+            reporting = StartReport(redis);
         }
 
-        return await sync;
+        return await reporting;
     }
 
     private void TurnCalendar()
@@ -248,7 +267,7 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
         var leasedByOthers = Clock.Now < _leaseEnd ? _leasedByOthers : 0;
         if (!Fits(cost + leasedByOthers))
         {
-            return HoldOutcome.Spent;
+            return HoldOutcome.OverQuota;
         }
 
         return redis?.IsRequired == true ? HoldOutcome.Unknown : Hold(cost);
@@ -271,23 +290,23 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
         var isNothingLeft = now < _nothingLeftUntil;
         if (Taken + cost > _leased)
         {
-            return isNothingLeft || !Fits(cost) ? HoldOutcome.Spent : null;
+            return isNothingLeft || !Fits(cost) ? HoldOutcome.OverQuota : null;
         }
 
         Hold(cost);
         var isRunningOut = _leased - Taken < _leasedAhead / 2;
         if (isRunningOut && !isNothingLeft)
         {
-            _ = StartSync(redis);
+            _ = StartReport(redis);
         }
 
         return HoldOutcome.Held;
     }
 
-    private async ValueTask<HoldOutcome> HoldAfterAsync(Task<bool> sync, long cost, Quota quota, RedisUsage redis)
+    private async ValueTask<HoldOutcome> HoldAfterAsync(Task<bool> reporting, long cost, RedisUsage redis)
     {
         // The caller still holds the lock, so this never goes on inline.
-        var wasAnswered = await sync.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        var wasAnswered = await reporting.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         ValueTask<HoldOutcome> retry;
         lock (this)
         {
@@ -297,15 +316,16 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
                 return HoldAlone(cost, redis);
             }
 
-            retry = HoldAsync(cost, quota, redis);
+            // With a quota of its own, each of two waiting calls would keep dropping the lease of the other.
+            retry = HoldAsync(cost, _quota, redis);
         }
 
         return await retry;
     }
 
-    private Task<bool> StartSync(RedisUsage redis) => _sync ??= SyncAsync(redis);
+    private Task<bool> StartReport(RedisUsage redis) => _reporting ??= SendReportAsync(redis);
 
-    private async Task<bool> SyncAsync(RedisUsage redis)
+    private async Task<bool> SendReportAsync(RedisUsage redis)
     {
         // Leaves the caller's lock, and lets the calls that arrive together be asked for together.
         await Task.Yield();
@@ -321,7 +341,7 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
         var lease = await redis.ReportAsync(this, report);
         lock (this)
         {
-            _sync = null;
+            _reporting = null;
             if (lease is not null)
             {
                 Accept(lease, report, spent, sentAt);
@@ -354,6 +374,6 @@ internal sealed class UsageMeter(ClientId client, long serial, UsageLedger ledge
         _leasedAhead = Math.Max(0, lease.Granted - report.Needed);
         _leasedByOthers = lease.GrantedToOthers;
         _leaseEnd = sentAt + RedisUsage.LeaseTime;
-        _nothingLeftUntil = lease.IsLast ? Clock.Now + LastLeaseTrust : default;
+        _nothingLeftUntil = lease.IsNothingLeft ? Clock.Now + LastLeaseTrust : default;
     }
 }

@@ -4,7 +4,6 @@ using ArkivProxy.Calls;
 using ArkivProxy.Composition;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
-using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting.Entities;
 
@@ -15,10 +14,16 @@ internal sealed class GatewayEndpoint
 
     public async Task ServeAsync(Connection connection, ProxySnapshot proxy, ChainSnapshot chain, EntityPath path)
     {
+        // A cache may keep the answer to an <img>, which sends no origin, and hand it to a script, which needs these.
+        if (proxy.Config.Server.CorsOrigins is null)
+        {
+            ResponseHeaders.AddCors(connection.Response.Headers);
+        }
+
         var client = proxy.Authenticator.Admit(connection.Request.Headers, path.PathKey, connection.RemoteAddress);
         if (client is null)
         {
-            connection.Response.StatusCode = StatusCodes.Status401Unauthorized;
+            HttpEndpoint.RefuseKey(connection, chain);
             return;
         }
 
@@ -34,6 +39,7 @@ internal sealed class GatewayEndpoint
 
     private static Task WriteErrorAsync(Connection connection, Exchange exchange, Reply error)
     {
+        exchange.SettleBill();
         ResponseHeaders.AddLimits(connection.Response.Headers, exchange);
         connection.Response.Headers.CacheControl = "no-store";
 

@@ -10,22 +10,10 @@ namespace ArkivProxy.Hosting.Transport;
 internal sealed class LimitedTransport(IConnectionListenerFactory sockets, ConnectionLimit limit)
     : IConnectionListenerFactory
 {
-    /// <summary>The outermost step of each connection, which gives its place back when it ends.</summary>
-    public static async Task ServeAsync(ConnectionContext connection, ConnectionDelegate next)
-    {
-        using var place = connection.Features.Get<Place>();
-        await next(connection);
-    }
-
     public async ValueTask<IConnectionListener> BindAsync(
         EndPoint endpoint,
         CancellationToken cancellationToken = default
     ) => new LimitedListener(await sockets.BindAsync(endpoint, cancellationToken), limit);
-
-    private sealed class Place(ConnectionLimit limit, object owner) : IDisposable
-    {
-        public void Dispose() => limit.Close(owner);
-    }
 
     private sealed class LimitedListener(IConnectionListener inner, ConnectionLimit limit) : IConnectionListener
     {
@@ -37,7 +25,8 @@ internal sealed class LimitedTransport(IConnectionListenerFactory sockets, Conne
             {
                 if (limit.TryOpen(connection.RemoteEndPoint) is { } owner)
                 {
-                    connection.Features.Set(new Place(limit, owner));
+                    // This fires also for a connection that Kestrel's own limit turns away unserved.
+                    connection.ConnectionClosed.Register(() => limit.Close(owner));
                     return connection;
                 }
 
