@@ -96,7 +96,7 @@ internal static class AnswerTargets
         var kind = NodeErrors.Classify(error, ErrorSubject.Send);
         Require(NodeErrors.AreSame(error, error), "an error is the same as itself");
         Require(
-            kind != ErrorKind.CallerError || !NodeErrors.IsThrottling(429, error),
+            kind != ErrorKind.CallerError || !NodeErrors.AsksForPause(429, error),
             "a caller's error throttles no node"
         );
 

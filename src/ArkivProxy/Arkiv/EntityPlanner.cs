@@ -26,7 +26,7 @@ internal sealed class EntityPlanner(EntityIndexes indexes)
     {
         if (call.Params.IsObject)
         {
-            return RpcErrors.NonArrayParams with { HttpStatus = 200 };
+            return RpcErrors.NonArrayParams;
         }
 
         if (call.Method.Name == "arkiv_query" && !call.Params[0].IsAbsent)

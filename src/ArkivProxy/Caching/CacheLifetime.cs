@@ -6,6 +6,9 @@ internal enum CacheLifetime
     /// <summary>Neither stored nor shared with an equal call.</summary>
     None,
 
+    /// <summary>Shared with equal calls that come while it is being fetched, but never stored.</summary>
+    WhileInFlight,
+
     /// <summary>It describes the head, such as a gas price.</summary>
     UntilNextHead,
 

@@ -17,7 +17,7 @@ internal sealed class ChainIdentities(Clock clock)
     public string? NameFor(CacheRequest read)
     {
         var identity = _identities.GetValueOrDefault(read.Group.CacheScope);
-        if (identity is null || identity.Generation != (read.Chain?.Generation ?? 0))
+        if (identity is not { IsConfirmed: true } || identity.Generation != (read.Chain?.Generation ?? 0))
         {
             return null;
         }
@@ -54,7 +54,7 @@ internal sealed class ChainIdentities(Clock clock)
             return Ttl;
         }
 
-        return group.Consensus is not null && known.Name is not null ? TimeSpan.MaxValue : Metering.Period;
+        return group.Consensus is not null && known.IsConfirmed ? TimeSpan.MaxValue : Metering.Period;
     }
 
     /// <summary>Null if no node tells both.</summary>
@@ -95,11 +95,13 @@ internal sealed class ChainIdentities(Clock clock)
             return;
         }
 
-        var name = await AskNameAsync(members, client);
+        var told = await AskNameAsync(members, client);
+        var name = told ?? known?.Name;
         var wasRewound =
             known is not null && known.Name == name && (known.WasRewound || known.Generation != generation);
-        _identities[scope] = new Identity(name, generation, wasRewound, now);
+        _identities[scope] = new Identity(name, IsConfirmed: told is not null, generation, wasRewound, now);
     }
 
-    private sealed record Identity(string? Name, long Generation, bool WasRewound, TimeSpan AskedAt);
+    /// <param name="IsConfirmed">False if the nodes did not tell the name when last asked. It is then kept only to compare.</param>
+    private sealed record Identity(string? Name, bool IsConfirmed, long Generation, bool WasRewound, TimeSpan AskedAt);
 }

@@ -7,7 +7,14 @@ namespace ArkivProxy.Caching;
 /// <summary>One read on its way to a node, with the equal reads that wait for its answer.</summary>
 /// <param name="batch">The client's batch that it is part of, whose other calls may delay it or make it fail.</param>
 /// <param name="joinsBatches">Whether this read is willing to wait for one that is part of a batch.</param>
-internal sealed class InFlightRead(ReadKey key, ChainView? chain, RequestScope? batch, bool joinsBatches)
+/// <param name="deadline">When its request's time is up.</param>
+internal sealed class InFlightRead(
+    ReadKey key,
+    ChainView? chain,
+    RequestScope? batch,
+    bool joinsBatches,
+    TimeSpan deadline
+)
 {
     /// <summary>Takes the place of the list of waiters once the answer is out, so that nobody joins too late.</summary>
     private static readonly Waiter Delivered = new(null!, inAnothersBatch: false);
@@ -31,7 +38,10 @@ internal sealed class InFlightRead(ReadKey key, ChainView? chain, RequestScope? 
             return null;
         }
 
-        var waiter = new Waiter(scope, inAnothersBatch: batch is not null && batch != scope);
+        var waiter = new Waiter(scope, inAnothersBatch: batch is not null && batch != scope)
+        {
+            MayBeKeptTooLong = deadline > scope.Deadline,
+        };
         while (true)
         {
             var first = Volatile.Read(ref _waiters);

@@ -29,7 +29,7 @@ internal sealed class RedisCache(RedisLink writer, RedisLink reader, ProcessServ
         RedisCleanup.DeleteAllAsync(redis, Kind, StoredAnswer.Format);
 
     /// <summary>The answer, and how much of its ttl is left.</summary>
-    public async ValueTask<(StoredAnswer Answer, TimeSpan? Life)?> FindAsync(CacheRequest read)
+    public async ValueTask<(StoredAnswer Answer, TimeSpan? TtlLeft)?> FindAsync(CacheRequest read)
     {
         if (KeyOf(read) is not { } key)
         {

@@ -49,8 +49,8 @@ internal sealed class ResponseCache(Clock clock)
     }
 
     /// <summary>Stores a copy of the value, unless it is too large.</summary>
-    /// <param name="life">What is left of its ttl, if it comes from another cache.</param>
-    public void Store(in ReadKey key, Json value, Validity validity, TimeSpan? life = null)
+    /// <param name="ttlLeft">What is left of its ttl, if it comes from another cache.</param>
+    public void Store(in ReadKey key, Json value, Validity validity, TimeSpan? ttlLeft = null)
     {
         var size = (long)key.Body.Length + value.Bytes.Length + EntryOverhead;
         if (Config is not { } config || size > config.MaxBytes / MaxShareDivisor)
@@ -58,7 +58,7 @@ internal sealed class ResponseCache(Clock clock)
             return;
         }
 
-        var age = Clock.Max((config.Ttl - life) ?? TimeSpan.Zero, TimeSpan.Zero);
+        var age = Clock.Max((config.Ttl - ttlLeft) ?? TimeSpan.Zero, TimeSpan.Zero);
         var reply = new Reply(value.Clone()) { ReplySource = ReplySource.Cache };
         var entry = new Entry(key, reply, validity, clock.Now - age);
         if (DeflatedValue.Suits(value))
@@ -159,7 +159,7 @@ internal sealed class ResponseCache(Clock clock)
         /// <summary>The size of the value's compressed copy, once a client has asked for that.</summary>
         public int CompressedBytes;
 
-        /// <summary>Null once a newer entry has replaced it.</summary>
+        /// <summary>Null once it has left the cache.</summary>
         public Reply? Reply = reply;
 
         public bool WasHit;

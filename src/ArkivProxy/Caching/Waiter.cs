@@ -11,5 +11,8 @@ internal sealed class Waiter(RequestScope scope, bool inAnothersBatch) : TaskCom
     /// <summary>The read that it waits for is part of another request's batch.</summary>
     public bool InAnothersBatch => inAnothersBatch;
 
+    /// <summary>The read that it waits for has more time than its own request.</summary>
+    public bool MayBeKeptTooLong { get; init; }
+
     public Waiter? Next { get; set; }
 }

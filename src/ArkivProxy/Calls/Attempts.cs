@@ -48,7 +48,7 @@ internal sealed class Attempts(Query query)
         member == Busy || Exchange.TimeLeft <= TimeSpan.Zero || _tried.Exists(attempt => attempt.Member == member);
 
     /// <summary>Whether this verdict, with the earlier ones, shows that no node would say otherwise.</summary>
-    public bool IsFinal(Verdict verdict)
+    public bool IsFinal(Member member, Verdict verdict)
     {
         if (verdict.Kind != VerdictKind.Unexplained)
         {
@@ -56,7 +56,7 @@ internal sealed class Attempts(Query query)
         }
 
         var earlier = _tried.FindAll(attempt => attempt.Kind == VerdictKind.Unexplained).ConvertAll(ErrorOf);
-        if (query.Call.Turns?.EarlierError is { } ofEarlierGroup)
+        if (query.Call.Turns?.EarlierError is { } ofEarlierGroup && IsOfAnotherNode(ofEarlierGroup))
         {
             earlier.Add(ofEarlierGroup);
         }
@@ -65,6 +65,13 @@ internal sealed class Attempts(Query query)
             || earlier.Exists(error => NodeErrors.AreSame(error, verdict.Reply!));
 
         static Reply ErrorOf(Attempt attempt) => attempt.Reply!;
+
+        // A node that is in two groups must not confirm its own error.
+        bool IsOfAnotherNode(Reply error)
+        {
+            var backend = ((Member)error.ReplySource).Backend;
+            return backend != member.Backend && !_tried.Exists(attempt => attempt.Member.Backend == backend);
+        }
     }
 
     /// <returns>Whether the same node should be asked again at once.</returns>
@@ -80,24 +87,7 @@ internal sealed class Attempts(Query query)
         var kind = verdict.Kind == VerdictKind.Again ? VerdictKind.Unable : verdict.Kind;
         _tried.Add(new Attempt(member, kind, verdict.Reply));
         Exchange.Services.Metrics.Failovers.Add(new LabelSet(member.Label, CauseLabels[(int)verdict.Kind]));
-
-        var mayHaveMovedOn = verdict.Reply is { } reply && LatestReads.MayBeRefusedForItsBlock(query, reply);
-        if (mayHaveMovedOn)
-        {
-            member.Backend.Traits.KeepsOnlyTip = true;
-        }
-
-        if (verdict.Kind is VerdictKind.Unable or VerdictKind.Unexplained)
-        {
-            HistoryRouting.NoteRefusal(query, member, verdict.Reply);
-        }
-
-        // The view may be out of date about this node.
-        if (mayHaveMovedOn || verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
-        {
-            query.Group.Consensus?.RequestPoll();
-        }
-
+        LearnFrom(member, verdict);
         return false;
     }
 
@@ -211,6 +201,27 @@ internal sealed class Attempts(Query query)
         };
     }
 
+    /// <summary>What an attempt shows of its node serves other calls too.</summary>
+    private void LearnFrom(Member member, Verdict verdict)
+    {
+        var mayHaveMovedOn = verdict.Reply is { } reply && LatestReads.MayBeRefusedForItsBlock(query, reply);
+        if (mayHaveMovedOn)
+        {
+            member.Backend.Traits.KeepsOnlyTip = true;
+        }
+
+        if (verdict.Kind is VerdictKind.Unable or VerdictKind.Unexplained)
+        {
+            HistoryRouting.NoteRefusal(query, member, verdict.Reply);
+        }
+
+        // The view may be out of date about this node.
+        if (mayHaveMovedOn || verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
+        {
+            query.Group.Consensus?.RequestPoll();
+        }
+    }
+
     private bool Has(VerdictKind kind) => _tried.Exists(attempt => attempt.Kind == kind);
 
     /// <summary>Lets those nodes be picked again, and gives whether there were any.</summary>
@@ -236,7 +247,8 @@ internal sealed class Attempts(Query query)
             return false;
         }
 
-        // A refusal that reaches the dispatcher is looked into there. Beside another node's fault it would not get that far.
+        // The last word would be the other node's fault, and hide this refusal. The dispatcher would then never try the
+        // new head.
         var hasHiddenRefusal = Has(VerdictKind.Unable) && (Has(VerdictKind.Failed) || Has(VerdictKind.Unexplained));
         var hasNullForState = Has(VerdictKind.Incomplete) && query.Call.Method.IsNeverNull;
         return Has(VerdictKind.Stale) || hasHiddenRefusal || hasNullForState;

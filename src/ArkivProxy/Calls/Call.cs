@@ -72,6 +72,10 @@ internal sealed class Call(Exchange exchange, RpcMethod? method, Json parameters
         }
     }
 
+    /// <summary>The groups that its mapping tries after this one.</summary>
+    public ArraySegment<Group> GroupsAfter(Group group) =>
+        new ArraySegment<Group>(Groups)[(Array.IndexOf(Groups, group) + 1)..];
+
     /// <summary>A call that the proxy makes for itself. It gets the time that the config gives its method.</summary>
     public static Call Own(Exchange exchange, RpcMethod method, string parameters)
     {

@@ -33,13 +33,12 @@ internal static class Dispatcher
 
         // A group that is left early joins the end of the line, to get its waits and retries if all others fail.
         List<Group> line = [.. call.Groups];
-        Reply? best = null;
         for (var i = 0; i < line.Count && call.Exchange.TimeLeft > TimeSpan.Zero; i++)
         {
             var group = line[i];
 
             // There is an answer, which must not wait for nodes that are known to give none.
-            if (best is not null && group.View.IsSilent)
+            if (turns.BestRefusal is not null && group.View.IsSilent)
             {
                 continue;
             }
@@ -66,17 +65,10 @@ internal static class Dispatcher
                 line.Add(group);
             }
 
-            if (reply is { IsError: true, ReplySource: Member })
-            {
-                turns.EarlierError = reply;
-            }
-
-            // Any other refusal says more than that no backend could serve.
-            var saysNothing = reply.ReplySource is not Member && reply.ErrorCode == RpcErrors.NoBackend.ErrorCode;
-            best = saysNothing ? best : reply;
+            turns.NoteRefusal(reply);
         }
 
-        return best ?? Failover.NobodyCan;
+        return turns.BestRefusal ?? Failover.NobodyCan;
     }
 
     /// <summary>The wait for a turn at the least busy node of the pool. Zero for an empty one.</summary>

@@ -31,6 +31,12 @@ internal static class Failover
                 return past.LastWord();
             }
 
+            // The next node would only refuse the old head too, perhaps after as long a wait.
+            if (past is not null && LatestReads.HasLeftOldHead(member, query))
+            {
+                return ChainMoved;
+            }
+
             Verdict verdict;
             if (query.RefusalFor(member) is { } refusal)
             {
@@ -60,7 +66,7 @@ internal static class Failover
             }
 
             past ??= new Attempts(query);
-            if (past.IsFinal(verdict))
+            if (past.IsFinal(member, verdict))
             {
                 return verdict.Reply!;
             }

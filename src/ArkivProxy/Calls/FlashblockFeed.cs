@@ -1,4 +1,5 @@
 using ArkivProxy.Fleet;
+using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Calls;
 
@@ -18,13 +19,18 @@ internal static class FlashblockFeed
             return 2;
         }
 
+        return status.Member == KeepOrChooseSource(group) ? 0 : 1;
+    }
+
+    private static Member? KeepOrChooseSource(Group group)
+    {
         var statuses = group.View.Statuses;
-        if (!Array.Exists(statuses, other => other.Member == group.FlashblockSource && CanServe(other)))
+        if (!Array.Exists(statuses, status => status.Member == group.FlashblockSource && CanServe(status)))
         {
             group.FlashblockSource = Array.Find(statuses, CanServe)?.Member;
         }
 
-        return status.Member == group.FlashblockSource ? 0 : 1;
+        return group.FlashblockSource;
     }
 
     private static bool CanServe(MemberStatus status) =>

@@ -16,8 +16,25 @@ internal sealed class GroupTurns
     public bool WasLeftEarly { get; set; }
 
     /// <summary>The last error that a node of an earlier group gave.</summary>
-    public Reply? EarlierError { get; set; }
+    public Reply? EarlierError { get; private set; }
+
+    /// <summary>What the client gets if no group answers; null while no group has said more than that it cannot serve.</summary>
+    public Reply? BestRefusal { get; private set; }
 
     /// <summary>The nodes of earlier groups that failed the method. They are blamed if a later group answers it.</summary>
     public Backend[] FailedAt { get; set; } = [];
+
+    public void NoteRefusal(Reply refusal)
+    {
+        if (refusal is { IsError: true, ReplySource: Member })
+        {
+            EarlierError = refusal;
+        }
+
+        var saysNothing = refusal.ReplySource is not Member && refusal.ErrorCode == RpcErrors.NoBackend.ErrorCode;
+        if (!saysNothing)
+        {
+            BestRefusal = refusal;
+        }
+    }
 }

@@ -16,6 +16,12 @@ internal static class HeadWait
     public static ValueTask<ChainView?> FirstHeadAsync(GroupTracker tracker, Exchange exchange)
     {
         var waking = tracker.Coordinator.Metering.NoteUse();
+        if (!waking.IsCompleted && !tracker.HasMeteredNode && !tracker.Leader.HasMeteredNode)
+        {
+            // Only a backup has been resting, which this call need not wait for.
+            waking = Task.CompletedTask;
+        }
+
         if (waking.IsCompleted && tracker.Leader.View.Chain is { } chain)
         {
             return new ValueTask<ChainView?>(chain);

@@ -22,7 +22,7 @@ internal sealed class Hedge(Query query, Attempts past)
             open = answered == open ? second : open;
 
             var verdict = await JudgeAsync(answered);
-            if (verdict.Kind is VerdictKind.Accepted or VerdictKind.Again || past.IsFinal(verdict))
+            if (verdict.Kind is VerdictKind.Accepted or VerdictKind.Again || past.IsFinal(answered.Member, verdict))
             {
                 return (answered.Member, verdict);
             }

@@ -42,11 +42,9 @@ internal static class LatestReads
         }
 
         // A look for each of these would hold up a client's own mistakes, and be paid for at a provider.
-        var blamesOtherArgument =
-            query.Call.Method.BlockAt > 0
-            && reply.ErrorMessage.StartsWith("invalid argument 0", StringComparison.Ordinal);
         var method = query.Call.Method;
-        var hasAnsweredMethod = refuser.Backend.Traits.TakesBlockHash.ContainsKey(method.Label);
+        var blamesOtherArgument = method.BlockAt > 0 && NodeErrors.BlamesFirstArgument(reply);
+        var hasAnsweredMethod = refuser.Backend.Traits.HasAnsweredState(method.Label);
         var lacksMethod = reply.ErrorCode == RpcErrors.MethodNotFoundCode && !hasAnsweredMethod;
         return !lacksMethod && !blamesOtherArgument && !NodeErrors.IsExecutionOutcome(reply, method.ErrorSubject);
     }
@@ -59,9 +57,7 @@ internal static class LatestReads
             return NextStep.PassOn;
         }
 
-        var exchange = query.Call.Exchange;
-        var clock = exchange.Services.Clock;
-        var askedAt = clock.Now;
+        var askedAt = query.Call.Exchange.Services.Clock.Now;
         var refuser = (Member)refusal.ReplySource;
         var view = await LookAsync(query, tracker, refuser);
         if (HasHeadMoved(query))
@@ -70,7 +66,6 @@ internal static class LatestReads
         }
 
         var head = query.Chain!.Head;
-        var mayRetryAtSameHead = retriesAtHead < MaxRetriesAtHead;
         var hasRefuserMovedOn = Array.Exists(view.Statuses, status => status.Member == refuser && TipOf(status) > head);
         if (hasRefuserMovedOn)
         {
@@ -79,17 +74,11 @@ internal static class LatestReads
 
         // An error that no second node gave may be a faulty node's, while the sound ones have left the block.
         var hasWitnessMovedOn = refusal.IsDeclined && Array.Exists(view.Statuses, status => HasMovedOn(status, query));
+        var mayRetryAtSameHead = retriesAtHead < MaxRetriesAtHead;
         if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
             var isHeadNew = askedAt - query.Chain.HeadSince < tracker.Config.HeadWait;
-            var isCallers = NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject) == ErrorKind.CallerError;
-            if (!isHeadNew || !mayRetryAtSameHead || isCallers)
-            {
-                return NextStep.PassOn;
-            }
-
-            await clock.SleepAsync(CommitPause);
-            return NextStep.RetryAtSameHead;
+            return isHeadNew && mayRetryAtSameHead ? await WaitForStateAsync(query, refusal) : NextStep.PassOn;
         }
 
         if (Array.Exists(view.Statuses, status => status.Member != refuser && StandsAt(status, head)))
@@ -97,11 +86,13 @@ internal static class LatestReads
             return mayRetryAtSameHead ? NextStep.RetryAtSameHead : NextStep.PassOn;
         }
 
-        // No other node here stands at the head, so the group that chooses it is about to show the next block.
-        var until = HeadWait.Until(tracker, exchange);
-        await tracker.Leader.WaitAsync(_ => HasHeadMoved(query), until, requestPolls: true);
-        return HasHeadMoved(query) ? NextStep.RetryAtNewHead : NextStep.PassOn;
+        return await WaitForNextHeadAsync(query, tracker);
     }
+
+    /// <summary>Whether there is a later head by now, and this node is known to have left the query's.</summary>
+    public static bool HasLeftOldHead(Member member, Query query) =>
+        query.IsBehindLatest
+        && Array.Exists(query.Group.View.Statuses, status => status.Member == member && HasMovedOn(status, query));
 
     /// <summary>Whether this node is known to have left the block that the query needs.</summary>
     public static bool HasMovedOn(MemberStatus status, Query query) =>
@@ -123,6 +114,26 @@ internal static class LatestReads
         bool IsConclusive(GroupView view) => HasHeadMoved(query) || view.PolledSince >= askedAt;
 
         bool IsFreshPollOfRefuser(NodePoller poller) => poller.Member == refuser && poller.PolledAt >= askedAt;
+    }
+
+    /// <summary>The nodes stand at a head that is new, and may not have stored its state yet.</summary>
+    private static async ValueTask<NextStep> WaitForStateAsync(Query query, Reply refusal)
+    {
+        if (NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject) == ErrorKind.CallerError)
+        {
+            return NextStep.PassOn;
+        }
+
+        await query.Call.Exchange.Services.Clock.SleepAsync(CommitPause);
+        return NextStep.RetryAtSameHead;
+    }
+
+    /// <summary>No other node here stands at the head, so the group that chooses it is about to show the next block.</summary>
+    private static async ValueTask<NextStep> WaitForNextHeadAsync(Query query, GroupTracker tracker)
+    {
+        var until = HeadWait.Until(tracker, query.Call.Exchange);
+        await tracker.Leader.WaitAsync(_ => HasHeadMoved(query), until, requestPolls: true);
+        return HasHeadMoved(query) ? NextStep.RetryAtNewHead : NextStep.PassOn;
     }
 
     private static bool HasHeadMoved(Query query) => query.IsBehindLatest || query.HasLostItsBlock;

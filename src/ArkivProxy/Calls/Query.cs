@@ -102,6 +102,13 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     public virtual bool MayGoOnAfter(Verdict verdict) =>
         call.Method.IsSafeToRepeat || verdict.Reply?.Fault == Fault.Unreached;
 
+    /// <summary>The answer belongs to this block, so a node must hold it.</summary>
+    protected void PinTo(long number)
+    {
+        Need = number;
+        Block = number;
+    }
+
     protected Verdict JudgeError(Reply error)
     {
         var method = call.Method;
@@ -116,8 +123,8 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
         {
             ErrorKind.UnknownBlock => Lacking(error),
             ErrorKind.Unable => Verdict.Unable(error),
-            ErrorKind.Unexplained => Verdict.Unexplained(error),
-            _ => error,
+            ErrorKind.CallerError => error,
+            _ => Verdict.Unexplained(error),
         };
     }
 
@@ -127,7 +134,9 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
         var isRecent = IsAtLatest || (Chain is { } view && Block >= ShortAnswers.FirstRecentBlock(view));
         if (isRecent)
         {
-            return Verdict.Stale(reply);
+            // A null would tell the client that a block which it may have been shown does not exist.
+            var deniesBlock = reply.IsNull && call.Method.Shape == AnswerShape.Block;
+            return Verdict.Stale(deniesBlock ? ShortAnswers.Error : reply);
         }
 
         // A null would tell the client that there is no such block, so a balancer gets the chance to reach another node.
@@ -164,9 +173,10 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     }
 
     /// <summary>Accepts the reply if the node's own chain has this block.</summary>
-    protected async ValueTask<Verdict> ShowsAsync(Member member, BlockRef block, Reply reply, Verdict otherwise)
+    /// <param name="ifOtherBlock">The verdict if it has another block at that height.</param>
+    protected async ValueTask<Verdict> ShowsAsync(Member member, BlockRef block, Reply reply, Verdict ifOtherBlock)
     {
-        var shown = await AskAsync(member, MethodTable.GetBlockByNumber, $"[\"{Hex.Quantity(block.Number)}\",false]");
+        var shown = await AskAsync(member, MethodTable.GetBlockByNumber, BlockParams.Header(block.Number));
         if (shown.Fault != Fault.None)
         {
             return Verdict.Failed(shown);
@@ -178,17 +188,22 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
             return shown;
         }
 
-        return shown.Success["hash"u8].Hash == block.Hash ? reply : otherwise;
+        if (shown.Success["hash"u8].Hash is not { } hash)
+        {
+            return Verdict.Stale();
+        }
+
+        return hash == block.Hash ? reply : ifOtherBlock;
     }
 
     /// <summary>A question to one node about its own answer.</summary>
-    public ValueTask<Reply> AskAsync(Member member, RpcMethod method, string parameters, TimeSpan? patience = null)
+    public ValueTask<Reply> AskAsync(Member member, RpcMethod method, string parameters, TimeSpan? timeout = null)
     {
         var request = new NodeRequest(member, CallBody.Of(method.Opening, Json.From(parameters)), method.Label)
         {
             For = call.Exchange,
             Deadline = call.Exchange.Deadline,
-            Timeout = patience,
+            Timeout = timeout,
         };
         return call.Exchange.Services.Nodes.SendAsync(request);
     }
@@ -216,11 +231,10 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     /// <returns>False if there is no such block.</returns>
     protected async ValueTask<bool> TryLocateBlockAsync(Hash32 hash)
     {
-        var header = await LookUpAsync(MethodTable.GetBlockByHash, $"[\"{hash}\",false]");
+        var header = await LookUpAsync(MethodTable.GetBlockByHash, BlockParams.Header(hash));
         if (AnswerBlock.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
         {
-            Need = block.Number;
-            Block = block.Number;
+            PinTo(block.Number);
         }
 
         return !header.IsNull;

@@ -42,6 +42,22 @@ internal sealed class SharedReads(
     private static Validity ValidityOf(Query query, long block) =>
         Validity.Of(query.CacheLifetime, query.Chain, block, query.CacheCondition);
 
+    private static Reply ReplyForWaiters(Query query, Reply reply)
+    {
+        if (!reply.IsDeclined)
+        {
+            return reply;
+        }
+
+        // Those who joined later have time left to try for themselves.
+        if (query.Call.Exchange.TimeLeft < TimerSlack)
+        {
+            return RpcErrors.Canceled;
+        }
+
+        return query.Call.Turns is { WasLeftEarly: true } ? reply with { Outcome = ReplyOutcome.LeftEarly } : reply;
+    }
+
     /// <param name="joinsBatches">False once it has given up on an equal read in a batch.</param>
     private ValueTask<Reply> ReadAsync(Query query, bool joinsBatches)
     {
@@ -59,7 +75,13 @@ internal sealed class SharedReads(
         }
 
         var travelsInBatch = joinsBatches && exchange.Calls.Length > 1;
-        var read = new InFlightRead(key, query.Chain, travelsInBatch ? exchange : null, joinsBatches);
+        var read = new InFlightRead(
+            key,
+            query.Chain,
+            travelsInBatch ? exchange : null,
+            joinsBatches,
+            exchange.Deadline
+        );
         if (inFlight.JoinOrStart(read, exchange) is { } waiter)
         {
             return WaitForEqualReadAsync(query, waiter);
@@ -76,7 +98,16 @@ internal sealed class SharedReads(
             return await ReadAsync(query, joinsBatches: false);
         }
 
+        if (waiter.MayBeKeptTooLong && !await services.Clock.WaitAsync(waiter.Task, query.Call.Exchange.TimeLeft))
+        {
+            return Failover.NobodyCan;
+        }
+
         var reply = await waiter.Task;
+        if (reply.Outcome == ReplyOutcome.LeftEarly)
+        {
+            return await LeaveEarlyTooAsync(query, reply);
+        }
 
         // Another call of that batch may be why the proxy failed it.
         if (waiter.InAnothersBatch && reply.IsError && reply.ReplySource == ReplySource.Proxy)
@@ -89,6 +120,18 @@ internal sealed class SharedReads(
             reply.Outcome == ReplyOutcome.Canceled
             || (reply == RpcErrors.Overloaded && query.Call.Exchange.Account.HasRoom);
         return wasForItsClient ? await ReadAsync(query) : reply;
+    }
+
+    /// <summary>A call with no group left to go on to needs the retries that the other did without.</summary>
+    private ValueTask<Reply> LeaveEarlyTooAsync(Query query, Reply refusal)
+    {
+        if (query.Call.Turns is not { HasNextGroup: true } turns)
+        {
+            return ReadAsync(query);
+        }
+
+        turns.WasLeftEarly = true;
+        return new ValueTask<Reply>(refusal with { Outcome = ReplyOutcome.Final });
     }
 
     private async ValueTask<Reply> FetchForAllAsync(Query query, InFlightRead read)
@@ -115,9 +158,7 @@ internal sealed class SharedReads(
         }
         finally
         {
-            // Those who joined later have time left to try for themselves.
-            var ranOutOfTime = reply.IsDeclined && query.Call.Exchange.TimeLeft < TimerSlack;
-            inFlight.Land(read, ranOutOfTime ? RpcErrors.Canceled : reply);
+            inFlight.Land(read, ReplyForWaiters(query, reply));
         }
     }
 
@@ -135,7 +176,8 @@ internal sealed class SharedReads(
 
     private void Store(Query query, in ReadKey key, Reply reply)
     {
-        if (query.CacheLifetime == CacheLifetime.None || reply.IsError || reply.IsNull || reply.IsDeclined)
+        var mayBeStored = query.CacheLifetime is not (CacheLifetime.None or CacheLifetime.WhileInFlight);
+        if (!mayBeStored || reply.IsError || reply.IsNull || reply.IsDeclined)
         {
             return;
         }

@@ -10,7 +10,7 @@ namespace ArkivProxy.Composition;
 /// <summary>Runs admitted calls: each in the part that serves its kind, and those of a batch at once and at one head.</summary>
 internal sealed class CallRunner(Filters filters)
 {
-    /// <summary>In the last round, a call that the chain moves under starts again by itself.</summary>
+    /// <summary>How often a batch is pinned to a head. In the last round, each call follows the head by itself.</summary>
     private const int MaxRounds = 12;
 
     private static readonly Reply NoNotifications = Reply.Error(
@@ -53,6 +53,12 @@ internal sealed class CallRunner(Filters filters)
                 return;
             }
 
+            if (exchange.TimeLeft <= TimeSpan.Zero)
+            {
+                FailReadsThatMustMove(calls);
+                return;
+            }
+
             ForgetReadsOfOldHead(calls);
             await PinAsync(exchange);
         }
@@ -85,6 +91,15 @@ internal sealed class CallRunner(Filters filters)
         }
 
         return null;
+    }
+
+    /// <summary>There is no time for another round, so the calls that have their answer keep it.</summary>
+    private static void FailReadsThatMustMove(Call[] calls)
+    {
+        foreach (var call in calls.Where(call => call.Reply!.Outcome == ReplyOutcome.ChainMoved))
+        {
+            call.Reply = Failover.NobodyCan;
+        }
     }
 
     private static void ForgetReadsOfOldHead(Call[] calls)

@@ -19,7 +19,6 @@ internal sealed class Planner(
     HeldLogsByGroup heldLogs
 ) : IPlanner
 {
-    private static readonly Reply NonArrayParams = RpcErrors.NonArrayParams with { HttpStatus = 200 };
     private static readonly Reply NoSyncStatus = RpcErrors.NoSyncStatus with { IsDeclined = true };
 
     public CallPlan Plan(Call call, Group group, ChainView? chain) =>
@@ -107,7 +106,7 @@ internal sealed class Planner(
         var method = call.Method;
         if (chain is not null && !call.Params.IsArray && !call.Params.IsNullOrAbsent)
         {
-            return NonArrayParams;
+            return RpcErrors.NonArrayParams;
         }
 
         var argument = BlockTag.ArgumentOf(call);

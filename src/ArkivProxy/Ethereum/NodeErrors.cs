@@ -11,7 +11,8 @@ internal static class NodeErrors
     /// <summary>EIP-4444.</summary>
     public const int PrunedHistoryCode = 4444;
 
-    private const int RevertCode = 3;
+    public const int RevertCode = 3;
+
     private const int ParseErrorCode = -32700;
     private const int InvalidRequestCode = -32600;
     private const int InternalErrorCode = -32603;
@@ -71,7 +72,7 @@ internal static class NodeErrors
 
     /// <summary>Whether the node asks for fewer calls of any kind, rather than refusing this one.</summary>
     /// <param name="error">The JSON-RPC error that came under that HTTP status, if any.</param>
-    public static bool IsThrottling(int httpStatus, Reply? error)
+    public static bool AsksForPause(int httpStatus, Reply? error)
     {
         var isThrottlingStatus = httpStatus is 429 or 402;
         if (error is null)
@@ -106,7 +107,7 @@ internal static class NodeErrors
         }
 
         var saysSo = SaysAny(WordsOf(reply), ErrorWords.Throttling) && IsAboutNoCallInParticular(reply);
-        return saysSo || IsThrottling(reply.HttpStatus, reply);
+        return saysSo || AsksForPause(reply.HttpStatus, reply);
     }
 
     /// <summary>go-ethereum's answer to the calls of a batch that came after its time or size ran out.</summary>
@@ -117,6 +118,17 @@ internal static class NodeErrors
             -32003 => reply.ErrorMessage == "response too large",
             _ => false,
         };
+
+    /// <summary>For a call of the proxy's own: a gateway may refuse a method that it does not offer with an HTTP status.</summary>
+    public static bool IsMethodRefusedByGateway(Reply reply) => reply.HttpStatus is 400 or 403 or 404 or 405 or 501;
+
+    /// <summary>go-ethereum's words. The block is never the first argument of a read of state.</summary>
+    public static bool BlamesFirstArgument(Reply error) =>
+        error.ErrorMessage.StartsWith("invalid argument 0", StringComparison.Ordinal);
+
+    /// <summary>Whether its code is one of those that nodes give to arguments which they cannot read.</summary>
+    public static bool HasCodeOfBadArguments(int code) =>
+        code is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode;
 
     public static bool IsAboutBatchSize(Reply error) => Says(error.ErrorMessage, "batch") && !IsRevert(error);
 
@@ -271,9 +283,7 @@ internal static class NodeErrors
             || SaysAny(words, ErrorWords.Throttling);
     }
 
-    private static bool SaysBadArguments(int code, string words)
-    {
-        var hasCodeForIt = code is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode;
-        return (hasCodeForIt && SaysAny(words, ErrorWords.DoesNotParse)) || SaysAny(words, ErrorWords.BadArguments);
-    }
+    private static bool SaysBadArguments(int code, string words) =>
+        (HasCodeOfBadArguments(code) && SaysAny(words, ErrorWords.DoesNotParse))
+        || SaysAny(words, ErrorWords.BadArguments);
 }

@@ -98,6 +98,8 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
         bool IsServingPrimary(MemberStatus status) =>
             status.InPool
             && status.Holds >= view.Chain?.Head
-            && tracker.Pollers.Any(node => node.Member == status.Member && !IsFallback(node) && !node.IsHeldUp);
+            && tracker.Pollers.Any(node =>
+                node.Member == status.Member && !IsFallback(node) && !node.IsFrozenOrThrottled
+            );
     }
 }

@@ -66,7 +66,8 @@ internal sealed class GroupTracker : IDisposable
     public bool HasMeteredNode => Array.Exists(_pollers, poller => poller.IsMetered && !poller.IsAsleep);
 
     /// <summary>None of the nodes that vote can be asked for its tip for now.</summary>
-    public bool IsHeldUp => PollersWithVote.All(poller => poller.IsHeldUp || Disqualification(poller) is not null);
+    public bool IsFrozenOrThrottled =>
+        PollersWithVote.All(poller => poller.IsFrozenOrThrottled || WhyCannotVote(poller) is not null);
 
     /// <inheritdoc cref="Electorate.ExpectsRewind"/>
     public bool ExpectsRewind => _services.Clock.Now < _rewindExpectedUntil;
@@ -199,7 +200,7 @@ internal sealed class GroupTracker : IDisposable
         [
             .. PollersWithVote
                 .Where(poller => poller.Branch is not null)
-                .Select(poller => BallotOf(poller, Disqualification(poller) is null)),
+                .Select(poller => BallotOf(poller, WhyCannotVote(poller) is null)),
         ];
 
     public Ballot BallotOf(NodePoller poller, bool isEligible) =>
@@ -219,7 +220,7 @@ internal sealed class GroupTracker : IDisposable
         };
 
     /// <summary>Why a node cannot vote, wherever its chain stands; null if it can.</summary>
-    public string? Disqualification(NodePoller poller)
+    public string? WhyCannotVote(NodePoller poller)
     {
         if (poller.IsAsleep || Fallbacks.IsInReserve(poller))
         {
@@ -240,7 +241,8 @@ internal sealed class GroupTracker : IDisposable
         poller switch
         {
             { PollError: { } cause } => $"it does not answer polls: {cause}",
-            { Report: null, IsThrottled: true } => "it is over its rate limit or quota, and has answered no poll yet",
+            { Report: null, WasLastPollThrottled: true } =>
+                "it is over its rate limit or quota, and has answered no poll yet",
             { Report: null } => "it has not been polled yet",
             { Report: var report } when WhyOnOtherChain(report) is { } reason => reason,
             { Member.Backend.Config.ForcedCandidate: true } => null,

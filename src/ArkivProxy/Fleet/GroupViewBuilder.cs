@@ -81,12 +81,12 @@ internal sealed class GroupViewBuilder
     private MemberStatus StatusOf(NodePoller node)
     {
         var holds = HighestHeldBy(node.Branch);
-        var whyBarred = WhyBarred(node, holds);
+        var whyCannotServe = WhyCannotServe(node, holds);
         var hasFailed = node.Health.Failure is not null || node.Audit.Failure is not null || node.Audit.KeepsTimingOut;
         return new MemberStatus(node.Member)
         {
-            Holds = whyBarred is null ? holds : MemberStatus.HoldsNothing,
-            Reason = whyBarred ?? WhyEvicted(node, _chain!),
+            Holds = whyCannotServe is null ? holds : MemberStatus.HoldsNothing,
+            Reason = whyCannotServe ?? WhyOutOfPool(node, _chain!),
             HasRaisedFault = node.HasRaisedFault,
             IsVoter = _votingNodes.Contains(node),
             Answers = node.Answers && HasGroupsChainId(node.Report!),
@@ -128,7 +128,7 @@ internal sealed class GroupViewBuilder
     }
 
     /// <summary>Why it may serve no call that needs a block; null if it may.</summary>
-    private string? WhyBarred(NodePoller node, long holds)
+    private string? WhyCannotServe(NodePoller node, long holds)
     {
         if (node.Member.Backend.IsDrained)
         {
@@ -140,9 +140,9 @@ internal sealed class GroupViewBuilder
             node.Member.Backend.Config.ForcedCandidate
             && node is { PollError: not null, IsAsleep: false, Report: { } report }
             && HasGroupsChainId(report);
-        if (!isAbsentButForced && _tracker.Disqualification(node) is { } disqualification)
+        if (!isAbsentButForced && _tracker.WhyCannotVote(node) is { } whyCannotVote)
         {
-            return disqualification;
+            return whyCannotVote;
         }
 
         if (_tracker.IsHalted)
@@ -160,14 +160,14 @@ internal sealed class GroupViewBuilder
             return WhyOffChain(node.Branch!, _chain.Branch);
         }
 
-        // One that holds the head has lost its vote to a branch that cannot become the head, so it serves on.
+        // A node that has lost its vote still serves while it holds the head. One that is also behind does not.
         var lag = LagOf(node, _chain);
         var hasLostVote = !isAbsentButForced && !_tracker.Fallbacks.IsAssisting(node) && !_votingNodes.Contains(node);
         return hasLostVote && lag > 0 ? Behind(lag) : null;
     }
 
     /// <summary>Why a node that may serve gets only the calls that the pool cannot; null if it is in the pool.</summary>
-    private string? WhyEvicted(NodePoller node, ChainView chain)
+    private string? WhyOutOfPool(NodePoller node, ChainView chain)
     {
         if (node.Member.Backend.IsFrozen)
         {

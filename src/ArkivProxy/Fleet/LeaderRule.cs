@@ -72,7 +72,7 @@ internal static class LeaderRule
         watch.Observe(leader.Nodes, standIn?.Nodes, head, leader.Group.Config.MaxUpdateThreshold, now);
 
         // Nodes that are frozen or throttle cannot show a next block, so they need not be seen to stand still first.
-        var handsOver = watch.IsStalled || leader.Group.IsHeldUp;
+        var handsOver = watch.IsStalled || leader.Group.IsFrozenOrThrottled;
         return handsOver && standIn is not null ? standIn : leader;
     }
 

@@ -122,12 +122,12 @@ internal sealed class PlainGroupHealth : IDisposable
         var recent = node.Traffic.Sample(_services.Clock.Now, backend.Traffic.Now);
         var errorRate = recent.ErrorRate(countTimeouts: true);
         var probe = node.Probe.Last;
-        var whyBarred = WhyBarred(backend, probe);
+        var whyCannotServe = WhyCannotServe(backend, probe);
         return new MemberStatus(node.Member)
         {
-            Holds = whyBarred is null ? long.MaxValue : MemberStatus.HoldsNothing,
-            Reason = whyBarred ?? WhyEvicted(backend, probe, errorRate, recent.Latency),
-            Answers = whyBarred is null && probe is { Error: null },
+            Holds = whyCannotServe is null ? long.MaxValue : MemberStatus.HoldsNothing,
+            Reason = whyCannotServe ?? WhyOutOfPool(backend, probe, errorRate, recent.Latency),
+            Answers = whyCannotServe is null && probe is { Error: null },
             HasRaisedFault = probe?.Error is not null,
             HasFlashblocks = probe?.HasFlashblocks ?? false,
             Latency = recent.Latency,
@@ -137,7 +137,7 @@ internal sealed class PlainGroupHealth : IDisposable
     }
 
     /// <summary>Why it gets no call at all; null if it may.</summary>
-    private string? WhyBarred(Backend backend, NodeProbe.Finding? probe)
+    private string? WhyCannotServe(Backend backend, NodeProbe.Finding? probe)
     {
         if (backend.IsDrained)
         {
@@ -158,7 +158,7 @@ internal sealed class PlainGroupHealth : IDisposable
     }
 
     /// <summary>Why it is tried last; null if it is not.</summary>
-    private string? WhyEvicted(Backend backend, NodeProbe.Finding? probe, double errorRate, TimeSpan latency)
+    private string? WhyOutOfPool(Backend backend, NodeProbe.Finding? probe, double errorRate, TimeSpan latency)
     {
         if (probe is null && _config.ChainId is not null)
         {

@@ -10,4 +10,7 @@ internal enum ReplyOutcome
 
     /// <summary>Its caller has left, or run out of time. Others who wait for the same read must ask for themselves.</summary>
     Canceled,
+
+    /// <summary>For those who wait for the same read: its caller went on to its next group, without this one's retries.</summary>
+    LeftEarly,
 }

@@ -13,7 +13,7 @@ internal static class RpcErrors
     public static readonly Reply InvalidId = InvalidRequest("invalid ID");
     public static readonly Reply EmptyBatch = InvalidRequest("must specify at least one batch call");
     public static readonly Reply ReceiptsInBatch = InvalidRequest("consensus_getReceipts cannot be batched");
-    public static readonly Reply NonArrayParams = InvalidParams("non-array args");
+    public static readonly Reply NonArrayParams = Reply.Error(InvalidParamsCode, "non-array args");
     public static readonly Reply Internal = Reply.Error(ServerErrorCode, "internal error", 500);
     public static readonly Reply RequestTimeout = Reply.Error(ServerErrorCode, "request was not sent in time", 408);
     public static readonly Reply HeaderNotFound = Server("header not found");

@@ -14,10 +14,6 @@ namespace ArkivProxy.Reads;
 /// </summary>
 internal sealed class BlockQuery : Query
 {
-    private const int RevertCode = 3;
-    private const int InvalidRequestCode = -32600;
-    private const int ParseErrorCode = -32700;
-
     private static readonly string[] WordsAboutTheBlockArgument =
     [
         "unmarshal",
@@ -41,8 +37,7 @@ internal sealed class BlockQuery : Query
     private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
         : base(call, group, chain, tag.Into(call, asObject: true))
     {
-        Need = number;
-        Block = number;
+        PinTo(number);
         CacheLifetime = CacheLifetime.WhileCanonical;
         _isPinnedByHash = tag.Kind == TagKind.Hash;
     }
@@ -74,7 +69,7 @@ internal sealed class BlockQuery : Query
             return ValueTask.FromResult(JudgeAnswerByHash(member, reply, attempt.Traits));
         }
 
-        var ranTheCall = !reply.IsError || reply.ErrorCode == RevertCode;
+        var ranTheCall = !reply.IsError || reply.ErrorCode == NodeErrors.RevertCode;
         if (member == _retriedByNumber && ranTheCall)
         {
             attempt.Traits.TakesBlockHash[Call.Method.Label] = false;
@@ -126,7 +121,7 @@ internal sealed class BlockQuery : Query
     {
         if (!reply.IsError)
         {
-            if (!traits.TakesBlockHash.ContainsKey(Call.Method.Label))
+            if (!traits.HasAnsweredState(Call.Method.Label))
             {
                 traits.TakesBlockHash[Call.Method.Label] = true;
             }
@@ -157,7 +152,7 @@ internal sealed class BlockQuery : Query
             return verdict;
         }
 
-        return await ReceiptCheck.RefuseAsync(this, member, reply.Value) ?? verdict;
+        return await ReceiptCheck.FindShortfallAsync(this, member, reply.Value) ?? verdict;
     }
 
     private async ValueTask<Verdict> JudgeEmptyTracesAsync(Member member, Reply reply)
@@ -211,11 +206,9 @@ internal sealed class BlockQuery : Query
     {
         var message = error.ErrorMessage;
         var isAboutArguments =
-            error.ErrorCode is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode
+            NodeErrors.HasCodeOfBadArguments(error.ErrorCode)
             || (!NodeErrors.IsRevert(error) && NodeErrors.SaysAny(message, WordsAboutTheBlockArgument));
-
-        // The block is never the first argument of a read of state.
-        if (!isAboutArguments || message.StartsWith("invalid argument 0", StringComparison.Ordinal))
+        if (!isAboutArguments || NodeErrors.BlamesFirstArgument(error))
         {
             return false;
         }

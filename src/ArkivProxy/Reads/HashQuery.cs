@@ -56,8 +56,7 @@ internal class HashQuery : Query
 
         if (Chain!.Branch.NumberOf(_hash) is { } number)
         {
-            Need = number;
-            Block = number;
+            PinTo(number);
         }
         else if (Chain.IsOrphan(_hash))
         {
@@ -89,7 +88,7 @@ internal class HashQuery : Query
 
         if (reply.IsNull)
         {
-            return JudgeNull(member, reply);
+            return await JudgeNullAsync(member, reply);
         }
 
         var named = AnswerBlock.Of(reply.Value, Call.Method.Shape);
@@ -106,7 +105,8 @@ internal class HashQuery : Query
         }
 
         if (
-            Call.Method.ListsReceipts && await ReceiptCheck.RefuseAsync(this, member, reply.Value, _hash) is { } refusal
+            Call.Method.ListsReceipts
+            && await ReceiptCheck.FindShortfallAsync(this, member, reply.Value, _hash) is { } refusal
         )
         {
             return refusal;
@@ -155,7 +155,7 @@ internal class HashQuery : Query
         return reply;
     }
 
-    private Verdict JudgeNull(Member member, Reply reply)
+    private async ValueTask<Verdict> JudgeNullAsync(Member member, Reply reply)
     {
         if (Block != NoBlock && (Call.Method.ListsReceipts || Call.Method.Kind == MethodKind.Logs))
         {
@@ -165,6 +165,12 @@ internal class HashQuery : Query
         if (_isOrphan || (Block != NoBlock && AnswerBlock.NullMeansMissing(Call.Method.Shape)))
         {
             return Lacking(reply);
+        }
+
+        // It means that the block has no such index, but only from a node that has the block.
+        if (Block != NoBlock)
+        {
+            return await ConfirmAsync(member, reply, Block);
         }
 
         WhenNobodyCan = reply with { IsDeclined = true };
@@ -203,12 +209,15 @@ internal class HashQuery : Query
             return Reply.Null;
         }
 
-        Block = block.Number;
-        if (Chain.HashAt(Block) is not null)
+        var isKnown = Chain.HashAt(block.Number) is not null;
+        var verdict = isKnown ? reply : await ShowsAsync(member, block, reply, ifOtherBlock: Reply.Null);
+
+        // Until then, each node's answer must be confirmed.
+        if (verdict.Kind == VerdictKind.Accepted)
         {
-            return reply;
+            Block = block.Number;
         }
 
-        return await ShowsAsync(member, block, reply, Reply.Null);
+        return verdict;
     }
 }

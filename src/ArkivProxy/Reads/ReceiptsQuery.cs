@@ -19,8 +19,7 @@ internal sealed class ReceiptsQuery : Query
         _tag = tag;
         if (tag.Kind == TagKind.Number && chain is not null)
         {
-            Need = tag.Number;
-            Block = tag.Number;
+            PinTo(tag.Number);
         }
     }
 
@@ -81,7 +80,7 @@ internal sealed class ReceiptsQuery : Query
 
         var receipts = reply.Value.IsObject ? reply.Value["receipts"u8] : reply.Value;
         Hash32? hash = _tag.Kind == TagKind.Hash ? _tag.Hash : null;
-        if (await ReceiptCheck.RefuseAsync(this, member, receipts, hash) is { } refusal)
+        if (await ReceiptCheck.FindShortfallAsync(this, member, receipts, hash) is { } refusal)
         {
             return refusal;
         }

@@ -24,15 +24,16 @@ internal sealed class ReplayQuery : Query
 
     public override bool MayBeFixed => true;
 
-    private string ReceiptParams => $"[\"{_hash}\"]";
+    private bool IsDebugMethod => Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal);
+
+    private string ReceiptParams => BlockParams.Only(_hash);
 
     public override async ValueTask<Reply> FetchAsync()
     {
         var receipt = await LookUpAsync(MethodTable.GetTransactionReceipt, ReceiptParams);
         if (AnswerBlock.Of(receipt.Success, AnswerShape.Placed) is { } block && AdvanceTo(block))
         {
-            Need = block.Number;
-            Block = block.Number;
+            PinTo(block.Number);
         }
         else
         {
@@ -68,6 +69,18 @@ internal sealed class ReplayQuery : Query
             return ValueTask.FromResult(JudgeError(reply));
         }
 
+        if (AnswerBlock.MayBeIncomplete(reply, Call.Method))
+        {
+            CacheLifetime = CacheLifetime.None;
+        }
+
+        // A tracer of the client's own may find nothing, but every transaction has a trace of this kind. The client
+        // gets the empty list if every node gives it, as some do not trace a chain's system transactions.
+        if (reply.Value.IsEmptyArray && !IsDebugMethod)
+        {
+            return ValueTask.FromResult(ShortAnswers.Judge(this, member, Block) with { Reply = reply });
+        }
+
         return ConfirmAsync(member, reply, Block);
     }
 
@@ -88,9 +101,5 @@ internal sealed class ReplayQuery : Query
         return reply;
     }
 
-    private Reply NotFound()
-    {
-        var isDebugMethod = Call.Method.Name.StartsWith("debug_", StringComparison.Ordinal);
-        return isDebugMethod ? RpcErrors.Server("transaction not found") : Reply.Null;
-    }
+    private Reply NotFound() => IsDebugMethod ? RpcErrors.Server("transaction not found") : Reply.Null;
 }

@@ -14,8 +14,7 @@ internal sealed class TraceRangeQuery : Query
     private TraceRangeQuery(Call call, Group group, ChainView chain, LogRange pinned, long to)
         : base(call, group, chain, pinned.Into(call))
     {
-        Need = to;
-        Block = to;
+        PinTo(to);
         CacheLifetime = pinned.From is null ? CacheLifetime.None : CacheLifetime.WhileCanonical;
     }
 

@@ -16,8 +16,22 @@ internal sealed class UnpinnedQuery(Call call, Group group, ChainView chain)
     /// <summary>A pinned read is cheaper, and safe behind a balancer too, so it gets this many heads first.</summary>
     private const int AfterHeadsMissed = 5;
 
+    /// <summary>Where blocks are slow, so many heads would outlast the request. Then this share of its time is enough.</summary>
+    private const double AfterShareOfTime = 0.2;
+
     /// <summary>Never a call of a batch, whose reads must all be of one head.</summary>
-    public static bool Suits(Call call) => call.HeadsMissed >= AfterHeadsMissed && call.Exchange.Calls.Length == 1;
+    public static bool Suits(Call call)
+    {
+        var exchange = call.Exchange;
+        if (call.HeadsMissed == 0 || exchange.Calls.Length > 1)
+        {
+            return false;
+        }
+
+        var timeAllowed = exchange.Deadline - exchange.Start;
+        var timeSpent = timeAllowed - exchange.TimeLeft;
+        return call.HeadsMissed >= AfterHeadsMissed || timeSpent >= AfterShareOfTime * timeAllowed;
+    }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {

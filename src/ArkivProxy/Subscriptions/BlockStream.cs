@@ -73,13 +73,9 @@ internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServi
         return fetched.Outcome == FetchOutcome.Failed ? throw new GapException(GapKind.Unavailable) : fetched.Value;
     }
 
-    /// <summary>The logs of a block that fit the criteria.</summary>
-    public async ValueTask<List<Json>> MatchAsync(BlockLogs logs, LogCriteria criteria)
-    {
-        var matches = new List<Json>();
-        logs.Match(criteria, await heldLogs.TopicRule.ForAsync(criteria, logs), matches);
-        return matches;
-    }
+    /// <inheritdoc cref="HeldLogs.MatchAsync"/>
+    public ValueTask<List<Json>> MatchAsync(BlockLogs logs, LogCriteria criteria) =>
+        heldLogs.MatchAsync(logs, criteria);
 
     private static Json WithoutBody(Json block)
     {

@@ -19,16 +19,15 @@ internal sealed class EstimateQuery : Query
     {
         _sends = sends;
 
-        // An equal estimate that is already on its way may have left before a send that this one depends on.
-        CacheLifetime = sends.HasTrackedLately ? CacheLifetime.None : CacheLifetime.UntilNextHead;
+        // Pending state changes without a block. Even an equal estimate that is on its way may have left before a send
+        // that this one depends on.
+        CacheLifetime = sends.HasTrackedLately ? CacheLifetime.None : CacheLifetime.WhileInFlight;
     }
 
     public override bool MayReadFlashblocks => true;
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        // It is shared while in flight, but never stored, as pending state changes without a block.
-        CacheLifetime = CacheLifetime.None;
         if (Call.Params[0].Argument("from"u8).Text is { } sender)
         {
             await _sends.Senders.CatchUpAsync();
@@ -38,7 +37,5 @@ internal sealed class EstimateQuery : Query
         return await base.FetchAsync();
     }
 
-    /// <summary>The node that took the sender's last transaction is the surest to have it in its pending state.</summary>
-    public override int? Rank(MemberStatus status) =>
-        _lastSend is null || _lastSend.AcceptedBy == status.Member.Backend ? 0 : 1;
+    public override int? Rank(MemberStatus status) => _lastSend?.RankOf(status) ?? 0;
 }

@@ -15,14 +15,8 @@ internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTra
     public override async ValueTask<Reply> FetchAsync()
     {
         var draft = Call.Params[0];
-        if (!draft.Argument("nonce"u8).IsNullOrAbsent)
-        {
-            return await base.FetchAsync();
-        }
-
-        await sends.Senders.CatchUpAsync();
-        var sender = draft.Argument("from"u8).Text?.ToLowerInvariant();
-        if (sends.Senders.HasSentFor(sender))
+        var sender = draft.Argument("from"u8).Text;
+        if (draft.Argument("nonce"u8).IsNullOrAbsent && sends.HasTrackedLately && IsAddress(sender))
         {
             var count = await AskPendingCountAsync(sender!);
             if (count.Success.Quantity is not { } nonce)
@@ -38,7 +32,12 @@ internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTra
 
     public override byte[] BodyFor(Member member) => _bodyWithNonce ?? Body;
 
-    /// <param name="sender">An address that has sent, and so is plain hex.</param>
+    private static bool IsAddress(string? text) =>
+        text is ['0', 'x', .. var digits]
+        && digits.Length == 2 * TransactionLayout.AddressBytes
+        && digits.All(char.IsAsciiHexDigit);
+
+    /// <param name="sender">An address, and so plain hex.</param>
     private ValueTask<Reply> AskPendingCountAsync(string sender) =>
         Dispatcher.AskAsync(
             Call.Exchange,

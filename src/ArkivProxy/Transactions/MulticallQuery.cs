@@ -37,11 +37,12 @@ internal sealed class MulticallQuery(
 
             if (reply.ReplySource is Member member && IsRefusedAsRepeat(reply))
             {
-                await AwaitOthersAsync(attempts);
+                await FindOutIfOthersTookItAsync(attempts);
                 verdict = await JudgeRepeatAsync(member, reply);
             }
 
-            last = verdict.Reply!;
+            // An error that may be the nodes' own leaves the mapping's next group its turn.
+            last = verdict.Kind == VerdictKind.Accepted ? verdict.Reply! : verdict.Reply! with { IsDeclined = true };
             if (Wins(verdict))
             {
                 break;
@@ -70,12 +71,16 @@ internal sealed class MulticallQuery(
             _ => "failed",
         };
 
-    private async Task AwaitOthersAsync(Task<Verdict>[] attempts)
+    private async Task FindOutIfOthersTookItAsync(Task<Verdict>[] attempts)
     {
-        if (
-            !Submission.MayHaveArrived
-            && !await Call.Exchange.Services.Clock.WaitAsync(Task.WhenAll(attempts), RepeatGrace)
-        )
+        if (Submission.MayHaveArrived)
+        {
+            return;
+        }
+
+        // An attempt that is still out may be the one that delivered it.
+        var haveAllEnded = await Call.Exchange.Services.Clock.WaitAsync(Task.WhenAll(attempts), RepeatGrace);
+        if (!haveAllEnded)
         {
             Submission.MayHaveArrived = true;
         }

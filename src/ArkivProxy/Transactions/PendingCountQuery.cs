@@ -20,11 +20,7 @@ internal sealed class PendingCountQuery(Call call, Group group, ChainView chain,
     }
 
     /// <summary>The node that took the last send may also hold earlier ones that did not come through this replica.</summary>
-    public override int? Rank(MemberStatus status)
-    {
-        var last = sends.Senders.LastOf(_sender, Chain!);
-        return last is null || last.AcceptedBy == status.Member.Backend ? 0 : 1;
-    }
+    public override int? Rank(MemberStatus status) => sends.Senders.LastOf(_sender, Chain!)?.RankOf(status) ?? 0;
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {

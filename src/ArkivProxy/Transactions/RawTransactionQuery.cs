@@ -19,15 +19,14 @@ internal sealed class RawTransactionQuery : Query
         _sent = sent;
         _sends = sends;
 
-        // Equal lookups share one answer, which may be megabytes. It is not stored.
-        CacheLifetime = CacheLifetime.UntilNextHead;
+        // Equal lookups share one answer, which may be megabytes.
+        CacheLifetime = CacheLifetime.WhileInFlight;
     }
 
     public override object SharingScope => _sent;
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        CacheLifetime = CacheLifetime.None;
         await _sends.Senders.CatchUpAsync();
         if (_sent.IsOver || _sent.Body?.Transaction is not { Decoded: { } decoded } transaction)
         {
@@ -43,5 +42,5 @@ internal sealed class RawTransactionQuery : Query
         return JsonBodies.Build(Call.Exchange, json => TransactionJson.WriteRaw(json, decoded));
     }
 
-    public override int? Rank(MemberStatus status) => status.Member.Backend == _sent.AcceptedBy ? 0 : 1;
+    public override int? Rank(MemberStatus status) => _sent.RankOf(status);
 }

@@ -40,6 +40,9 @@ internal abstract class SendQuery : Query
     public static Group ReadingGroupOf(Group group, Router router) =>
         group.Consensus is null && router.MainGroup.Consensus is not null ? router.MainGroup : group;
 
+    /// <summary>A node that lacks the head may refuse the transaction for want of the funds that the head has brought.</summary>
+    public override int? Rank(MemberStatus status) => status.Holds < Chain?.Head ? 1 : 0;
+
     public sealed override bool MayGoOnAfter(Verdict verdict)
     {
         NoteUnaccepted(verdict);
@@ -52,7 +55,8 @@ internal abstract class SendQuery : Query
     /// <summary>Most failures may come after the transaction has arrived, a replica's failure to forward it too.</summary>
     protected void NoteUnaccepted(Verdict verdict)
     {
-        if (verdict.Reply?.Fault is not (Fault.Unreached or Fault.Throttled))
+        var wasTurnedAway = verdict.Reply is { Fault: Fault.Unreached or Fault.Throttled, WasResent: false };
+        if (!wasTurnedAway)
         {
             Submission.MayHaveArrived = true;
         }
@@ -84,9 +88,15 @@ internal abstract class SendQuery : Query
     {
         var clock = Call.Exchange.Services.Clock;
         var until = Clock.Min(clock.Now + ImportTime, Call.Exchange.Deadline);
+
+        // A sequencer's endpoint may take nothing but sends.
+        var readingGroup = ReadingGroupOf(Group, Call.Exchange.Services.Router);
         do
         {
-            await foreach (var answer in Task.WhenEach(Group.View.ReachableMembers.Select(AskNonceUserAsync)))
+            var members = Group.View.ReachableMembers.UnionBy(readingGroup.View.ReachableMembers, member =>
+                member.Backend
+            );
+            await foreach (var answer in Task.WhenEach(members.Select(AskNonceUserAsync)))
             {
                 var user = await answer;
                 if (user != NonceUser.Unknown)
@@ -103,7 +113,7 @@ internal abstract class SendQuery : Query
     private async Task<NonceUser> AskNonceUserAsync(Member member)
     {
         var isNonceUsed = await IsNonceUsedAtAsync(member);
-        var parameters = $"[\"{Transaction.Hash}\"]";
+        var parameters = BlockParams.Only(Transaction.Hash);
         var found = await AskAsync(member, MethodTable.GetTransactionByHash, parameters, ImportCheckTimeout);
 
         // That it is in a node's pool proves nothing: the node may not have heard of its replacement yet.

@@ -61,8 +61,6 @@ internal sealed class SenderIndex(Clock clock)
         }
     }
 
-    public bool HasSentFor(string? sender) => sender is not null && _lastOfSender.ContainsKey(sender);
-
     /// <summary>The sender's latest transaction, if the proxy still vouches for it.</summary>
     public SentTransaction? LastOf(string? sender, ChainView chain)
     {

@@ -56,6 +56,9 @@ internal sealed class SentTransaction(SubmittedTransaction transaction, ClientId
     /// <summary>It has been swept, and must not be indexed any more.</summary>
     public bool IsForgotten { get; set; }
 
+    /// <summary>For a query about it: the node that accepted it is the surest to have it in its pool.</summary>
+    public int RankOf(MemberStatus status) => status.Member.Backend == AcceptedBy ? 0 : 1;
+
     public bool IsLiveAt(TimeSpan now) => !IsOver && now - SubmittedAt < Ttl;
 
     /// <summary>Whether the proxy shows it as pending on this chain, whatever the nodes' pools hold.</summary>

@@ -34,7 +34,7 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
 
     public SenderIndex Senders { get; } = new(clock);
 
-    /// <summary>Whether a call that is still in flight may have begun before the last send.</summary>
+    /// <summary>Whether the last send is so recent that it may be vouched for, or a call from before it be in flight.</summary>
     public bool HasTrackedLately => clock.Now.Ticks < Volatile.Read(ref _recentUntilTicks);
 
     /// <summary>Every record, also those that have ended since the last sweep.</summary>
@@ -64,11 +64,13 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
         var transaction = send.Submission!.Transactions[0];
         var now = clock.Now;
         var sent = _byHash.GetValueOrDefault(transaction.Hash);
-        var isNews = sent?.AcceptedBy is null;
+
+        // A sync send is indexed again once a node has accepted it, as only then can it replace a rival.
+        var needsIndexing = sent?.AcceptedBy is null;
         if (sent is null || !sent.IsLiveAt(now))
         {
             sent = Add(transaction, send.Exchange, group);
-            isNews = true;
+            needsIndexing = true;
         }
 
         sent.SubmittedAt = now;
@@ -79,7 +81,7 @@ internal sealed class SentTransactions(Clock clock, RecentBlocks recent, BufferB
             sent.ResendAt = Resender.MayResend(send) ? now + Resender.Delay : null;
         }
 
-        if (isNews && transaction.Decoded is { } decoded)
+        if (needsIndexing && transaction.Decoded is { } decoded)
         {
             return Senders.AddAsync(sent, decoded);
         }

@@ -29,7 +29,7 @@ internal sealed class TransactionQuery : Query
         _hash = hash;
         _sends = sends;
         _sent = WantsReceipt || hash is null ? null : sends.Find(hash.Value, chain);
-        CacheLifetime = CacheLifetime.WhileCanonical;
+        CacheLifetime = _sent is null ? CacheLifetime.WhileCanonical : CacheLifetime.WhileInFlight;
     }
 
     public override bool MayBeFixed => _sent is null;
@@ -43,11 +43,6 @@ internal sealed class TransactionQuery : Query
 
     public override async ValueTask<Reply> FetchAsync()
     {
-        if (_sent is not null)
-        {
-            CacheLifetime = CacheLifetime.None;
-        }
-
         var reply = await base.FetchAsync();
 
         // The head may have reached that block while other nodes were being tried.
@@ -64,8 +59,7 @@ internal sealed class TransactionQuery : Query
         return reply;
     }
 
-    public override int? Rank(MemberStatus status) =>
-        _sent is null || status.Member.Backend == _sent.AcceptedBy ? 0 : 1;
+    public override int? Rank(MemberStatus status) => _sent?.RankOf(status) ?? 0;
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
@@ -95,7 +89,7 @@ internal sealed class TransactionQuery : Query
             return JudgeHidden(reply, inclusion);
         }
 
-        if (WantsReceipt && Group.Config.CheckLogs && await LacksAnyLogAsync(reply.Value))
+        if (WantsReceipt && Group.Config.CheckLogs && await FallsShortOfBloomAsync(reply.Value))
         {
             return ShortAnswers.Judge(this, member, inclusion.Number);
         }
@@ -109,14 +103,14 @@ internal sealed class TransactionQuery : Query
         return Chain.HashAt(Block) is null ? await ConfirmAsync(member, reply, Block) : reply;
     }
 
-    private static async ValueTask<bool> LacksAnyLogAsync(Json receipt)
+    private static async ValueTask<bool> FallsShortOfBloomAsync(Json receipt)
     {
         if (receipt.Bytes.Length > Offload.TransformBytes)
         {
             await Offload.ToThreadPool();
         }
 
-        return ReceiptCheck.LacksAnyLog(receipt);
+        return ReceiptCheck.FallsShortOfBloom(receipt);
     }
 
     private static bool NamesItsBlock(Json.Child member) =>
@@ -166,7 +160,7 @@ internal sealed class TransactionQuery : Query
 
         var transaction = await AskAsync(member, MethodTable.GetTransactionByHash, BlockParams.Only(_hash!.Value));
 
-        // The search for where its receipts begin may still be under way.
+        // While the search for it is under way, the known oldest block is too low. So all but the newest count as pruned.
         var firstKept = Math.Max(oldest, Chain!.Head - ShortAnswers.LateDepth);
         return Inclusion.Of(transaction)?.Number < Math.Min(firstKept, Chain.Head);
     }

@@ -82,7 +82,7 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
             : CallBody.IsSameId(message.Id, request.Id);
     }
 
-    private static bool IsThrottling(in NodeRequest request, in NodeAnswer answer, Reply? reply)
+    private static bool ShouldPauseBackend(in NodeRequest request, in NodeAnswer answer, Reply? reply)
     {
         // With a poll's several calls, one that is limited by itself must not keep all clients from the node.
         if (answer.Status == 200 && request.IsPoll && answer.Response.Headers.RetryAfter is null)
@@ -90,21 +90,32 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
             return false;
         }
 
-        return NodeErrors.IsThrottling(answer.Status, reply is { IsError: true } ? reply : null);
+        return NodeErrors.AsksForPause(answer.Status, reply is { IsError: true } ? reply : null);
     }
 
     private Reply ReadLone(in NodeRequest request, in NodeAnswer answer, in Envelope message)
     {
         var reply = AnswersOurCall(message, request) ? ToReply(message, request.To, answer) : null;
-        if (IsThrottling(request, answer, reply))
+        if (ShouldPauseBackend(request, answer, reply))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
         }
 
         if (reply is null || (!reply.IsError && answer.Status != 200))
         {
-            // A node refuses a body above its own limit in plain text. That is the caller's doing.
-            return answer.Status == 413 ? RpcErrors.BodyTooLarge : Fail(request, NodeFailures.Broken, answer.Status);
+            // A node refuses a body above its own limit in plain text. That costs it no health, and another may take more.
+            return answer.Status == 413
+                ? RpcErrors.BodyTooLarge with
+                {
+                    ReplySource = request.To,
+                }
+                : Fail(request, NodeFailures.Broken, answer.Status);
+        }
+
+        // No client sees a poll's reply, and its status tells a node's error from that of a gateway without its node.
+        if (request.IsPoll && reply.IsError)
+        {
+            reply = reply with { HttpStatus = answer.Status };
         }
 
         if (request.For is { } scope)
@@ -126,7 +137,7 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
         var isOneError = messages.Count == 1 && firstError is not null;
         var refusesAll = isOneError || (firstError is not null && messages.TrueForAll(message => IsError(message)));
         var namesBatchSize = refusesAll && NodeErrors.IsAboutBatchSize(firstError!);
-        if (!namesBatchSize && IsThrottling(request, answer, refusesAll ? firstError : null))
+        if (!namesBatchSize && ShouldPauseBackend(request, answer, refusesAll ? firstError : null))
         {
             return recorder.RecordThrottling(request, answer.Status, RetryAfterOf(answer.Response));
         }
@@ -137,7 +148,8 @@ internal sealed class AnswerReader(AttemptRecorder recorder, Clock clock)
             return NodeFailures.BatchFailed;
         }
 
-        // Each call is then asked again alone, and judged by what it gets, as one of them may have caused this.
+        // The node's batches are halved, in case their size is the cause. As one call may be the cause instead, each is
+        // then asked again alone, and judged by what it gets.
         var isRefusedInPlainText = messages.Count == 0 && answer.Status is 400 or 403 or 413;
         var isCutShort = messages.Count > 0 && messages.Count < batch.Count && answer.Status == 200;
         if (namesBatchSize || isOneError || isRefusedInPlainText || isCutShort)

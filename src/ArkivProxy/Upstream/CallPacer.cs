@@ -8,11 +8,14 @@ namespace ArkivProxy.Upstream;
 /// </summary>
 internal sealed class CallPacer(Clock clock)
 {
+    /// <summary>Polls beyond this share of the budget are not booked, or they would leave clients none of a tiny one.</summary>
+    private const double MaxPollShare = 0.75;
+
     /// <summary>Calls may run ahead of an even pace by this much, so that a page's few calls do not wait.</summary>
     private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);
 
-    /// <summary>Polls cannot wait, and would otherwise book a small budget further and further ahead.</summary>
-    private static readonly TimeSpan MaxPollDebt = TimeSpan.FromSeconds(1);
+    /// <summary>How far polls may run ahead of their share, as a full poll's calls go out together.</summary>
+    private static readonly TimeSpan PollBurst = TimeSpan.FromSeconds(1);
 
     private static readonly TimeSpan DefaultPause = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan MaxPause = TimeSpan.FromSeconds(60);
@@ -20,6 +23,9 @@ internal sealed class CallPacer(Clock clock)
     /// <summary>0 without a budget.</summary>
     private long _ticksPerCall;
     private long _bookedUntil;
+
+    /// <summary>When the polls that were booked are within their share again.</summary>
+    private long _pollsBookedUntil;
 
     /// <summary>0 while it is not throttled, which spares the usual call a look at the clock.</summary>
     private long _throttledUntil;
@@ -88,7 +94,22 @@ internal sealed class CallPacer(Clock clock)
     }
 
     /// <summary>A poll goes at once, but the provider counts it, and so clients' calls make room for it.</summary>
-    public void ChargePoll() => TryBook(MaxPollDebt);
+    public void ChargePoll()
+    {
+        if (_ticksPerCall == 0)
+        {
+            return;
+        }
+
+        // Two polls at once may count as one here, which only books a little more of them.
+        var now = clock.Now.Ticks;
+        var pollsBookedUntil = Math.Max(Volatile.Read(ref _pollsBookedUntil), now);
+        if (pollsBookedUntil - now <= PollBurst.Ticks)
+        {
+            Volatile.Write(ref _pollsBookedUntil, pollsBookedUntil + (long)(_ticksPerCall / MaxPollShare));
+            TryBook(TimeSpan.MaxValue);
+        }
+    }
 
     public void Throttle(TimeSpan? retryAfter)
     {

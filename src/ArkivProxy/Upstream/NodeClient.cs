@@ -1,5 +1,4 @@
 using System.Net;
-using System.Net.Sockets;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
@@ -57,21 +56,6 @@ internal sealed class NodeClient
         return ExchangeAsync(request, gate);
     }
 
-    private static bool MayResend(in NodeRequest request, HttpRequestException error) =>
-        !request.IsUnrepeatable && IsClosedConnection(error);
-
-    /// <summary>The node closed a connection before a byte of its answer, as it does with one that has been idle.</summary>
-    private static bool IsClosedConnection(HttpRequestException error)
-    {
-        if (error.HttpRequestError == HttpRequestError.ResponseEnded)
-        {
-            return true;
-        }
-
-        return error is { HttpRequestError: HttpRequestError.Unknown, InnerException: IOException }
-            && error.GetBaseException() is SocketException;
-    }
-
     private static bool IsUnreached(Exception error) =>
         error
             is HttpRequestException
@@ -83,43 +67,13 @@ internal sealed class NodeClient
 
     private static Task<HttpResponseMessage> PostAsync(
         in NodeRequest request,
-        Uri url,
-        ConnectionKind connection,
+        in Delivery delivery,
         CancellationToken cancel
-    ) => request.To.HttpClient.SendAsync(NodeHttpRequest.Post(request, url, connection), cancel);
+    ) => request.To.HttpClient.SendAsync(NodeHttpRequest.Post(request, delivery.Url, delivery.Connection), cancel);
 
-    private static async Task<(HttpResponseMessage Response, bool WasResent)> FollowRedirectsAsync(
-        NodeRequest request,
-        Uri url,
-        HttpResponseMessage response,
-        CancellationToken cancel
-    )
-    {
-        var isPermanent = true;
-        var wasResent = false;
-        for (var hops = 0; hops < Redirects.MaxHops && Redirects.TargetOf(response, url) is { } target; hops++)
-        {
-            isPermanent &= response.StatusCode == HttpStatusCode.PermanentRedirect;
-            response.Dispose();
-            url = target;
-            try
-            {
-                response = await PostAsync(request, url, ConnectionKind.Pooled, cancel);
-            }
-            catch (HttpRequestException error) when (MayResend(request, error))
-            {
-                wasResent = true;
-                response = await PostAsync(request, url, ConnectionKind.Fresh, cancel);
-            }
-        }
-
-        if (isPermanent && response.IsSuccessStatusCode)
-        {
-            request.To.Backend.Traits.MovedTo = url;
-        }
-
-        return (response, wasResent);
-    }
+    /// <summary>A send that fails in the end may still have arrived on its first connection.</summary>
+    private static Reply MarkIfResent(Reply reply, in Delivery delivery) =>
+        delivery.WasResent && reply.Fault != Fault.None ? reply with { WasResent = true } : reply;
 
     /// <summary>Waits for the backend's budget, and then for a place under <c>max_concurrent_rpcs</c>.</summary>
     private async ValueTask<Reply> QueueAsync(NodeRequest request, CallGate? gate, bool needsTurn)
@@ -174,6 +128,7 @@ internal sealed class NodeClient
             request.IsPoll,
             isRepeatable: !request.IsUnrepeatable
         );
+        var delivery = new Delivery(backend.Traits.MovedTo ?? backend.Config.RpcUrl!);
         HttpResponseMessage? response = null;
         LargeBuffer? held = null;
         try
@@ -183,22 +138,23 @@ internal sealed class NodeClient
                 return refusal;
             }
 
-            var url = backend.Traits.MovedTo ?? backend.Config.RpcUrl!;
-            var wasResent = false;
-            try
+            while (response is null || delivery.TryFollow(response))
             {
-                response = await PostAsync(request, url, ConnectionKind.Pooled, slot.Source.Token);
-            }
-            catch (HttpRequestException error) when (MayResend(request, error))
-            {
-                wasResent = true;
-                response = await PostAsync(request, url, ConnectionKind.Fresh, slot.Source.Token);
+                response?.Dispose();
+                response = null;
+                try
+                {
+                    response = await PostAsync(request, delivery, slot.Source.Token);
+                }
+                catch (HttpRequestException error) when (!request.IsUnrepeatable && delivery.MetClosedConnection(error))
+                {
+                    delivery.UseFreshConnection();
+                }
             }
 
-            if (Redirects.IsRedirect((int)response.StatusCode))
+            if (delivery.HasMovedForGood && response.IsSuccessStatusCode)
             {
-                (response, var wasHopResent) = await FollowRedirectsAsync(request, url, response, slot.Source.Token);
-                wasResent |= wasHopResent;
+                backend.Traits.MovedTo = delivery.Url;
             }
 
             _recorder.RecordStatus(request, (int)response.StatusCode);
@@ -215,14 +171,12 @@ internal sealed class NodeClient
                 return unread;
             }
 
-            return _reader.Read(
-                request,
-                new NodeAnswer(response, body.Body, held, _services.Clock.Now - start, wasResent)
-            );
+            var answer = new NodeAnswer(response, body.Body, held, _services.Clock.Now - start, delivery.WasResent);
+            return MarkIfResent(_reader.Read(request, answer), delivery);
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            return FailureOf(request, error, slot, endsWithCaller);
+            return MarkIfResent(FailureOf(request, error, slot, endsWithCaller), delivery);
         }
         finally
         {

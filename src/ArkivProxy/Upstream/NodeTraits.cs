@@ -32,6 +32,9 @@ internal sealed class NodeTraits
     /// <summary>Where its <c>rpc_url</c> has moved for good, by HTTP 308.</summary>
     public Uri? MovedTo { get; set; }
 
+    /// <summary>Whether it has answered a read of recent state with this method, by hash or by number.</summary>
+    public bool HasAnsweredState(Label method) => TakesBlockHash.ContainsKey(method);
+
     /// <summary>An operator or a provider may change these without a restart that the proxy would notice.</summary>
     public void ForgetLimits()
     {

@@ -100,7 +100,7 @@ internal sealed class UpstreamBatch(Member to, bool isMerged, int maxCalls)
         }
 
         var reply = AnswerReader.ToReply(message, to, answer);
-        var isThrottled = reply is { IsError: true } && NodeErrors.IsThrottling(answer.Status, reply);
+        var isThrottled = reply is { IsError: true } && NodeErrors.AsksForPause(answer.Status, reply);
         _tickets[(int)index].Answer = isThrottled ? NodeFailures.Throttled : reply;
         return reply is not null;
     }

@@ -119,5 +119,6 @@ public sealed class InFlightReadsTests : IDisposable
         object? group = null,
         RequestScope? batch = null,
         bool joinsBatches = false
-    ) => new(new ReadKey(group ?? _group, BytesOf(question)), chain: null, batch, joinsBatches);
+    ) =>
+        new(new ReadKey(group ?? _group, BytesOf(question)), chain: null, batch, joinsBatches, deadline: TimeSpan.Zero);
 }

@@ -102,6 +102,38 @@ public sealed class AttemptsTests : Scenario
         Assert.Equal((100, 0), await proxy.StateAsync());
     }
 
+    [Fact]
+    public async Task A_node_that_is_in_two_groups_does_not_confirm_its_own_error()
+    {
+        A.Refuse("eth_call", Novel);
+        var proxy = await ProxyAsync(
+            Plain,
+            Main + "backends = ['a']",
+            "backend_groups.backup.backends = ['a', 'b']",
+            "method_mappings = [{ method = 'eth_call', backend_groups = ['main', 'backup'] }]"
+        );
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Fact]
+    public async Task Without_consensus_one_nodes_cap_on_log_ranges_is_not_the_last_word()
+    {
+        A.Refuse("eth_getLogs", RpcException.Server("exceed maximum block range: 2"));
+        var proxy = await ProxyAsync(Plain);
+
+        Assert.Equal(Range(1, 9), await proxy.LogBlocksAsync(TokenLogs(1, 9)));
+    }
+
+    [Fact]
+    public async Task A_body_that_is_too_large_for_one_node_goes_to_another()
+    {
+        A.Intercept = call => call.Method == "eth_call" ? new NodeResponse(413, "Request Entity Too Large") : null;
+        var proxy = await ProxyAsync(Plain);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
     private Task<TestProxy> MainAndBackupAsync(string keys) =>
         ShortFormatAsync($"{keys}\n[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node =>
             node == A ? "" : "groups = ['backup']"

@@ -259,4 +259,52 @@ public sealed class LatestReadsTests : Scenario
 
         Assert.Equal("""{"blockNumber":"0x64","transactionIndex":1}""", sent);
     }
+
+    [Fact]
+    public async Task Where_each_miss_takes_seconds_it_is_asked_so_before_the_time_is_up()
+    {
+        A.KeepStateAtTipOnly();
+        var proxy = await ProxyAsync(
+            LongWait,
+            RarePolls,
+            Main + "backends = ['a']",
+            "backend.max_latency_threshold = '1h'",
+            "server.timeout_seconds = 100"
+        );
+        A.Before("eth_call", _ =>
+        {
+            Fleet.Mine();
+            proxy.Time.Skip(TimeSpan.FromSeconds(25));
+        });
+
+        var (number, _) = await proxy.StateAsync();
+
+        Assert.Equal(102, number);
+    }
+
+    [Fact]
+    public async Task A_batch_that_has_no_time_to_move_keeps_the_answers_that_it_has()
+    {
+        A.KeepStateAtTipOnly();
+        var proxy = await ProxyAsync(
+            LongWait,
+            RarePolls,
+            Settings.PatientBackends,
+            Main + "backends = ['a']",
+            "server.max_upstream_batch_size = 1"
+        );
+        var release = HoldUp("eth_gasPrice");
+        Fleet.Mine();
+        var batch = proxy.BatchAsync([
+            Envelope(1, "eth_getBlockByNumber", "latest", false),
+            Envelope(2, "eth_call", FreshCall(), "latest"),
+            Envelope(3, "eth_gasPrice"),
+        ]);
+        await Wait.UntilAsync(async () => (long?)(await proxy.GroupAsync())["head"] == 101);
+
+        proxy.Time.Skip(TimeSpan.FromMinutes(1));
+        release.SetResult();
+
+        Assert.Equal(100, Number(ResultOf((await batch)[0])!["number"]));
+    }
 }

@@ -56,4 +56,43 @@ public sealed class SharedReadsTests : Scenario
         var tooLarge = (await batch)[1]!;
         Assert.Equal(-32020, (int?)tooLarge["error"]!["code"]);
     }
+
+    [Fact]
+    public async Task Each_of_them_comes_back_to_a_group_that_the_first_left_early()
+    {
+        var proxy = await ShortFormatAsync(
+            $"{Settings.PatientBackends}\n[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']",
+            node => node == A ? "" : "groups = ['backup']"
+        );
+        await proxy.ReachesAsync(Fleet.Mine());
+        var release = HoldUp("eth_getCode", A);
+        A.FaultAfter = call =>
+            call.Method == "eth_getCode" && A.Count("eth_getCode") == 1 ? NodeFault.Http500 : NodeFault.None;
+        B.Refuse("eth_getCode", new RpcException(-32601, "the method does not exist"));
+        C.Refuse("eth_getCode", new RpcException(-32601, "the method does not exist"));
+
+        var replies = Together(3, _ => proxy.PostAsync(GetCode));
+        await proxy.MetricBecomesAsync(2, Coalesced);
+        release.SetResult();
+
+        Assert.All(await replies, reply => Assert.NotNull(reply.Json["result"]));
+    }
+
+    [Fact]
+    public async Task A_read_does_not_outwait_its_own_time_for_an_equal_one_that_has_more()
+    {
+        var proxy = await ProxyAsync("backend.response_timeout_seconds = 600", "server.timeout_seconds = 600");
+        var release = HoldUp("eth_getCode");
+        var patient = proxy.PostAsync(GetCode);
+        await Wait.UntilAsync(() => Fleet.Count("eth_getCode") == 1);
+        await proxy.ReloadAsync(
+            proxy.Setup.Toml(Fleet.Nodes, "backend.response_timeout_seconds = 600", "server.timeout_seconds = 1")
+        );
+
+        var hasty = await proxy.PostAsync(GetCode);
+
+        Assert.Equal((-32011, 503), hasty.Error);
+        release.SetResult();
+        Assert.NotNull((await patient).Json["result"]);
+    }
 }

@@ -149,5 +149,5 @@ public sealed class NodeErrorsTests
         int code,
         string message,
         bool expected
-    ) => Assert.Equal(expected, NodeErrors.IsThrottling(status, Reply.Error(code, message)));
+    ) => Assert.Equal(expected, NodeErrors.AsksForPause(status, Reply.Error(code, message)));
 }

@@ -46,4 +46,16 @@ public sealed class FreezeWatchTests : Scenario
         await proxy.ReachesAsync(Fleet.Mine(1, B));
         A.Thaw();
     }
+
+    [Fact]
+    public async Task A_read_that_is_queued_for_a_node_that_freezes_is_answered_by_another()
+    {
+        var proxy = await ProxyAsync([.. NoTimeouts, .. Settings.PreferA, "server.max_concurrent_rpcs = 1"]);
+        A.Freeze();
+
+        var states = await Together(3, _ => proxy.StateAsync());
+
+        Assert.All(states, state => Assert.Equal((100, 0), state));
+        A.Thaw();
+    }
 }

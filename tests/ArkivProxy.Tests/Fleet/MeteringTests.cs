@@ -142,6 +142,40 @@ public sealed class MeteringTests : Scenario
         await proxy.ReadyAsync();
     }
 
+    [Fact]
+    public async Task The_only_node_is_back_within_the_minute_once_it_has_stopped_syncing()
+    {
+        A.IsSyncing = true;
+        string[] config = [Main + "backends = ['a']", "backends.a.metered = true"];
+        var proxy = await StartAsync(setup => setup.Toml(Fleet.Nodes, config), untilReady: false);
+        await proxy.GivesReasonAsync("a", "syncing");
+
+        A.IsSyncing = false;
+
+        await proxy.ReadyAsync();
+    }
+
+    [Fact]
+    public async Task A_call_does_not_wait_for_a_backup_that_has_been_resting()
+    {
+        var proxy = await ProxyAsync(
+            Main + "backends = ['b']",
+            "backends.a.metered = true",
+            "backend_groups.backup.backends = ['a']",
+            "backend_groups.backup.consensus_aware = true"
+        );
+        proxy.Time.Skip(PastIdle);
+        await B.IsPolledAgainAsync();
+        A.Freeze();
+
+        using (new TimerHold([proxy.Time]))
+        {
+            Assert.Equal(100, await proxy.HeadAsync());
+        }
+
+        A.Thaw();
+    }
+
     /// <summary>Ends once the proxy has found, with its last call to do so, that node a has no entities.</summary>
     private async Task<TestProxy> MeteredAsync()
     {

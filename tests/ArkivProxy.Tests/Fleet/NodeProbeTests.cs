@@ -63,4 +63,16 @@ public sealed class NodeProbeTests : Scenario
 
         Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_getBalance", Block.Token, "latest"));
     }
+
+    [Theory]
+    [InlineData(401)]
+    [InlineData(503)]
+    public async Task A_gateway_that_words_its_refusal_as_JSON_RPC_fails_the_probe(int status)
+    {
+        A.Refuse("eth_chainId", new RpcException(-32000, "no upstream") { HttpStatus = status });
+
+        var proxy = await ProxyAsync(Plain);
+
+        await proxy.GivesReasonAsync("a", $"HTTP {status}");
+    }
 }

@@ -84,6 +84,19 @@ public sealed class ServingOrderTests : Scenario
         Assert.Equal("c", await ServingAsync(proxy));
     }
 
+    [Fact]
+    public async Task A_backup_that_has_never_shown_its_chain_serves_nothing()
+    {
+        B.ChainId = 10;
+        B.Fault = On("eth_chainId", NodeFault.Http500);
+        var proxy = await MainAndBackupAsync(main: "", backup: "");
+        await proxy.LogsAsync("HTTP 500");
+
+        await A.StopAsync();
+
+        await Wait.ForAsync(async () => Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_gasPrice")));
+    }
+
     private static string GroupToml(string name, Node node, string keys) =>
         $"[backends.{node.Name}]\nrpc_url = '{node.Url}'\n[backend_groups.{name}]\nbackends = ['{node.Name}']\n{keys}\n";
 

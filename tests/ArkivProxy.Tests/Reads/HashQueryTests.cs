@@ -66,6 +66,46 @@ public sealed class HashQueryTests : Scenario
         Assert.Equal(Fleet.Tip.Hash, await proxy.FieldAsync("blockHash", "eth_getTransactionReceipt", tx.Hash));
     }
 
+    [Fact]
+    public async Task An_old_block_is_not_denied_because_one_node_fails_to_confirm_it()
+    {
+        var old = Fleet.Tip.At(20)!;
+        var proxy = await ProxyAsync(Settings.PreferA);
+        A.Before("eth_getBlockByNumber", parameters =>
+        {
+            if ((string?)parameters[0] == Hex(old.Number))
+            {
+                throw RpcException.Internal("Internal error");
+            }
+        });
+
+        Assert.Equal(old.Hash, await proxy.FieldAsync("hash", "eth_getBlockByHash", old.Hash, false));
+    }
+
+    [Fact]
+    public async Task No_such_index_is_believed_only_of_a_node_that_has_the_block()
+    {
+        const string Method = "eth_getTransactionByBlockHashAndIndex";
+        var head = Fleet.Tip;
+        var transaction = new JsonObject { ["blockNumber"] = Hex(head.Number), ["blockHash"] = head.Hash };
+        Everywhere(Method, (node, _) => node.Head == head ? transaction.DeepClone() : null);
+        var proxy = await ProxyAsync([RarePolls, .. Settings.PreferA]);
+        A.MoveTo(head.Parent!);
+
+        Assert.NotNull(await proxy.CallAsync(Method, head.Hash, "0x0"));
+    }
+
+    [Fact]
+    public async Task A_transactions_empty_trace_is_asked_of_another_node()
+    {
+        var tx = new Tx(Digest("traced"), Block.Other, 0);
+        Fleet.Adopt(new Block(Fleet.Tip, 0, [tx]));
+        Everywhere("trace_transaction", (node, _) => node == A ? new JsonArray() : new JsonArray("a call"));
+        var proxy = await ProxyAsync(["rpc_method_mappings.trace_transaction = 'main'", .. Settings.PreferA]);
+
+        Assert.Single(await proxy.ListAsync("trace_transaction", tx.Hash));
+    }
+
     /// <summary>Makes a block that only A and B have the head, and then takes it away in a reorg.</summary>
     private async Task<Block> ShowAndLoseBlockAsync(TestProxy proxy)
     {

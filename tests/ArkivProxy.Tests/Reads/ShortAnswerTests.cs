@@ -249,6 +249,41 @@ public sealed class ShortAnswerTests : Scenario
         Assert.Empty(await proxy.ListAsync("trace_block", "latest"));
     }
 
+    [Fact]
+    public async Task A_range_up_to_pending_is_not_cut_by_a_node_that_has_pruned_its_start()
+    {
+        A.OldestReceipts = 50;
+        Fleet.ForEachNode(node => node.Before("eth_getLogs", parameters => EndAtHead(node, parameters[0]!)));
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        Assert.Equal(Range(10, 100), await proxy.LogBlocksAsync(TokenLogs(10, "pending")));
+
+        static void EndAtHead(Node node, JsonNode filter)
+        {
+            if ((string?)filter["toBlock"] == "pending")
+            {
+                filter["toBlock"] = Hex(node.Head.Number);
+            }
+        }
+    }
+
+    [Fact]
+    public async Task A_block_that_was_shown_is_never_null()
+    {
+        var proxy = await ProxyAsync(ShortWait);
+        Fleet.ForEachNode(node => node.EditAnswer = HideFullBlocks);
+
+        Assert.Equal((-32603, 200), await proxy.ErrorAsync("eth_getBlockByNumber", "latest", true));
+
+        static void HideFullBlocks(NodeCall call, JsonObject answer)
+        {
+            if (call.Method == "eth_getBlockByNumber" && (bool)call.Params[1]!)
+            {
+                answer["result"] = null;
+            }
+        }
+    }
+
     private static bool IsTip(Block block) => block.Number == SimulatedFleet.FirstHeight;
 
     private void MineBlockWithFullBloom() =>

@@ -82,4 +82,63 @@ public sealed class SendFailureTests : SendScenario
         await Wait.UntilAsync(() => ids.Count(id => id.StartsWith(Send, StringComparison.Ordinal)) == 2);
         Assert.Equal(2, ids.Count(id => id == $"{Send} {Id}"));
     }
+
+    [Fact]
+    public async Task A_send_that_arrived_on_a_broken_connection_gives_the_hash_though_its_resend_is_turned_away()
+    {
+        var proxy = await ProxyAsync(Plain);
+        A.Gossip = Fleet.Nodes;
+        A.FaultAfter = On(Send, NodeFault.Reset);
+        A.Fault = call => call.Method == Send && !A.Pool.IsEmpty ? NodeFault.Http429 : NodeFault.None;
+
+        Assert.Equal(Signer.HashOf(Sender.Sign(0)), await proxy.TextAsync(Send, Sender.Sign(0)));
+    }
+
+    [Fact]
+    public async Task A_send_goes_to_a_node_that_has_the_head()
+    {
+        var proxy = await ProxyAsync(Settings.PreferA);
+        await proxy.ReachesAsync(Fleet.Mine(1, B, C));
+
+        await proxy.CallAsync(Send, Sender.Sign(0));
+
+        Assert.Equal(0, A.Count(Send));
+    }
+
+    [Fact]
+    public async Task Nodes_that_serve_reads_tell_whose_nonce_it_was_if_the_sequencer_takes_only_sends()
+    {
+        var proxy = await ProxyAsync(
+            Main + "backends = ['b', 'c']",
+            "backend_groups.sequencer.backends = ['a']",
+            $"rpc_method_mappings.{Send} = 'sequencer'"
+        );
+        A.Methods.TryRemove(GetTransaction, out _);
+        A.FaultAfter = call =>
+        {
+            var isFirstSend = call.Method == Send && !A.Pool.IsEmpty;
+            if (isFirstSend)
+            {
+                Fleet.MinePool();
+            }
+
+            return isFirstSend ? NodeFault.Reset : NodeFault.None;
+        };
+
+        Assert.Equal(Signer.HashOf(Sender.Sign(0)), await proxy.TextAsync(Send, Sender.Sign(0)));
+    }
+
+    [Fact]
+    public async Task A_multicall_that_every_node_fails_goes_to_the_next_group()
+    {
+        A.Refuse(Send, RpcException.Server(NotForwarded));
+        var proxy = await ProxyAsync(
+            Multicall,
+            Main + "backends = ['a']",
+            "backend_groups.backup.backends = ['b']",
+            $"method_mappings = [{{ method = '{Send}', backend_groups = ['main', 'backup'] }}]"
+        );
+
+        Assert.Equal(Signer.HashOf(Sender.Sign(0)), await proxy.TextAsync(Send, Sender.Sign(0)));
+    }
 }

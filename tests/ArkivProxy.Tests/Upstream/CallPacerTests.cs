@@ -73,6 +73,32 @@ public sealed class CallPacerTests : Scenario
         Assert.All(states, state => Assert.Equal((100, 0), state));
     }
 
+    [Fact]
+    public void A_poll_counts_against_the_budget_however_many_calls_wait()
+    {
+        var pacer = PacerOf(callsPerSecond: 10);
+        Enumerable.Range(0, 50).ToList().ForEach(_ => pacer.TryBook(TimeSpan.MaxValue));
+        var wait = pacer.Wait;
+
+        pacer.ChargePoll();
+
+        Assert.Equal(wait + TimeSpan.FromMilliseconds(100), pacer.Wait);
+    }
+
+    [Fact]
+    public void Polls_beyond_the_budget_do_not_keep_clients_waiting_ever_longer()
+    {
+        var pacer = PacerOf(callsPerSecond: 1);
+
+        for (var poll = 0; poll < 1000; poll++)
+        {
+            pacer.ChargePoll();
+            _time.Advance(TimeSpan.FromMilliseconds(100));
+        }
+
+        Assert.InRange(pacer.Wait, TimeSpan.Zero, TimeSpan.FromSeconds(2));
+    }
+
     private CallPacer PacerOf(double? callsPerSecond)
     {
         var pacer = new CallPacer(new Clock(_time));

@@ -76,6 +76,26 @@ public sealed class NodeHandlerTests : Scenario
         Assert.Equal(isAsked, call.Headers.ContainsKey("Accept-Encoding"));
     }
 
+    [Fact]
+    public async Task A_read_that_meets_a_closed_connection_after_a_redirect_is_sent_on_a_new_one()
+    {
+        var closings = 0;
+        var proxy = await BehindAsync(http =>
+        {
+            if (http.Request.Path != "/v2")
+            {
+                return Redirect(http, 307, "/v2");
+            }
+
+            var isClients = http.Request.Headers.ContainsKey("X-Optimism-Signature");
+            return isClients && Interlocked.Increment(ref closings) == 1 ? Close(http) : RelayAsync(http);
+        });
+
+        var reply = await proxy.PostAsync(Envelope("eth_gasPrice"), "X-Optimism-Signature: 0xabc");
+
+        Assert.Equal("0x7", (string?)reply.Json["result"]);
+    }
+
     private static Task Redirect(HttpContext http, int status, string location)
     {
         http.Response.StatusCode = status;

@@ -68,10 +68,8 @@ internal static class Capabilities
         var askedAt = services.Clock.Now;
         history.CapabilitiesAskedAt = askedAt;
         var reply = await new NodeRpc(services.Nodes, member).CallAsync("eth_capabilities");
-
-        // A gateway may refuse a method that it does not know with an HTTP status.
-        var isRefusedByGateway = reply.HttpStatus is 400 or 403 or 404 or 405 or 501;
-        if ((reply.Fault != Fault.None && !isRefusedByGateway) || NodeErrors.IsThrottling(reply))
+        var hasFailed = reply.Fault != Fault.None && !NodeErrors.IsMethodRefusedByGateway(reply);
+        if (hasFailed || NodeErrors.IsThrottling(reply))
         {
             return false;
         }

@@ -89,8 +89,7 @@ internal static class HistoryRouting
     /// <summary>Looks at the query's group, and at those that its mapping tries after it.</summary>
     private static bool AnotherKeepsBefore(Query query, long block)
     {
-        var groups = query.Call.Groups.AsSpan();
-        foreach (var later in groups[(groups.IndexOf(query.Group) + 1)..])
+        foreach (var later in query.Call.GroupsAfter(query.Group))
         {
             if (AnyKeepsBefore(later.View, query, block))
             {

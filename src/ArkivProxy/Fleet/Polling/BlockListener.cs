@@ -8,7 +8,8 @@ namespace ArkivProxy.Fleet.Polling;
 /// <summary>Keeps a <c>newHeads</c> subscription at one node for as long as its poller wants one.</summary>
 internal sealed class BlockListener(Backend backend, PollSchedule schedule, ProcessServices services) : IDisposable
 {
-    private static readonly TimeSpan ResubscribePause = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan FirstPause = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MaxPause = TimeSpan.FromMinutes(1);
     private static readonly Json NewHeads = Json.From("""["newHeads"]""");
 
     private JobScope? _subscription;
@@ -24,8 +25,7 @@ internal sealed class BlockListener(Backend backend, PollSchedule schedule, Proc
         if (_subscription is null)
         {
             _subscription = new JobScope();
-            var stop = _subscription.Token;
-            services.Every(ResubscribePause, "newHeads", () => ListenAsync(stop), stop);
+            services.Run("newHeads", ListenForeverAsync, _subscription.Token);
         }
     }
 
@@ -35,7 +35,31 @@ internal sealed class BlockListener(Backend backend, PollSchedule schedule, Proc
         _subscription = null;
     }
 
-    /// <summary>Blocks may have come while there was no subscription, so its start calls for a look.</summary>
-    private Task<Reply?> ListenAsync(CancellationToken stop) =>
-        backend.Socket.FollowAsync(NewHeads, schedule.RequestLook, _ => schedule.NoteAnnouncedBlock(), stop);
+    private async Task ListenForeverAsync(CancellationToken stop)
+    {
+        var pause = FirstPause;
+        do
+        {
+            if (!backend.IsThrottled)
+            {
+                var refusal = await backend.Socket.FollowAsync(
+                    NewHeads,
+                    OnStarted,
+                    _ => schedule.NoteAnnouncedBlock(),
+                    stop
+                );
+
+                // A node that is merely down is tried again soon, unless each try may be paid for.
+                var backsOff = refusal is not null || backend.Config.IsMetered;
+                pause = backsOff ? Clock.Min(2 * pause, MaxPause) : FirstPause;
+            }
+        } while (await services.Clock.SleepAsync(pause, stop));
+
+        // Blocks may have come while there was no subscription, so its start calls for a look.
+        void OnStarted()
+        {
+            pause = FirstPause;
+            schedule.RequestLook();
+        }
+    }
 }

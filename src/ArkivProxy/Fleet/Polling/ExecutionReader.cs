@@ -1,14 +1,15 @@
 using ArkivProxy.Configuration;
 using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
 namespace ArkivProxy.Fleet.Polling;
 
 /// <summary>Reads an execution client.</summary>
-internal sealed class ExecutionReader(NodeRpc rpc) : INodeReader
+internal sealed class ExecutionReader(NodeRpc rpc, Clock clock) : INodeReader
 {
-    private readonly FlashblockDetector _flashblocks = new(rpc);
+    private readonly FlashblockDetector _flashblocks = new(rpc, clock);
 
     public async Task<NodeReport> PollAsync(BackendConfig backend, GroupConfig group, NodeReport? last)
     {

@@ -38,7 +38,7 @@ internal sealed class FreezeWatch(NodePoller node, GroupTracker tracker, Clock c
         var pause = FreezeAfter - AskOthersAfter;
         while (!await clock.WaitAsync(poll, pause))
         {
-            if (Others.Any(other => other.Answers && !other.IsThrottled && other.PolledAt >= askedAt))
+            if (Others.Any(other => other.Answers && !other.WasLastPollThrottled && other.PolledAt >= askedAt))
             {
                 _hasFrozenIt = true;
                 tracker.Coordinator.Update(Backend.Freeze);

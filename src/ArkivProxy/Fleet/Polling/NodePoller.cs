@@ -36,7 +36,7 @@ internal sealed class NodePoller : IDisposable
         _services = services;
         _clock = services.Clock;
         _pollRpc = new NodeRpc(client, member);
-        _reader = tracker.IsOpNodes ? new OpNodeReader(_pollRpc, _clock) : new ExecutionReader(_pollRpc);
+        _reader = tracker.IsOpNodes ? new OpNodeReader(_pollRpc, _clock) : new ExecutionReader(_pollRpc, _clock);
         _farNodes = new FarNodes(this, tracker, _clock);
         _judge = new PollJudge(member.Backend, tracker, services);
         _freezeWatch = new FreezeWatch(this, tracker, _clock);
@@ -66,7 +66,7 @@ internal sealed class NodePoller : IDisposable
     public bool HasRaisedFault => _judge.RaisedFault is not null;
 
     /// <summary>A rate limit kept its last poll from it. That is no failure: what it last reported still counts.</summary>
-    public bool IsThrottled { get; private set; }
+    public bool WasLastPollThrottled { get; private set; }
 
     public bool IsMetered => Member.Backend.Config.IsMetered;
 
@@ -74,10 +74,10 @@ internal sealed class NodePoller : IDisposable
     public bool IsResting { get; private set; }
 
     /// <summary>It cannot be asked for its tip for now, though it has failed no poll.</summary>
-    public bool IsHeldUp => IsThrottled || Member.Backend.IsFrozen;
+    public bool IsFrozenOrThrottled => WasLastPollThrottled || Member.Backend.IsFrozen;
 
     /// <inheritdoc cref="Ballot.IsOutOfDate"/>
-    public bool IsOutOfDate => IsHeldUp || _schedule.ShouldRest;
+    public bool IsOutOfDate => IsFrozenOrThrottled || _schedule.ShouldRest;
 
     public bool HasPolled { get; private set; }
 
@@ -229,7 +229,7 @@ internal sealed class NodePoller : IDisposable
 
         if (isFirst)
         {
-            // Of two nodes whose first polls overlap, the later is sure to see the earlier only now.
+            // Two first polls may overlap and miss each other, so the nodes are compared again now that this branch is known.
             await Task.WhenAll(
                 _farNodes.CompareWithThoseAheadAsync(branch),
                 _farNodes.CompareWithThoseBehindAsync(branch)
@@ -299,8 +299,7 @@ internal sealed class NodePoller : IDisposable
             return true;
         }
 
-        return kind == PollKind.Scheduled
-            && _schedule.IsFullPollDue(now, nodeIsFit: _tracker.WhyUnfit(this) is null, StillSince);
+        return _schedule.IsFullPollDue(kind, now, nodeIsFit: _tracker.WhyUnfit(this) is null, StillSince);
     }
 
     private async Task<Branch?> TraceAsync(NodeReport report)
@@ -367,7 +366,7 @@ internal sealed class NodePoller : IDisposable
     {
         HasPolled = true;
         IsOverdue = false;
-        IsThrottled = fault == Fault.Throttled;
+        WasLastPollThrottled = fault == Fault.Throttled;
         IsResting = _schedule.ShouldRest;
         PolledAt = start;
         if (fault != Fault.TimedOut)

@@ -35,7 +35,7 @@ internal sealed class NodeProbe : IDisposable
     {
         _backend = member.Backend;
         _rpc = new NodeRpc(client, member);
-        _flashblocks = new FlashblockDetector(_rpc);
+        _flashblocks = new FlashblockDetector(_rpc, services.Clock);
         _group = group;
         _onChange = onChange;
         _clock = services.Clock;
@@ -87,7 +87,9 @@ internal sealed class NodeProbe : IDisposable
         }
 
         // A gateway may put its refusal of the proxy's key, or the loss of its node, in the form of a JSON-RPC error.
-        return reply.HttpStatus is 401 or (>= 500 and not 501) ? $"HTTP {reply.HttpStatus}" : null;
+        var isGatewaysError = reply.HttpStatus is 401 or (>= 500 and not 501);
+        var lacksMethod = reply.ErrorCode == RpcErrors.MethodNotFoundCode;
+        return isGatewaysError && !lacksMethod ? $"HTTP {reply.HttpStatus}" : null;
     }
 
     private TimeSpan PauseAfter(Finding finding)

@@ -5,7 +5,7 @@ using Prometheus;
 
 namespace ArkivProxy.Fleet.Polling;
 
-/// <summary>Holds each poll's outcome to a node's health, and counts the evictions of op-nodes by cause, as proxyd does.</summary>
+/// <summary>Updates a node's health from each poll, and counts the evictions of op-nodes by cause, as proxyd does.</summary>
 internal sealed class PollJudge(Backend backend, GroupTracker tracker, ProcessServices services)
 {
     private bool _tagsWereDisordered;

@@ -12,14 +12,11 @@ internal static class PollReplies
     /// <summary>A rate limit says nothing of the node's health, nor of whether it has the method.</summary>
     public static bool IsThrottled(Reply reply) =>
         reply.Fault == Fault.Throttled
-        || (reply is { IsError: true, Fault: Fault.None } && NodeErrors.IsThrottling(reply.HttpStatus, reply));
+        || (reply is { IsError: true, Fault: Fault.None } && NodeErrors.AsksForPause(reply.HttpStatus, reply));
 
-    /// <summary>The result of a call that a node need not support. A proxy in front of it may refuse one with an HTTP status.</summary>
-    public static Json Optional(Reply reply)
-    {
-        var isRefused = reply.HttpStatus is 400 or 403 or 404 or 405 or 501;
-        return isRefused || IsThrottled(reply) ? default : Required(reply);
-    }
+    /// <summary>The result of a call that a node need not support.</summary>
+    public static Json Optional(Reply reply) =>
+        NodeErrors.IsMethodRefusedByGateway(reply) || IsThrottled(reply) ? default : Required(reply);
 
     /// <summary>The result; absent if the node answered with an error.</summary>
     public static Json Required(Reply reply)

@@ -9,19 +9,20 @@ namespace ArkivProxy.Fleet.Polling;
 /// </summary>
 internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock clock)
 {
-    /// <summary>Calls get a burst of looks, then one each <see cref="LookSpacing"/>.</summary>
-    private const int LookBurst = 20;
-
     private const int IdleIntervalsPerFullPoll = 5;
     private const int CallsPerFullPoll = 6;
 
-    // The parts of a backend's budget that scheduled polls may take.
+    // The parts of a backend's budget that each kind of poll may take.
     private const double TipPollShare = 0.4;
+    private const double LookShare = 0.25;
     private const double FullPollShare = 0.1;
 
     /// <summary>A chain without a block for this long is idle.</summary>
     private static readonly TimeSpan IdleChainAfter = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan LookSpacing = TimeSpan.FromMilliseconds(50);
+
+    /// <summary>Calls get as many looks at once as they may have in this time, and then one each <see cref="LookSpacing"/>.</summary>
+    private static readonly TimeSpan LookBurst = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MinLookSpacing = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan MinSpacing = TimeSpan.FromMilliseconds(5);
     private static readonly TimeSpan FailingSpacing = TimeSpan.FromMilliseconds(200);
 
@@ -50,6 +51,8 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     public bool ShouldRest => IsUnneeded && tracker.Leader.View.IsReady;
 
     private bool IsUnneeded => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
+
+    private TimeSpan LookSpacing => Clock.Max(MinLookSpacing, SpacingWithinBudget(calls: 1, LookShare));
 
     /// <summary>The block time, if looks are timed by it: they would add nothing to short intervals or to <c>newHeads</c>.</summary>
     private TimeSpan? ForecastBlockTime
@@ -103,7 +106,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         Interlocked.Exchange(ref _blockAnnounced, 0);
         if (Interlocked.Exchange(ref _lookWanted, 0) != 0)
         {
-            var spentUntil = Clock.Min(Clock.Max(_looksSpentUntil, now), now + LookBurst * LookSpacing);
+            var spentUntil = Clock.Min(Clock.Max(_looksSpentUntil, now), now + LookBurst);
             _looksSpentUntil = spentUntil + LookSpacing;
         }
 
@@ -117,10 +120,27 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         return PollKind.Scheduled;
     }
 
-    /// <summary>Whether a scheduled poll must ask for more than the tip.</summary>
-    /// <param name="nodeIsFit">Whether it may vote. One that may not is asked everything, so that it is soon back.</param>
+    /// <summary>Whether a poll must ask for more than the tip.</summary>
+    /// <param name="nodeIsFit">Whether it may vote. Only a full poll can show that it may again.</param>
     /// <param name="stillSince">When its tip was first seen.</param>
-    public bool IsFullPollDue(TimeSpan now, bool nodeIsFit, TimeSpan stillSince)
+    public bool IsFullPollDue(PollKind kind, TimeSpan now, bool nodeIsFit, TimeSpan stillSince)
+    {
+        // Calls fail until some node is fit, and behind a balancer the next poll may reach one that is.
+        if (!nodeIsFit && !tracker.Leader.View.IsReady)
+        {
+            var spacing = backend.Config.IsMetered ? tracker.Config.PollInterval : FailingSpacing;
+            if (now - _lastFull >= Clock.Max(spacing, SpacingWithinBudget(CallsPerFullPoll, TipPollShare)))
+            {
+                return true;
+            }
+        }
+
+        return kind == PollKind.Scheduled && IsFullPollScheduled(now, nodeIsFit, stillSince);
+    }
+
+    public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
+
+    private bool IsFullPollScheduled(TimeSpan now, bool nodeIsFit, TimeSpan stillSince)
     {
         if (backend.Config.IsMetered)
         {
@@ -147,8 +167,6 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         var idleSpacing = Clock.Min(IdleIntervalsPerFullPoll * tracker.Config.PollInterval, MaxFullPollSpacing);
         return !isChainIdle || now - _lastFull >= idleSpacing;
     }
-
-    public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
 
     private TimeSpan ScheduledDue()
     {
@@ -187,7 +205,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         }
 
         var earliest = _lastStarted + MinSpacing;
-        return _blockAnnounced != 0 ? earliest : Clock.Max(earliest, _looksSpentUntil - LookBurst * LookSpacing);
+        return _blockAnnounced != 0 ? earliest : Clock.Max(earliest, _looksSpentUntil - LookBurst);
     }
 
     /// <summary>Calls ask for looks in crowds, so the flag is read before it is written.</summary>

@@ -123,7 +123,7 @@ internal sealed class BlockFetcher(CallServices services, Group group, BlockRef 
     private List<Json>? ReadReceipts(List<Json> receipts, List<Hash32> transactions)
     {
         var isWhole = ReceiptCheck.Match(receipts, transactions, block.Hash);
-        var lacksLogs = group.Config.CheckLogs && receipts.Exists(ReceiptCheck.LacksAnyLog);
+        var lacksLogs = group.Config.CheckLogs && receipts.Exists(ReceiptCheck.FallsShortOfBloom);
         return isWhole && !lacksLogs ? receipts : null;
     }
 

@@ -35,7 +35,7 @@ internal sealed class BlockHashLogQuery(Call call, Group group, ChainView? chain
             return await AskNodesUncheckedAsync();
         }
 
-        var isOld = block.Number < held.FirstRecentBlock(Chain);
+        var isOld = block.Number < held.FirstHeldBlock(Chain);
         var needsNodesConsent = IsSigned || LogCriteria.RefuseSize(range.Filter) is not null;
         if (!isOld && !needsNodesConsent)
         {

@@ -2,6 +2,7 @@ using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
+using ArkivProxy.Primitives;
 using BitFaster.Caching.Lru;
 
 namespace ArkivProxy.Reads.Logs;
@@ -14,11 +15,20 @@ internal sealed class BlockHeaders(Func<CallServices> callServices)
     /// <summary>The header of the block that a query is about, to check its answer against. Null if it cannot be had.</summary>
     /// <param name="named">The block's hash, if the client named it so. It is needed if the query has no block.</param>
     public static ValueTask<Header?> OfQueryAsync(Query query, Hash32? named) =>
-        ReadAsync(query, query.Block, named ?? query.Chain!.HashAt(query.Block));
+        ReadAsync(query, query.Call.Exchange, query.Block, named ?? query.Chain!.HashAt(query.Block));
 
     /// <summary>The same for any block of the query's chain.</summary>
     public static ValueTask<Header?> AtAsync(Query query, long number) =>
-        ReadAsync(query, number, query.Chain!.HashAt(number));
+        ReadAsync(query, query.Call.Exchange, number, query.Chain!.HashAt(number));
+
+    /// <summary>For a query that reads many headers, each of which its own exchange would hold until the end.</summary>
+    public static async Task<Header?> CopyAtAsync(Query query, long number)
+    {
+        using var exchange = Exchange.Internal(query.Call.Exchange.Services);
+        var header = await ReadAsync(query, exchange, number, query.Chain!.HashAt(number));
+        await Offload.ToThreadPool();
+        return header is null ? null : header with { Block = header.Block.Clone() };
+    }
 
     /// <param name="source">The group that is asked.</param>
     public async ValueTask<Fetched<Header>> FindAsync(BlockRef block, Group source)
@@ -40,9 +50,8 @@ internal sealed class BlockHeaders(Func<CallServices> callServices)
         return fetched;
     }
 
-    private static async ValueTask<Header?> ReadAsync(Query query, long number, Hash32? hash)
+    private static async ValueTask<Header?> ReadAsync(Query query, Exchange exchange, long number, Hash32? hash)
     {
-        var exchange = query.Call.Exchange;
         if (hash is { } known && exchange.Services.RecentBlocks.Find(known) is { } polled)
         {
             return polled;

@@ -88,7 +88,7 @@ internal sealed class HeldLogs
     /// The oldest block that log queries are answered for from here. It leaves out the blocks that would not fit, as
     /// fetching those whole for each query would cost more than a node's own search.
     /// </summary>
-    public long FirstRecentBlock(ChainView chain)
+    public long FirstHeldBlock(ChainView chain)
     {
         var fitting = _group.Config.MaxHeldLogBytes / Math.Max(Volatile.Read(ref _averageBlockBytes), 1);
 
@@ -163,6 +163,14 @@ internal sealed class HeldLogs
     {
         var header = (await Headers.FindAsync(block, source)).Value;
         return header is not null && !RulesOut(LogsBloom.Of(header.Block), wanted);
+    }
+
+    /// <summary>The logs of a block that fit the criteria, as the group's nodes would choose them.</summary>
+    public async ValueTask<List<Json>> MatchAsync(BlockLogs logs, LogCriteria criteria)
+    {
+        var matches = new List<Json>();
+        logs.Match(criteria, await TopicRule.ForAsync(criteria, logs), matches);
+        return matches;
     }
 
     /// <summary>Null while such fetches are paused.</summary>

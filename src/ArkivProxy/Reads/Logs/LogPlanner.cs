@@ -73,12 +73,7 @@ internal static class LogPlanner
     {
         if (chain is not null)
         {
-            return call.Params.IsObject
-                ? RpcErrors.NonArrayParams with
-                {
-                    HttpStatus = 200,
-                }
-                : RpcErrors.InvalidArgument(0, problem);
+            return call.Params.IsObject ? RpcErrors.NonArrayParams : RpcErrors.InvalidArgument(0, problem);
         }
 
         // With nothing to pin and no limit to apply, the node may say what is wrong.
@@ -107,9 +102,9 @@ internal static class LogPlanner
 
     private static CallPlan PlanRange(Call call, Group group, ChainView chain, HeldLogs held, LogRange range)
     {
-        if (range.To?.Kind == TagKind.Pending && range.ResolveFrom(chain) <= chain.Head)
+        if (range.To?.Kind == TagKind.Pending && range.ResolveFrom(chain) is { } start && start <= chain.Head)
         {
-            return new PendingLogQuery(call, group, chain, held, range);
+            return new PendingLogQuery(call, group, chain, held, range, start);
         }
 
         if (range.ResolveFrom(chain) is not { } from || range.ResolveTo(chain) is not { } to)

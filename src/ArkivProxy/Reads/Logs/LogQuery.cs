@@ -25,14 +25,13 @@ internal sealed class LogQuery : Query
         _held = held;
         _range = range;
         _from = from;
-        Need = to;
-        Block = to;
+        PinTo(to);
         CacheLifetime = CacheLifetime.WhileCanonical;
     }
 
     public override ValueTask<Reply> FetchAsync()
     {
-        var firstRecent = Math.Max(_from, _held.FirstRecentBlock(Chain!));
+        var firstRecent = Math.Max(_from, _held.FirstHeldBlock(Chain!));
         var isChecked = Group.Config.CheckLogs && Chain!.KnowsHashes && firstRecent <= Block;
         return isChecked ? FetchWithRecentAsync(firstRecent) : AskNodesAsync(Block);
     }

@@ -71,10 +71,7 @@ internal sealed class LogRebuild
 
         if (isTooWide)
         {
-            var message =
-                $"exceed maximum block range: {maxBlocks}. No node gives the logs of blocks {from} to {to}, "
-                + "so they must be rebuilt from receipts";
-            return RpcErrors.Server(message) with { IsDeclined = true };
+            return TooWide(from, to, maxBlocks);
         }
 
         var rebuilt = await rebuild.RunInTurnAsync(from, to);
@@ -93,10 +90,16 @@ internal sealed class LogRebuild
         return group.Members.Any(member => member.Backend.Traits.History[HistoryKind.Receipts].Oldest <= from);
     }
 
-    private static bool HasLaterGroupUp(Query query)
+    private static bool HasLaterGroupUp(Query query) =>
+        query.Call.GroupsAfter(query.Group).Any(later => later is { Consensus: not null, IsDown: false });
+
+    /// <summary>Its words make viem halve the range.</summary>
+    private static Reply TooWide(long from, long to, long maxBlocks)
     {
-        var laterGroups = query.Call.Groups.SkipWhile(other => other != query.Group).Skip(1);
-        return laterGroups.Any(later => later is { Consensus: not null, IsDown: false });
+        var message =
+            $"exceed maximum block range: {maxBlocks}. No node gives the logs of blocks {from} to {to}, "
+            + "so they must be rebuilt from receipts";
+        return RpcErrors.Server(message) with { IsDeclined = true };
     }
 
     /// <summary>Nodes that are down, or that turn calls away, must not be sent many calls in place of one.</summary>
@@ -125,7 +128,7 @@ internal sealed class LogRebuild
     {
         for (var number = from; number <= Math.Min(to, from + BlocksAtOnce); number++)
         {
-            if (await HeaderAsync(number) is not { } header)
+            if (await BlockHeaders.CopyAtAsync(_query, number) is not { } header)
             {
                 return false;
             }
@@ -200,45 +203,22 @@ internal sealed class LogRebuild
 
     private async Task<List<Json>?> MatchesInAsync(long number)
     {
-        if (await HeaderAsync(number) is not { } header)
+        if (await BlockHeaders.CopyAtAsync(_query, number) is not { } header)
         {
             return null;
         }
 
-        var matches = new List<Json>();
         if (LogsBloom.Of(header.Block) is { } bloom && !_criteria.MayMatch(bloom))
         {
-            return matches;
+            return [];
         }
 
-        if (await LogsOfAsync(header) is not { } logs)
-        {
-            return null;
-        }
-
-        logs.Match(_criteria, await _held.TopicRule.ForAsync(_criteria, logs), matches);
-        return matches;
+        return await LogsOfAsync(header) is { } logs ? await _held.MatchAsync(logs, _criteria) : null;
     }
 
     private async Task<BlockLogs?> LogsOfAsync(Header header)
     {
         var fetcher = new BlockFetcher(Exchange.Services, _query.Group, header.Ref);
         return (await fetcher.LogsFromReceiptsAsync(header)).Value;
-    }
-
-    /// <summary>The client's own exchange would hold every large header until the end.</summary>
-    private async Task<Header?> HeaderAsync(long number)
-    {
-        using var exchange = Exchange.Internal(Exchange.Services);
-        var parameters = BlockParams.Header(number);
-        var reply = await Dispatcher.AskAsync(
-            exchange,
-            _query.Group,
-            _query.Chain,
-            MethodTable.GetBlockByNumber,
-            parameters
-        );
-        await Offload.ToThreadPool();
-        return Header.Read(reply.Success.Clone());
     }
 }

@@ -34,8 +34,7 @@ internal sealed class NodeLogQuery : Query
         _edges = new RangeEdges(this, held, range);
         _from = from;
         _endsInTag = range.To?.Kind is not (TagKind.Number or TagKind.Earliest);
-        Need = to;
-        Block = to;
+        PinTo(to);
     }
 
     /// <summary>The first node is asked even if it is remembered to refuse such a width.</summary>
@@ -142,7 +141,8 @@ internal sealed class NodeLogQuery : Query
 
     private async ValueTask<bool> LacksAnEdgeAsync(Json logs)
     {
-        // The headers cost two calls. Most ranges of a backfill are empty, and there the probes of each node must do.
+        // Checking the edges costs two calls. Most ranges of a backfill are old and empty, so for those the probes of the
+        // node's history are relied on.
         var isOldAndEmpty = logs.IsEmptyArray && Chain!.Head - Block >= Branch.Window;
         if (isOldAndEmpty && !Group.MayBeOneBalancer)
         {
@@ -166,7 +166,7 @@ internal sealed class NodeLogQuery : Query
     private bool MayKeepMoreThanProbed(Member member) =>
         Group.MayBeOneBalancer && !member.Backend.Traits.History[HistoryKind.Logs].IsStated;
 
-    /// <summary>What a node states of its logs is about its index of them, which it does without for the newest blocks.</summary>
+    /// <summary>The oldest block that a node states is that of its log index. It serves its newest blocks without the index.</summary>
     private bool HasPruned(Member member) =>
         _from < member.Backend.Traits.History[HistoryKind.Logs].Oldest && Chain!.Head - _from >= ShortAnswers.LateDepth;
 

@@ -68,13 +68,7 @@ internal sealed class RangeEdges(Query query, HeldLogs held, LogRange range)
             return false;
         }
 
-        if ((await held.FindAsync(header.Ref, query.Group, criteria)).Value is not { } logs)
-        {
-            return false;
-        }
-
-        var matches = new List<Json>();
-        logs.Match(criteria, await held.TopicRule.ForAsync(criteria, logs), matches);
-        return matches.Count > 0;
+        var fetched = await held.FindAsync(header.Ref, query.Group, criteria);
+        return fetched.Value is { } logs && await held.MatchAsync(logs, criteria) is [_, ..];
     }
 }

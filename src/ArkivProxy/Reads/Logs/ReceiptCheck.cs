@@ -14,7 +14,12 @@ internal static class ReceiptCheck
     /// <summary>Gives null if the receipts may be served, and else the verdict on them.</summary>
     /// <param name="receipts">Objects, or the strings of <c>debug_getRawReceipts</c>, of which only the count is checked.</param>
     /// <param name="hash">The block's hash, if the client named it so; else the query's block is meant.</param>
-    public static async ValueTask<Verdict?> RefuseAsync(Query query, Member member, Json receipts, Hash32? hash = null)
+    public static async ValueTask<Verdict?> FindShortfallAsync(
+        Query query,
+        Member member,
+        Json receipts,
+        Hash32? hash = null
+    )
     {
         if (query.Chain is not { KnowsHashes: true } chain || (hash is null && query.Block == Query.NoBlock))
         {
@@ -41,7 +46,7 @@ internal static class ReceiptCheck
         // Hashing every topic of an old block would slow a backfill, and nodes are not late with those.
         var checksBloom = query.Group.Config.CheckLogs && header.Ref.Number >= ShortAnswers.FirstRecentBlock(chain);
         var items = receipts.Items.ToList();
-        var lacksLogs = query.Group.Config.CheckLogs && items.Exists(LacksItsLogs);
+        var lacksLogs = query.Group.Config.CheckLogs && items.Exists(HasBloomButNoLogs);
         if (!lacksLogs && AreWhole(items, header, checksBloom))
         {
             return null;
@@ -51,11 +56,11 @@ internal static class ReceiptCheck
     }
 
     /// <summary>Whether a receipt has no logs, though its own bloom shows some.</summary>
-    private static bool LacksItsLogs(Json receipt) =>
+    private static bool HasBloomButNoLogs(Json receipt) =>
         receipt["logs"u8][0].IsAbsent && LogsBloom.Of(receipt) is { IsEmpty: false };
 
     /// <summary>Whether a receipt's logs leave out any bit of its own bloom.</summary>
-    public static bool LacksAnyLog(Json receipt)
+    public static bool FallsShortOfBloom(Json receipt)
     {
         if (LogsBloom.Of(receipt) is not { IsEmpty: false } bloom || receipt["blockHash"u8].Hash is not { } block)
         {
@@ -88,7 +93,7 @@ internal static class ReceiptCheck
 
     private static bool AreWhole(List<Json> receipts, Header header, bool checksBloom)
     {
-        // What lacks either is a summary of a block, and not to be relied on for the other.
+        // A header without a bloom or a list of transactions cannot be checked against.
         if (LogsBloom.Of(header.Block) is not { } bloom || TransactionsOf(header.Block) is not { } transactions)
         {
             return true;

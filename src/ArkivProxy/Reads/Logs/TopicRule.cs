@@ -22,7 +22,7 @@ internal sealed class TopicRule(Group group, Func<CallServices> callServices)
     private Task _probe = Task.CompletedTask;
     private TimeSpan _nextProbeAt;
 
-    /// <summary>False until a node has shown otherwise, as a client can tell a log too many but not a log too few.</summary>
+    /// <summary>The looser rule holds until a node shows otherwise: a client can drop an extra log, but not notice a missing one.</summary>
     private bool _wildcardsNeedTopics;
 
     /// <summary>How many topics a log of this block must have to match the criteria.</summary>
