@@ -13,11 +13,12 @@ tests:
           - exp_labels: { severity: critical, backend_group_name: main }
             exp_annotations: { summary: "The head of main has not moved for 3 minutes." }
 
+  # Kubernetes adds labels of its own, such as pod.
   - interval: 1m
     input_series:
-      - { series: 'proxyd_group_consensus_count{backend_group_name="main"}', values: 2x5 1x10 }
-      - { series: 'proxyd_group_consensus_total_count{backend_group_name="main"}', values: 3x16 }
-      - { series: 'proxyd_backend_group_fallback_backenend{backend_group="main",backend_name="c",fallback="true"}', values: 1x16 }
+      - { series: 'proxyd_group_consensus_count{pod="p",backend_group_name="main"}', values: 2x5 1x10 }
+      - { series: 'proxyd_group_consensus_total_count{pod="p",backend_group_name="main"}', values: 3x16 }
+      - { series: 'proxyd_backend_group_fallback_backenend{pod="p",backend_group="main",backend_name="c",fallback="true"}', values: 1x16 }
     alert_rule_test:
       - { eval_time: 5m, alertname: ArkivProxyPoolShrunk, exp_alerts: [] }
       - eval_time: 15m

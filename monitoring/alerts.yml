@@ -29,7 +29,7 @@ groups:
       # Fallbacks are out of the pool for as long as all is well.
       - alert: ArkivProxyPoolShrunk
         expr: >-
-          proxyd_group_consensus_count < proxyd_group_consensus_total_count
+          proxyd_group_consensus_count < on (instance, job, chain, backend_group_name) proxyd_group_consensus_total_count
           - on (instance, job, chain, backend_group_name) sum by (instance, job, chain, backend_group_name)
           (label_replace(proxyd_backend_group_fallback_backenend, "backend_group_name", "$1", "backend_group", "(.*)"))
         for: 5m

@@ -34,8 +34,8 @@ spec:
         {{- toYaml . | nindent 8 }}
         {{- end }}
     spec:
-      # After the drain, calls in flight get their timeout to finish.
-      terminationGracePeriodSeconds: {{ add .Values.drainSeconds 30 }}
+      # After the drain, calls in flight get their time to finish, which for a sync send is over a minute.
+      terminationGracePeriodSeconds: {{ add .Values.drainSeconds 80 }}
       automountServiceAccountToken: false
       enableServiceLinks: false
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
