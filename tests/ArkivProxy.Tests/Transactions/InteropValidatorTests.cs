@@ -115,9 +115,11 @@ public sealed class InteropValidatorTests : Scenario
     {
         var proxy = await InteropProxyAsync(
             "ok ok",
-            Interop + "sender_rate_limit = { enabled = true, limit = 1, interval = '1h' }"
+            Interop + "sender_rate_limit = { enabled = true, limit = 2, interval = '1h' }"
         );
         await SendAsync(proxy, Message);
+        Assert.NotEqual(429, (await SendAsync(proxy, Message)).Status);
+        proxy.Time.Skip(TimeSpan.FromMinutes(59));
 
         var again = await SendAsync(proxy, Message);
         var plain = await proxy.SendAsync("eth_sendRawTransaction", Sender.Sign(0));

@@ -69,19 +69,23 @@ public sealed class SendQueryTests : Scenario
     }
 
     [Fact]
-    public async Task Multicall_sends_to_all_and_answers_with_the_first_success()
+    public async Task With_multicall_rpc_error_check_all_are_sent_to_and_the_first_success_wins()
     {
         var proxy = await ProxyAsync(
             Main + "routing_strategy = 'multicall'",
             Main + "multicall_rpc_error_check = true",
             Settings.PatientBackends
         );
-        A.Answer(Send, _ => throw RpcException.Server("txpool is full"));
-        var release = HoldUp(Send, C);
+        A.Answer(Send, _ => throw RpcException.Server("insufficient funds for gas * price + value"));
+        var releaseB = HoldUp(Send, B);
+        var releaseC = HoldUp(Send, C);
 
-        Assert.NotNull(await proxy.CallAsync(Send, Sender.Sign(0)));
+        var hash = proxy.CallAsync(Send, Sender.Sign(0));
+        await proxy.MetricBecomesAsync(1, "proxyd_backend_group_multicall_completion_counter");
+        releaseB.SetResult();
 
-        release.SetResult();
+        Assert.NotNull(await hash);
+        releaseC.SetResult();
         await Wait.UntilAsync(() => Fleet.Nodes.Select(node => node.Pool.Count).SequenceEqual([0, 1, 1]));
     }
 }
