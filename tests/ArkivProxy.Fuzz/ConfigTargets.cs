@@ -79,7 +79,10 @@ internal static class ConfigTargets
 
         var report = NewReport();
         var config = ConfigLoader.Load(input, report);
-        Require(config is null == report.HasErrors, "a file is refused exactly if it has an error");
+        Require(
+            config is null == (report.HasErrors || report.IsIncomplete),
+            "only an error or a variable keeps a file from loading"
+        );
         if (config is null)
         {
             return;

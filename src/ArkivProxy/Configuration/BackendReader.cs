@@ -8,6 +8,9 @@ internal static class BackendReader
 {
     private const int MaxRetries = 100;
 
+    /// <summary>The two keys of <c>[backend]</c> for the time of an attempt.</summary>
+    public static readonly string[] TimeoutKeys = ["response_timeout_milliseconds", "response_timeout_seconds"];
+
     /// <summary>The first is the default.</summary>
     private static readonly string[] ReceiptsTargets =
     [
@@ -73,6 +76,16 @@ internal static class BackendReader
 
         var position = taken.Count + 1;
         var url = Urls.Http(backend, "rpc_url");
+        if (url is { UserInfo: "" } && url.OriginalString.Contains('@'))
+        {
+            // The start of the credentials would be taken for the host, and so for the name.
+            backend.Warn(
+                "rpc_url",
+                "has an @ after its host; in a user or a password, write / as %2F, ? as %3F and # as %23"
+            );
+            url = null;
+        }
+
         var name = url is null ? $"backend-{position}" : $"{url.Host}:{url.Port}";
         return taken.Contains(name) ? $"{name}#{position}" : name;
     }

@@ -95,7 +95,7 @@ internal static partial class ChainsReader
     {
         foreach (var key in InheritedKeys)
         {
-            table.Inherit(key, root);
+            table.Inherit(key, root, BackendReader.TimeoutKeys);
         }
 
         foreach (var key in ProcessKeys.Where(table.Has))

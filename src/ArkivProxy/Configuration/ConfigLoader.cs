@@ -3,7 +3,7 @@ using ArkivProxy.JsonRpc;
 
 namespace ArkivProxy.Configuration;
 
-/// <summary>Loads a file of either format. It gives null exactly when the report has errors.</summary>
+/// <summary>Loads a file of either format. It gives null exactly when the report has errors or is incomplete.</summary>
 internal static class ConfigLoader
 {
     public static ProxyConfig? LoadFile(string path, ConfigReport report)
@@ -58,7 +58,7 @@ internal static class ConfigLoader
         var root = new Section(table, path: "", line: 0, report);
         var config = Read(root);
         root.WarnOfUnknownKeys();
-        return report.HasErrors ? null : config;
+        return report.HasErrors || report.IsIncomplete ? null : config;
     }
 
     private static ProxyConfig Read(Section root)

@@ -7,12 +7,16 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
     private readonly List<Finding> _findings = [];
     private readonly HashSet<(string Key, string Why)> _ignoredKeys = [];
     private readonly HashSet<string> _secrets = [];
+    private readonly HashSet<string> _pathsLackingVariables = [];
 
     /// <summary>A key may be read more than once, so equal findings are merged.</summary>
     public IEnumerable<Finding> Findings =>
         _findings.Select(WithoutSecrets).Distinct().OrderBy(finding => finding.Line);
 
     public bool HasErrors => _findings.Exists(finding => finding.IsError);
+
+    /// <summary>A variable that is not set has left a key without a good value, so there is no config to give.</summary>
+    public bool IsIncomplete { get; private set; }
 
     /// <summary>The name of every key that was looked for.</summary>
     public HashSet<string> KnownKeys { get; } = [];
@@ -29,6 +33,13 @@ internal sealed class ConfigReport(string file, Func<string, string?> environmen
         var value = environment(name)?.Trim();
         return string.IsNullOrEmpty(value) ? null : value;
     }
+
+    /// <summary>The key at this path names a variable that is not set.</summary>
+    public void NoteUnsetVariable(string path) => _pathsLackingVariables.Add(path);
+
+    public void MarkIncomplete() => IsIncomplete |= !IsLenient;
+
+    public bool LacksVariableFor(string path) => _pathsLackingVariables.Contains(path);
 
     /// <summary>Makes sure that no finding repeats this, wherever else in the file it stands.</summary>
     public void AddSecret(string secret) => _secrets.Add(secret);

@@ -24,7 +24,7 @@ internal static partial class GoRegex
     };
 
     /// <exception cref="ArgumentException">It is no pattern.</exception>
-    /// <exception cref="NotSupportedException">It cannot be matched in linear time.</exception>
+    /// <exception cref="NotSupportedException">It cannot be translated, or matched in linear time.</exception>
     public static Regex Compile(string pattern)
     {
         var translated = GoOnly().Replace(pattern, Translate);
@@ -37,16 +37,27 @@ internal static partial class GoRegex
             ['\\', 'Q', ..] => Regex.Escape(match.Groups["literal"].Value),
             ['\\', 'p' or 'P', var category] => $"{match.Value[..2]}{{{category}}}",
             @"\_" => "_",
-            ['\\', 'x', '{', ..] => $"\\u{match.Value[3..^1].PadLeft(4, '0')}",
-
-            // Greed does not change whether a text matches.
-            "(?U)" => "",
+            ['\\', 'p', '{', '^'] => @"\P{",
+            ['\\', 'P', '{', '^'] => @"\p{",
+            ['\\', 'x', '{', .. var digits, '}'] when digits.Length <= 4 => $"\\u{digits.PadLeft(4, '0')}",
+            ['\\', 'x', '{', ..] or ['[', ':', '^', ..] => throw new NotSupportedException(),
             "(?P<" => "(?<",
+            ['(', '?', ..] => WithoutGreedFlag(match.Value),
             ['[', ..] => PosixClasses.GetValueOrDefault(match.Value[2..^2], match.Value),
             _ => match.Value,
         };
 
+    /// <summary>Greed does not change whether a text matches.</summary>
+    /// <param name="flags">Such as <c>(?iU)</c> or <c>(?U:</c>.</param>
+    private static string WithoutGreedFlag(string flags)
+    {
+        var others = flags[2..^1].Replace("U", "", StringComparison.Ordinal).TrimEnd('-');
+        return others.Length == 0 && flags.EndsWith(')') ? "" : $"(?{others}{flags[^1]}";
+    }
+
     /// <summary>The syntax that only Go has. Every other escape matches too, so that an escaped bracket or backslash is not taken for the start of it.</summary>
-    [GeneratedRegex(@"\\Q(?<literal>.*?)(\\E|$)|\\[pP][A-Z]|\\x\{[0-9A-Fa-f]{1,4}\}|\\.|\(\?P<|\(\?U\)|\[:[a-z]+:\]")]
+    [GeneratedRegex(
+        @"\\Q(?<literal>.*?)(\\E|$)|\\[pP]([A-Z]|\{\^)|\\x\{[0-9A-Fa-f]{1,6}\}|\\.|\(\?P<|\(\?[ims-]*U[ims-]*[:)]|\[:\^?[a-z]+:\]"
+    )]
     private static partial Regex GoOnly();
 }

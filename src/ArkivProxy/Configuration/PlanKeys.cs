@@ -1,6 +1,6 @@
 namespace ArkivProxy.Configuration;
 
-/// <summary>The keys of a plan as one table has them. Null is not written.</summary>
+/// <summary>The keys of a plan as one table has them. Null means that the table does not set the key.</summary>
 internal sealed record PlanKeys
 {
     /// <summary>By default a fifth of a client's calls may be sends, and a tenth log queries.</summary>
@@ -59,7 +59,7 @@ internal sealed record PlanKeys
             BaseRate = BaseRate ?? under.BaseRate,
             BaseInterval = BaseInterval ?? under.BaseInterval,
 
-            // The two are forms of one limit, and this one would win.
+            // max_requests_per_second beats base_rate, so a table that sets base_rate must not inherit it.
             CallsPerSecond = BaseRate is null ? CallsPerSecond ?? under.CallsPerSecond : CallsPerSecond,
             WritesPerSecond = WritesPerSecond ?? under.WritesPerSecond,
             LogsPerSecond = LogsPerSecond ?? under.LogsPerSecond,

@@ -94,43 +94,21 @@ internal sealed class PlanReader
         return costs;
     }
 
-    private static List<KeyOrigin> Origins(Section table)
-    {
-        var origins = (table.Texts("origins") ?? []).ConvertAll(KeyOrigin.Parse);
-        if (origins.Contains(null))
-        {
-            table.Error("origins", $"entry {origins.IndexOf(null) + 1} is not {KeyOrigin.Expected}");
-        }
-
-        return [.. origins.OfType<KeyOrigin>()];
-    }
-
-    private static List<IPNetwork> Addresses(Section table)
-    {
-        var networks = (table.Texts("addresses") ?? []).ConvertAll(Networks.Parse);
-        if (networks.Contains(null))
-        {
-            table.Error("addresses", $"entry {networks.IndexOf(null) + 1} is not an IP address or a CIDR range");
-        }
-
-        return [.. networks.OfType<IPNetwork>()];
-    }
-
     private KeyConfig ReadKey(Section table)
     {
         var keys = PlanKeys.Read(table);
         var planName = table.Text("plan");
         if (planName is not null && _plans.TryGetValue(planName, out var plan))
         {
-            keys = keys.Over(plan);
+            keys = keys.Over(OrDefaultRates(plan));
         }
         else if (planName is not null)
         {
             table.Error("plan", "no table of [rate_limit.plans] has this name");
         }
 
-        var origins = Origins(table);
-        var addresses = Addresses(table);
+        var origins = table.Parsed("origins", KeyOrigin.Parse, KeyOrigin.Expected);
+        var addresses = table.Parsed("addresses", Networks.Parse, "an IP address or a CIDR range");
 
         // A table with nothing but rate keys replaces the default rates, even if it sets none.
         var hasOnlyRateKeys = planName is null && keys == keys.Rates && origins.Count == 0 && addresses.Count == 0;
@@ -138,8 +116,19 @@ internal sealed class PlanReader
         {
             keys = OrDefaultRates(keys);
         }
+        else if (!keys.HasRates && table.HasUnknownKeys)
+        {
+            table.Report.Warn(
+                table.Line,
+                "rate_limit.keys: this table sets nothing known, so its key has no rate limit"
+            );
+        }
 
-        return new KeyConfig(Finish(keys, planName), origins, addresses);
+        return new KeyConfig(
+            Finish(keys, planName),
+            [.. origins.OfType<KeyOrigin>()],
+            [.. addresses.OfType<IPNetwork>()]
+        );
     }
 
     private PlanKeys OrDefaultRates(PlanKeys keys) => keys.HasRates ? keys : keys.Over(_top.Rates);

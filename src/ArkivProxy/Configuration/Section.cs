@@ -20,6 +20,9 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public int Line => line;
 
+    /// <summary>Ask once everything has been read.</summary>
+    public bool HasUnknownKeys => table.Keys.Any(key => !_knownKeys.ContainsKey(key.Trim()));
+
     public bool Has(string key) => Find(key) is not null;
 
     public bool IsList(string key) => Find(key)?.Value is List<TomlNode>;
@@ -30,7 +33,18 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
 
     public bool IsNegative(string key) => Find(key)?.Value is < 0L;
 
-    public void Error(string key, string problem) => report.Error(LineOf(key), $"{PathOf(key)}: {problem}");
+    public void Error(string key, string problem)
+    {
+        // The variable may hold a good value where the file will run.
+        if (report.LacksVariableFor(PathOf(key)))
+        {
+            report.MarkIncomplete();
+            Absent(key, problem);
+            return;
+        }
+
+        report.Error(LineOf(key), $"{PathOf(key)}: {problem}");
+    }
 
     public void Warn(string key, string problem) => report.Warn(LineOf(key), $"{PathOf(key)}: {problem}");
 
@@ -137,6 +151,20 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     public List<string>? Texts(string key) =>
         Items(key)?.Select(item => TextOf(item, PathOf(key), isSecret: false)).OfType<string>().ToList();
 
+    /// <summary>A list of texts, each parsed. One that <paramref name="parse"/> cannot read is reported, and stays null.</summary>
+    /// <param name="expected">What an entry must be, such as "an IP address".</param>
+    public List<T> Parsed<T>(string key, Converter<string, T> parse, string expected)
+    {
+        var entries = (Texts(key) ?? []).ConvertAll(parse);
+        var firstBad = entries.FindIndex(entry => entry is null);
+        if (firstBad >= 0)
+        {
+            Error(key, $"entry {firstBad + 1} is not {expected}");
+        }
+
+        return entries;
+    }
+
     /// <summary>One too large for TOML can be given as a string, in decimal or hex.</summary>
     public List<BigInteger>? Integers(string key) =>
         Items(key)?.ConvertAll(item => IntegerOf(item, key) ?? Mistyped<BigInteger>(key, "a list of whole numbers"));
@@ -170,7 +198,8 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
     /// Takes a key from another table, unless this one has its own. If both hold a table there, that is done for each of
     /// its keys. Call it before the key is read.
     /// </summary>
-    public void Inherit(string key, Section from)
+    /// <param name="spellings">Inner keys that set one thing. None is taken if this table has any.</param>
+    public void Inherit(string key, Section from, string[] spellings)
     {
         if (from.Find(key) is not { } inherited)
         {
@@ -184,6 +213,11 @@ internal sealed class Section(TomlTable table, string path, int line, ConfigRepo
         else if (own.Value is TomlTable ownTable && inherited.Value is TomlTable inheritedTable)
         {
             var ownKeys = ownTable.Keys.ToHashSet(StringComparer.OrdinalIgnoreCase);
+            if (ownKeys.Overlaps(spellings))
+            {
+                ownKeys.UnionWith(spellings);
+            }
+
             foreach (var (name, node) in inheritedTable.Where(entry => !ownKeys.Contains(entry.Key)))
             {
                 ownTable.Add(name, node);

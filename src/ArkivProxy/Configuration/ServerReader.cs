@@ -120,13 +120,7 @@ internal static class ServerReader
             return null;
         }
 
-        var origins = written.ConvertAll(KeyOrigin.Parse);
-        if (origins.Contains(null))
-        {
-            server.Error("cors_origins", $"entry {origins.IndexOf(null) + 1} is not {KeyOrigin.Expected}");
-        }
-
-        return [.. origins.OfType<KeyOrigin>()];
+        return [.. server.Parsed("cors_origins", KeyOrigin.Parse, KeyOrigin.Expected).OfType<KeyOrigin>()];
     }
 
     private static long DefaultMaxBufferedBytes() =>

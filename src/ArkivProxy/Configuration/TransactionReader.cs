@@ -97,7 +97,7 @@ internal static class TransactionReader
     private static MiddlewareConfig? Middleware(Section middleware)
     {
         // Every key is looked at before this returns, so that none is reported as unknown.
-        var hasEndpoint = middleware.Has("endpoint");
+        _ = middleware.Has("endpoint");
         var methods = middleware.Texts("methods");
         var timeout = middleware.Seconds("timeout_seconds");
         var failOpen = middleware.Flag("fail_open");
@@ -106,7 +106,7 @@ internal static class TransactionReader
             return null;
         }
 
-        if (!hasEndpoint || middleware.Secret("endpoint") is null)
+        if (middleware.Secret("endpoint") is null)
         {
             middleware.Error("endpoint", "is required");
         }

@@ -25,6 +25,8 @@ internal static class Variables
             return value;
         }
 
+        report.NoteUnsetVariable(path);
+
         // A password that merely starts with a dollar sign must not be printed.
         var name = IsUpperCaseName(text[1..]) && Redaction.Name(text) == text ? text : "that it names";
         if (!isSecret)

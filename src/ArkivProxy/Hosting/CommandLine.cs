@@ -90,9 +90,15 @@ internal static class CommandLine
             Console.Error.WriteLine(finding);
         }
 
-        if (config is null)
+        if (report.HasErrors)
         {
             return Failure;
+        }
+
+        if (config is null)
+        {
+            Console.WriteLine("No error was found. Set those variables to see the resulting set-up.");
+            return Success;
         }
 
         foreach (var line in ConfigSummary.Lines(config))

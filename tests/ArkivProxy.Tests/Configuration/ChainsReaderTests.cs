@@ -128,4 +128,14 @@ public sealed class ChainsReaderTests
 
         Assert.Null(config!.Chain.Name);
     }
+
+    [Fact]
+    public void A_chains_own_timeout_beats_the_files_in_either_spelling()
+    {
+        var text = $"backend.response_timeout_milliseconds = 500\n{ShortChain}\nbackend.response_timeout_seconds = 30";
+
+        var (config, _) = ConfigSamples.Load(text);
+
+        Assert.Equal(TimeSpan.FromSeconds(30), config!.Chains[0].Backends[0].Timeout);
+    }
 }

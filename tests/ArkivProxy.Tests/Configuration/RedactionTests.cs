@@ -59,6 +59,15 @@ public sealed class RedactionTests
         Assert.Contains(FindingsWith(line), finding => finding.Contains(words, StringComparison.Ordinal));
     }
 
+    [Fact]
+    public void Credentials_with_a_slash_do_not_become_a_backends_name()
+    {
+        var (config, findings) = ConfigSamples.Load($"backends = [{{ rpc_url = 'https://{Secret}/x@node.example/' }}]");
+
+        Assert.Equal("backend-1", config!.Chains[0].Backends[0].Name);
+        Assert.Contains(findings, finding => finding.Contains("%2F", StringComparison.Ordinal));
+    }
+
     private static List<string> FindingsWith(string line) =>
         ConfigSamples.Load(ProxySetup.Merge(["server.rpc_port = 8545", Backend, Group, Mapping, line])).Findings;
 }

@@ -54,6 +54,20 @@ public sealed class CommandLineTests : Scenario
         Assert.Equal(1, run.ExitCode);
     }
 
+    [Theory]
+    [InlineData(true, 0)]
+    [InlineData(false, 1)]
+    public async Task A_variable_that_a_key_needs_fails_the_start_but_not_the_check(bool isCheck, int exitCode)
+    {
+        var toml = $"server.trusted_proxies = ['$NO_SUCH_VARIABLE']\n[[backends]]\nrpc_url = '{A.Url}'";
+        var file = Own(new Scratch()).Write("unset.toml", toml);
+
+        var run = await RunAsync(isCheck ? ["check", file] : [file]);
+
+        Assert.Contains("$NO_SUCH_VARIABLE is not set", run.Output);
+        Assert.Equal(exitCode, run.ExitCode);
+    }
+
     private static Task<(int ExitCode, string Output)> RunAsync(params string[] arguments) =>
         Child.RunAsync([.. Repository.Proxy, .. arguments]);
 }
