@@ -1,5 +1,6 @@
 using System.Text.Json.Nodes;
 using ArkivProxy.Arkiv.Dialects;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
 
@@ -60,7 +61,7 @@ internal static class DialectDetector
 
         var options = new JsonObject { ["atBlock"] = Hex.Quantity(tip - HistoryDepth), ["limit"] = Hex.Quantity(1) };
         var past = await rpc.CallAsync("arkiv_query", "*", Json.From(options.ToJsonString()));
-        if (past.ErrorCode == RethDialect.BlockUnavailableCode)
+        if (past.ErrorCode == NodeErrors.ArkivBlockUnavailableCode)
         {
             return new Detection(Dialect.R2, IsGuess: false);
         }

@@ -23,6 +23,10 @@ internal sealed class EntityIndex
     /// <summary>The backend's traits at the last detection that succeeded. A reconnect replaces them.</summary>
     private NodeTraits? _detectedFor;
 
+    /// <summary>The traits at the last detection that failed, and the pause that failures in a row have earned.</summary>
+    private NodeTraits? _failedFor;
+    private TimeSpan _pauseAfterFailure;
+
     /// <summary>Null until it has been detected.</summary>
     public Dialect? Dialect => _detection?.Dialect;
 
@@ -54,6 +58,13 @@ internal sealed class EntityIndex
                 "its entity index has diverged from the majority's, so it gets no Arkiv reads while they can serve",
             _ => null,
         };
+
+    /// <summary>
+    /// Whether to leave the node alone unless a client needs its dialect. One that is not Arkiv's may refuse the questions
+    /// in a way that tells nothing, and will do so every time.
+    /// </summary>
+    public bool IsPausedAfterFailure(Backend backend, TimeSpan now) =>
+        _failedFor == backend.Traits && now - DetectedAt < _pauseAfterFailure;
 
     /// <summary>
     /// Detects the dialect if the node has reconnected or was last asked long ago, or if an answer has cast doubt on it.
@@ -96,10 +107,14 @@ internal sealed class EntityIndex
         var detection = await DialectDetector.DetectAsync(new NodeRpc(client, member, IndexProbes.ProbeTimeout));
         if (detection is null)
         {
+            _pauseAfterFailure =
+                _failedFor == traits ? Clock.Min(2 * _pauseAfterFailure, DetectionTtl) : MinDetectionSpacing;
+            _failedFor = traits;
             _detectedFor = null;
             return;
         }
 
+        _failedFor = null;
         _detection = detection;
         _detectedFor = traits;
 

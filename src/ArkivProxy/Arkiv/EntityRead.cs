@@ -17,8 +17,8 @@ internal class EntityRead : Query
     /// <summary>The block that the client or its cursor names; null for the latest.</summary>
     private readonly long? _namedBlock;
 
-    /// <summary>The dialect of the last attempt.</summary>
-    private Dialect? _spoken;
+    /// <summary>The dialect in which each node was asked.</summary>
+    private AttemptNotes<Dialect?> _spoken;
 
     public EntityRead(Call call, Group group, ChainView? chain, EntityIndexes indexes, long? namedBlock)
         : base(call, group, chain)
@@ -76,14 +76,14 @@ internal class EntityRead : Query
     public sealed override byte[] BodyFor(Member member)
     {
         var dialect = Indexes[member].Dialect;
-        _spoken = dialect;
+        _spoken.Keep(member, dialect);
         return dialect is null ? Body : BodyIn(dialect);
     }
 
     public override async ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
         var index = Indexes[member];
-        var spoken = _spoken;
+        var spoken = _spoken.Of(member);
         var isFinal = !reply.IsError || (spoken is RethDialect && NodeErrors.IsRethQueryRefusal(reply));
         var verdict = isFinal ? reply : JudgeError(reply);
         if (CastsDoubtOn(spoken, verdict))
@@ -199,7 +199,9 @@ internal class EntityRead : Query
     private Verdict JudgeRefusal(Verdict verdict)
     {
         IsAtLatest = true;
-        return verdict.Reply!.ErrorCode == RethDialect.BlockUnavailableCode ? Verdict.Stale(verdict.Reply) : verdict;
+        return verdict.Reply!.ErrorCode == NodeErrors.ArkivBlockUnavailableCode
+            ? Verdict.Stale(verdict.Reply)
+            : verdict;
     }
 
     /// <summary>
@@ -252,7 +254,7 @@ internal class EntityRead : Query
     private byte[] PinCount(long block)
     {
         var request = Call.Params[0];
-        var leavesBlockOut = request.IsNullOrAbsent || (request.IsObject && request.Argument("block"u8).IsAbsent);
+        var leavesBlockOut = request.IsNullOrAbsent || (request.IsObject && request.Argument("block"u8).IsNullOrAbsent);
         if (!leavesBlockOut)
         {
             return Body;
@@ -263,7 +265,10 @@ internal class EntityRead : Query
         json.Integer(block);
         foreach (var member in request.Members)
         {
-            json.Member(member);
+            if (!member.Is("block"u8))
+            {
+                json.Member(member);
+            }
         }
 
         json.Raw('}');

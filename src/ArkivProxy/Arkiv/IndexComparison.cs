@@ -139,14 +139,16 @@ internal sealed class IndexComparison(
         }
 
         var suspect = new Suspect(vote.Node.Member.Backend, key, HasIt: vote.Row >= 0);
-        long? provenAt = null;
+
+        // A first round notes the suspect, and a second its tip. It has diverged if it still differs once the head is there.
+        long? provenOnceHeadReaches = null;
         if (earlierSuspects.TryGetValue(suspect, out var earlier))
         {
-            provenAt = earlier ?? vote.Node.Report!.Tip.Ref.Number;
+            provenOnceHeadReaches = earlier ?? vote.Node.Report!.Tip.Ref.Number;
         }
 
-        Suspects[suspect] = provenAt;
-        return provenAt <= head;
+        Suspects[suspect] = provenOnceHeadReaches;
+        return provenOnceHeadReaches <= head;
     }
 
     /// <summary>A node that has an entity which most lack, or lacks one which most have.</summary>

@@ -26,7 +26,10 @@ internal sealed class IndexProbes(EntityIndexes indexes, NodeClient client, Cloc
         foreach (var status in groups.SelectMany(group => group.View.Statuses))
         {
             var index = indexes[status.Member];
-            if (status.Holds != MemberStatus.HoldsNothing && MayAsk(status.Member.Backend, index.DetectedAt))
+            var backend = status.Member.Backend;
+            var mayAsk =
+                MayAsk(backend, index.DetectedAt, Metering.Period) && !index.IsPausedAfterFailure(backend, clock.Now);
+            if (status.Holds != MemberStatus.HoldsNothing && mayAsk)
             {
                 _ = index.DetectAsync(status.Member, client, clock);
             }
@@ -38,7 +41,7 @@ internal sealed class IndexProbes(EntityIndexes indexes, NodeClient client, Cloc
     {
         var sittingOut = groups
             .SelectMany(group => group.Members)
-            .Where(member => !MayAsk(member.Backend, indexes[member].ProbedAt))
+            .Where(member => !MayProbe(member))
             .Select(member => member.Backend)
             .ToHashSet();
         var chains = groups.GroupBy(group => (object?)group.Consensus?.Leader ?? group);
@@ -53,8 +56,15 @@ internal sealed class IndexProbes(EntityIndexes indexes, NodeClient client, Cloc
             .ToDictionary();
     }
 
-    private bool MayAsk(Backend backend, TimeSpan? lastAskedAt) =>
-        !backend.Config.IsMetered || lastAskedAt is null || clock.Now - lastAskedAt >= Metering.Period;
+    private bool MayAsk(Backend backend, TimeSpan? lastAskedAt, TimeSpan meteredSpacing) =>
+        !backend.Config.IsMetered || lastAskedAt is null || clock.Now - lastAskedAt >= meteredSpacing;
+
+    /// <summary>A stalled index gets no reads until a probe clears it, so even a metered one is not left for a minute.</summary>
+    private bool MayProbe(Member member)
+    {
+        var index = indexes[member];
+        return MayAsk(member.Backend, index.ProbedAt, index.IsStalled ? Metering.RetryPeriod : Metering.Period);
+    }
 
     private async Task<IndexComparison> ProbeChainAsync(List<Group> groups, HashSet<Backend> sittingOut)
     {

@@ -78,7 +78,7 @@ internal sealed class PageQuery : EntityRead
         return base.Rank(status) + (isSureToContinue ? 0 : 1);
     }
 
-    /// <summary>A bitmap store loops for ever on a page size of 0, and a node that had no queries may just have become one.</summary>
+    /// <summary>A bitmap store loops for ever on a page size of 0, so only a node that is known to be none gets that.</summary>
     public override Reply? RefusalFor(Member member)
     {
         if (_options.PageSize != 0)
@@ -114,7 +114,7 @@ internal sealed class PageQuery : EntityRead
             return Body;
         }
 
-        // Where 0 means the default it is left out, in case the node has just become one that loops.
+        // op-geth's SQL store reads 0 as its default. It is left out, in case the node has been upgraded to one that loops.
         var pageSize = _options.PageSize == 0 && dialect.CanStall ? null : _options.PageSize;
         var options = _options with { AtBlock = AtBlockFor(dialect), PageSize = pageSize };
         var written = options.Write(dialect.UsesHex);

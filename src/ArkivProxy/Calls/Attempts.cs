@@ -47,6 +47,13 @@ internal sealed class Attempts(Query query)
     public bool Excludes(Member member) =>
         member == Busy || Exchange.TimeLeft <= TimeSpan.Zero || _tried.Exists(attempt => attempt.Member == member);
 
+    /// <summary>Whether nothing is lost by starting again at a new head, such as the knowledge that a node hangs.</summary>
+    public bool WereAllRefusedForTheirBlock() =>
+        _tried.Count > 0
+        && _tried.TrueForAll(attempt =>
+            attempt.Reply is { } reply && LatestReads.MayBeRefusedForItsBlock(query, reply)
+        );
+
     /// <summary>Whether this verdict, with the earlier ones, shows that no node would say otherwise.</summary>
     public bool IsFinal(Member member, Verdict verdict)
     {
@@ -388,6 +395,6 @@ internal sealed class Attempts(Query query)
         private static bool IsAboutTheCall(Reply reply) =>
             !reply.IsError
             || reply.ErrorCode == RpcErrors.MethodNotFoundCode
-            || NodeErrors.Classify(reply, ErrorSubject.Logs) == ErrorKind.RangeTooWide;
+            || NodeErrors.Classify(reply, ErrorSubject.Logs) is ErrorKind.RangeTooWide or ErrorKind.TooManyResults;
     }
 }

@@ -21,13 +21,16 @@ internal sealed class DevControlQuery(Call call, Group group, ChainView? chain, 
         // The node may just have been rewound, and this may be the call that moves it on.
         Need = NoBlock;
         var reply = await base.FetchAsync();
-        if (reply.IsError && reply.ReplySource != ReplySource.Proxy)
+
+        // Hardhat mines a transaction that reverts, and answers with the revert.
+        var isSend = Call.Method.Tier == Tier.Write;
+        var isRefused = reply.IsError && reply.ReplySource != ReplySource.Proxy;
+        if (isRefused && !(isSend && NodeErrors.IsRevert(reply)))
         {
             return reply;
         }
 
         var router = Call.Exchange.Services.Router;
-        var isSend = Call.Method.Tier == Tier.Write;
         if ((Group.Consensus ?? router.MainGroup.Consensus) is { } tracker)
         {
             // A send cannot rewind the chain, and may be to a real one.

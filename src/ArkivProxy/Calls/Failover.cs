@@ -32,7 +32,7 @@ internal static class Failover
             }
 
             // The next node would only refuse the old head too, perhaps after as long a wait.
-            if (past is not null && LatestReads.HasLeftOldHead(member, query))
+            if (past?.WereAllRefusedForTheirBlock() == true && LatestReads.HasLeftOldHead(member, query))
             {
                 return ChainMoved;
             }

@@ -46,7 +46,8 @@ internal static class LatestReads
         var blamesOtherArgument = method.BlockAt > 0 && NodeErrors.BlamesFirstArgument(reply);
         var hasAnsweredMethod = refuser.Backend.Traits.HasAnsweredState(method.Label);
         var lacksMethod = reply.ErrorCode == RpcErrors.MethodNotFoundCode && !hasAnsweredMethod;
-        return !lacksMethod && !blamesOtherArgument && !NodeErrors.IsExecutionOutcome(reply, method.ErrorSubject);
+        var isAboutTheRequest = lacksMethod || blamesOtherArgument || NodeErrors.IsBodyTooLarge(reply);
+        return !isAboutTheRequest && !NodeErrors.IsExecutionOutcome(reply, method.ErrorSubject);
     }
 
     /// <summary>Has the nodes polled, and says what follows from where they stand.</summary>
@@ -62,6 +63,7 @@ internal static class LatestReads
         var view = await LookAsync(query, tracker, refuser);
         if (HasHeadMoved(query))
         {
+            refuser.Backend.Traits.HasRefusedOldHead = true;
             return NextStep.RetryAtNewHead;
         }
 
@@ -78,7 +80,8 @@ internal static class LatestReads
         if (!hasRefuserMovedOn && !hasWitnessMovedOn)
         {
             var isHeadNew = askedAt - query.Chain.HeadSince < tracker.Config.HeadWait;
-            return isHeadNew && mayRetryAtSameHead ? await WaitForStateAsync(query, refusal) : NextStep.PassOn;
+            var mayBeBrief = isHeadNew || MayHaveReachedNodeAhead(query, refusal);
+            return mayBeBrief && mayRetryAtSameHead ? await WaitForStateAsync(query, refusal) : NextStep.PassOn;
         }
 
         if (Array.Exists(view.Statuses, status => status.Member != refuser && StandsAt(status, head)))
@@ -116,7 +119,16 @@ internal static class LatestReads
         bool IsFreshPollOfRefuser(NodePoller poller) => poller.Member == refuser && poller.PolledAt >= askedAt;
     }
 
-    /// <summary>The nodes stand at a head that is new, and may not have stored its state yet.</summary>
+    /// <summary>Behind a balancer the call may have reached a node with the next block, and the look one without it.</summary>
+    private static bool MayHaveReachedNodeAhead(Query query, Reply refusal)
+    {
+        var kind = NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject);
+        var traits = ((Member)refusal.ReplySource).Backend.Traits;
+        return query.Group.MayBeOneBalancer
+            && (kind is ErrorKind.Unable or ErrorKind.UnknownBlock || traits.HasRefusedOldHead);
+    }
+
+    /// <summary>The nodes stand at the head, and may give its state in a moment.</summary>
     private static async ValueTask<NextStep> WaitForStateAsync(Query query, Reply refusal)
     {
         if (NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject) == ErrorKind.CallerError)

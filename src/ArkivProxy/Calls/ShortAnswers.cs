@@ -11,10 +11,11 @@ internal static class ShortAnswers
     /// <summary>Data that is missing this many blocks below the head is not late: the node has dropped it.</summary>
     public const int LateDepth = 32;
 
-    /// <summary>JSON-RPC's internal error, on which client libraries try again.</summary>
-    private const int ErrorCode = -32603;
-
-    public static readonly Reply Error = Reply.Error(ErrorCode, "no node has given all of this block's data yet");
+    /// <summary>Client libraries try again on this code.</summary>
+    public static readonly Reply Error = Reply.Error(
+        RpcErrors.InternalErrorCode,
+        "no node has given all of this block's data yet"
+    );
 
     /// <summary>The refusal of EIP-4444.</summary>
     public static readonly Reply Pruned = Reply.Error(NodeErrors.PrunedHistoryCode, "pruned history unavailable");

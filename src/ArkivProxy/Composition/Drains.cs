@@ -24,7 +24,7 @@ internal sealed class Drains(StateStore store)
         // The groups' views say who serves, and would otherwise change only at the next poll.
         if (hasChanged)
         {
-            chain.Fleet.Coordinator.Refresh();
+            chain.Fleet.RefreshViews();
         }
     }
 }

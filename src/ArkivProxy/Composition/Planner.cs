@@ -26,6 +26,8 @@ internal sealed class Planner(
         {
             MethodKind.State or MethodKind.AtBlock => PlanAtBlock(call, group, chain),
             MethodKind.BlockNumber when chain is { KnowsHashes: true } => chain.HeadReply,
+            MethodKind.BlockNumber when call.Exchange.Services.Router.MainGroup.Chain is { KnowsHashes: true } shown =>
+                new BlockNumberQuery(call, group, shown),
             MethodKind.Constant => new Query(call, group, chain) { CacheLifetime = CacheLifetime.Fixed },
             MethodKind.AtHead => new Query(call, group, chain) { CacheLifetime = CacheLifetime.UntilNextHead },
             MethodKind.ByBlockHash when call.Params[0].Hash is { } hash => new HashQuery(call, group, chain, hash),

@@ -30,10 +30,7 @@ internal sealed class RequestParser(ServerConfig server)
     private static Group[] GroupsOf(Route route, Exchange exchange)
     {
         var mapped = exchange.IsOverSocket ? route.SocketGroups : route.Groups;
-
-        // A group that is down still knows the head, and a group without consensus could show less.
-        var firstKnowsAnswer = route.Method.Kind == MethodKind.BlockNumber && mapped is [{ Chain: not null }, ..];
-        return firstKnowsAnswer ? mapped : ServingOrder.Of(mapped);
+        return ServingOrder.Of(mapped);
     }
 
     private Reply? AddCalls(Exchange exchange, List<Envelope> envelopes, bool isBatch)

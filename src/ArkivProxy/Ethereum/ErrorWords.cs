@@ -1,8 +1,8 @@
 namespace ArkivProxy.Ethereum;
 
 /// <summary>
-/// What nodes are known to say. These are only hints: an error in other words is put to a second node, so a wording
-/// that is missing here costs one call, and never a right answer.
+/// What nodes are known to say. These are only hints: an error in other words is put to a second node, and is final once
+/// two give it. So a missing wording costs a call; at worst a third node goes unasked, or a log range is not split.
 /// </summary>
 internal static class ErrorWords
 {
@@ -83,6 +83,7 @@ internal static class ErrorWords
         "sender is over rate limit",
     ];
 
+    /// <summary>A send failed because the sequencer is away, or its pool is full.</summary>
     public static readonly string[] Outage =
     [
         ErrorUrls.Placeholder,

@@ -257,6 +257,8 @@ internal static class MethodTable
         "eth_submit",
         "golembase_fund",
         "arkiv_fund",
+        "wallet_send",
+        "debug_set",
         "personal_",
         "admin_",
         "miner_",

@@ -13,10 +13,8 @@ internal static class NodeErrors
 
     public const int RevertCode = 3;
 
-    private const int ParseErrorCode = -32700;
-    private const int InvalidRequestCode = -32600;
-    private const int InternalErrorCode = -32603;
-    private const int ArkivBlockUnavailableCode = -32006;
+    /// <summary>arkiv-reth has no state for the block.</summary>
+    public const int ArkivBlockUnavailableCode = -32006;
 
     /// <summary>The cause comes early, and what follows may be megabytes of a trace.</summary>
     private const int MaxDataBytes = 1024;
@@ -58,7 +56,8 @@ internal static class NodeErrors
             return ErrorKind.UnknownBlock;
         }
 
-        if (SaysUnable(error, words) || (isEntityRead && code == ArkivBlockUnavailableCode))
+        var lacksEntities = isEntityRead && (code == ArkivBlockUnavailableCode || IsEntityIndexBehind(error));
+        if (lacksEntities || SaysUnable(error, words))
         {
             return ErrorKind.Unable;
         }
@@ -128,13 +127,20 @@ internal static class NodeErrors
 
     /// <summary>Whether its code is one of those that nodes give to arguments which they cannot read.</summary>
     public static bool HasCodeOfBadArguments(int code) =>
-        code is InvalidRequestCode or ParseErrorCode or RpcErrors.InvalidParamsCode;
+        code is RpcErrors.InvalidRequestCode or RpcErrors.ParseErrorCode or RpcErrors.InvalidParamsCode;
+
+    /// <summary>What a node's HTTP 413 in plain text is turned into.</summary>
+    public static bool IsBodyTooLarge(Reply error) => error.ErrorCode == RpcErrors.BodyTooLarge.ErrorCode;
+
+    /// <summary>Whether arkiv-op-geth gave up waiting for its index. Only the start counts, as other errors quote the query.</summary>
+    public static bool IsEntityIndexBehind(Reply error) =>
+        error.ErrorMessage.StartsWith("error executing query: context ", StringComparison.Ordinal);
 
     public static bool IsAboutBatchSize(Reply error) => Says(error.ErrorMessage, "batch") && !IsRevert(error);
 
     /// <summary>The proxy writes each call's envelope itself, so "invalid request" is hardly ever about the call.</summary>
     public static bool MayBeAboutItsBatch(Reply reply) =>
-        reply.ErrorCode == InvalidRequestCode || SaysTooManyCalls(reply);
+        reply.ErrorCode == RpcErrors.InvalidRequestCode || SaysTooManyCalls(reply);
 
     public static bool SaysTooManyCalls(Reply reply) =>
         reply.IsError
@@ -174,7 +180,7 @@ internal static class NodeErrors
 
     /// <summary>All replicas fail a send alike while their sequencer is away or its pool is full.</summary>
     public static bool MayBeSharedOutage(Reply error) =>
-        error.ErrorCode == InternalErrorCode || SaysAny(WordsOf(error), ErrorWords.Outage);
+        error.ErrorCode == RpcErrors.InternalErrorCode || SaysAny(WordsOf(error), ErrorWords.Outage);
 
     public static bool IsAlreadyKnown(Reply error) => SaysAny(WordsOf(error), ErrorWords.AlreadyKnown);
 

@@ -97,7 +97,7 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
 
         bool IsServingPrimary(MemberStatus status) =>
             status.InPool
-            && status.Holds >= view.Chain?.Head
+            && status.MayHoldHead
             && tracker.Pollers.Any(node =>
                 node.Member == status.Member && !IsFallback(node) && !node.IsFrozenOrThrottled
             );

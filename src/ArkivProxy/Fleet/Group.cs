@@ -158,6 +158,9 @@ internal sealed class Group : IDisposable
         }
     }
 
+    /// <summary>Without consensus, publishes its view anew. With consensus the coordinator does that.</summary>
+    public void RefreshPlainView() => _plainHealth?.Refresh();
+
     /// <summary>Also leaves all of its cached answers behind.</summary>
     public void MarkAsDevChain()
     {

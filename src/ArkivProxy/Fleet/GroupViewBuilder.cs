@@ -60,7 +60,7 @@ internal sealed class GroupViewBuilder
         return new GroupView(_chain, statuses)
         {
             IsSettled = _tracker.IsSettled,
-            IsReady = Array.Exists(statuses, status => status.Holds >= _chain?.Head),
+            IsReady = Array.Exists(statuses, status => status.MayHoldHead),
             ChainId = _tracker.ChainId,
             IsSplit = HeadRule.IsSplit(_voters) || AreAllVotersOnForks(),
             Highest = onChain.Max(status => status.Report?.Tip.Ref.Number) ?? 0,
@@ -83,10 +83,15 @@ internal sealed class GroupViewBuilder
         var holds = HighestHeldBy(node.Branch);
         var whyCannotServe = WhyCannotServe(node, holds);
         var hasFailed = node.Health.Failure is not null || node.Audit.Failure is not null || node.Audit.KeepsTimingOut;
+        var reason = whyCannotServe ?? WhyOutOfPool(node, _chain!);
+        var holdsHead = whyCannotServe is null && holds >= _chain!.Head;
+        var isYetToBeAsked = reason is null && node.PolledAt < _chain!.HeadSince && !node.IsOverdue;
         return new MemberStatus(node.Member)
         {
             Holds = whyCannotServe is null ? holds : MemberStatus.HoldsNothing,
-            Reason = whyCannotServe ?? WhyOutOfPool(node, _chain!),
+            MayHoldHead = holdsHead || isYetToBeAsked,
+            Reason = reason,
+            HasOtherChainId = node.Report is { } report && _tracker.WhyOnOtherChain(report) is not null,
             HasRaisedFault = node.HasRaisedFault,
             IsVoter = _votingNodes.Contains(node),
             Answers = node.Answers && HasGroupsChainId(node.Report!),

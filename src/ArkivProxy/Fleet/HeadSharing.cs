@@ -149,7 +149,10 @@ internal sealed class HeadSharing : IDisposable
         if (isAhead)
         {
             FirstAnnouncer = message.Host ?? OwnHost;
-            _tracker.RequestPoll();
+            foreach (var poller in _tracker.Pollers.Where(poller => !poller.IsResting))
+            {
+                poller.RequestPoll();
+            }
         }
         else if (head?.Branch.Height < _tracker.View.Chain?.Head)
         {

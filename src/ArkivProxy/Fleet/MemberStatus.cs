@@ -11,6 +11,12 @@ internal sealed record MemberStatus(Member Member)
     /// <summary>The highest block of the head's chain that calls may ask it for.</summary>
     public long Holds { get; init; } = HoldsNothing;
 
+    /// <summary>
+    /// It holds the head, or is likely to: it is in the pool, and the head has come from another replica or group since
+    /// its last poll.
+    /// </summary>
+    public bool MayHoldHead { get; init; }
+
     /// <summary>Why it is not in the pool; null if it is.</summary>
     public string? Reason { get; init; }
 
@@ -21,6 +27,9 @@ internal sealed record MemberStatus(Member Member)
 
     /// <summary>It answers polls or probes, and has the group's chain id.</summary>
     public bool Answers { get; init; }
+
+    /// <summary>It has given another chain id than the group's.</summary>
+    public bool HasOtherChainId { get; init; }
 
     /// <summary>It answers, and its tip is on the head's chain, however far behind.</summary>
     public bool IsOnChain { get; init; }

@@ -63,6 +63,16 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         return router;
     }
 
+    /// <summary>Has every group publish its view anew, after a change to a backend.</summary>
+    public void RefreshViews()
+    {
+        Coordinator.Refresh();
+        foreach (var group in _groups.Values)
+        {
+            group.RefreshPlainView();
+        }
+    }
+
     public void Dispose()
     {
         _jobs.Dispose();
@@ -90,9 +100,7 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
         var known = _backends.GetValueOrDefault(config.Name);
         if (known is null || known.Config.RpcUrl?.OriginalString != config.RpcUrl?.OriginalString)
         {
-            var backend = new Backend(config, services);
-            backend.DrainChanged += Coordinator.Refresh;
-            return backend;
+            return new Backend(config, services);
         }
 
         known.Configure(config);

@@ -128,6 +128,7 @@ internal sealed class PlainGroupHealth : IDisposable
             Holds = whyCannotServe is null ? long.MaxValue : MemberStatus.HoldsNothing,
             Reason = whyCannotServe ?? WhyOutOfPool(backend, probe, errorRate, recent.Latency),
             Answers = whyCannotServe is null && probe is { Error: null },
+            HasOtherChainId = probe?.ChainId is { } id && _config.ChainId is { } wanted && id != wanted,
             HasRaisedFault = probe?.Error is not null,
             HasFlashblocks = probe?.HasFlashblocks ?? false,
             Latency = recent.Latency,

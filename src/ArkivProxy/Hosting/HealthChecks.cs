@@ -25,6 +25,9 @@ internal static class HealthChecks
     /// <summary>The status of a chain with these head groups.</summary>
     public static string StatusOf(Group[] groups) => StatusOf(FirstServing(groups));
 
+    /// <summary>Whether a chain with these head groups can.</summary>
+    public static bool CanServe(Group[] groups) => StatusOf(groups) != Unhealthy;
+
     /// <param name="check">The path without its slash.</param>
     /// <param name="groups">The groups that serve the head, in order. The first that can serve speaks for all.</param>
     public static Task ServeAsync(Connection connection, string check, Group[] groups, ProxyHost host)

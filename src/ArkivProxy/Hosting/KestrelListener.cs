@@ -25,8 +25,11 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
     private const int MaxReadAheadBytes = 32 << 10;
     private const int MaxWriteBehindBytes = 16 << 10;
 
-    /// <summary>What an HTTP/2 client may send ahead, on one stream and on all together.</summary>
-    private const int Http2WindowBytes = 128 << 10;
+    /// <summary>What an HTTP/2 client may send ahead, on one stream.</summary>
+    private const int Http2StreamWindowBytes = 128 << 10;
+
+    /// <summary>The same on all streams together. It is larger, so that a socket which is not being read holds up no other.</summary>
+    private const int Http2ConnectionWindowBytes = 4 * Http2StreamWindowBytes;
 
     /// <summary>The slowest pace at which a client may read, on average.</summary>
     private const int MinReadBytesPerSecond = 4 << 10;
@@ -106,8 +109,8 @@ internal sealed class KestrelListener(KestrelServer server) : IDisposable
         limits.KeepAliveTimeout = server.IdleTimeout;
         limits.RequestHeadersTimeout = SendTime;
         limits.MinResponseDataRate = new MinDataRate(MinReadBytesPerSecond, gracePeriod: StallTime);
-        limits.Http2.InitialConnectionWindowSize = Http2WindowBytes;
-        limits.Http2.InitialStreamWindowSize = Http2WindowBytes;
+        limits.Http2.InitialConnectionWindowSize = Http2ConnectionWindowBytes;
+        limits.Http2.InitialStreamWindowSize = Http2StreamWindowBytes;
 
         // A body's size and time are bounded where it is read, so that the refusal is JSON-RPC.
         limits.MaxRequestBodySize = null;

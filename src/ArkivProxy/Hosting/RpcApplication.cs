@@ -1,5 +1,4 @@
 using ArkivProxy.Composition;
-using ArkivProxy.Fleet;
 using ArkivProxy.Hosting.Entities;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
@@ -89,7 +88,8 @@ internal sealed class RpcApplication(ProxyHost host, bool socketsOnly) : IHttpAp
     {
         if (IsPlainRead(connection.Request) && segments is ["healthz" or "readyz"])
         {
-            Group[] groups = [.. proxy.Chains.SelectMany(chain => chain.Router.HeadGroups)];
+            var headGroupsOfEach = proxy.Chains.Select(chain => chain.Router.HeadGroups);
+            var groups = headGroupsOfEach.FirstOrDefault(HealthChecks.CanServe) ?? headGroupsOfEach.First();
             return HealthChecks.ServeAsync(connection, segments[0], groups, host);
         }
 

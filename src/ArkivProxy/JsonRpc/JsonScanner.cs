@@ -5,7 +5,7 @@ using System.Runtime.Intrinsics;
 
 namespace ArkivProxy.JsonRpc;
 
-/// <summary>Finds where JSON values end, without decoding them. Every method gives the index after the value, or <see cref="Invalid"/>.</summary>
+/// <summary>Finds where JSON values end, without decoding them. A method that skips a value gives the index after it, or <see cref="Invalid"/>.</summary>
 internal static class JsonScanner
 {
     public const int Invalid = -1;

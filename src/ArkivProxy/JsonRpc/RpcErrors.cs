@@ -4,10 +4,13 @@ namespace ArkivProxy.JsonRpc;
 internal static class RpcErrors
 {
     public const int ServerErrorCode = -32000;
+    public const int InvalidRequestCode = -32600;
     public const int MethodNotFoundCode = -32601;
     public const int InvalidParamsCode = -32602;
+    public const int InternalErrorCode = -32603;
+    public const int ParseErrorCode = -32700;
 
-    public static readonly Reply Parse = Reply.Error(-32700, "parse error", 400);
+    public static readonly Reply Parse = Reply.Error(ParseErrorCode, "parse error", 400);
     public static readonly Reply InvalidVersion = InvalidRequest("invalid JSON-RPC version");
     public static readonly Reply NoMethod = InvalidRequest("no method specified");
     public static readonly Reply InvalidId = InvalidRequest("invalid ID");
@@ -50,5 +53,5 @@ internal static class RpcErrors
     public static Reply InvalidArgument(int index, string problem) =>
         Reply.Error(InvalidParamsCode, $"invalid argument {index}: {problem}");
 
-    private static Reply InvalidRequest(string message) => Reply.Error(-32600, message, 400);
+    private static Reply InvalidRequest(string message) => Reply.Error(InvalidRequestCode, message, 400);
 }

@@ -29,10 +29,7 @@ internal sealed class BlockQuery : Query
     /// <summary>The node that is being asked again by number, to learn whether the hash was what it refused.</summary>
     private Member? _retriedByNumber;
 
-    // How each node was asked is kept, because what is known of a node may change while its attempt is out.
-    // Most queries ask one node, and so need no dictionary.
-    private Attempt _firstAttempt;
-    private Dictionary<Member, Attempt>? _laterAttempts;
+    private AttemptNotes<Attempt> _attempts;
 
     private BlockQuery(long number, Call call, Group group, ChainView chain, BlockTag tag)
         : base(call, group, chain, tag.Into(call, asObject: true))
@@ -52,7 +49,7 @@ internal sealed class BlockQuery : Query
     {
         var traits = member.Backend.Traits;
         var byHash = _isPinnedByHash && member != _retriedByNumber && MayTakeHash(traits);
-        Remember(new Attempt(member, traits, byHash));
+        _attempts.Keep(member, new Attempt(traits, byHash));
         if (byHash == _isPinnedByHash)
         {
             return Body;
@@ -63,7 +60,7 @@ internal sealed class BlockQuery : Query
 
     public override ValueTask<Verdict> JudgeAsync(Member member, Reply reply)
     {
-        var attempt = AttemptAt(member);
+        var attempt = _attempts.Of(member);
         if (attempt.ByHash)
         {
             return ValueTask.FromResult(JudgeAnswerByHash(member, reply, attempt.Traits));
@@ -101,21 +98,6 @@ internal sealed class BlockQuery : Query
 
     private bool MayTakeHash(NodeTraits traits) =>
         !traits.TakesBlockHash.TryGetValue(Call.Method.Label, out var takesHash) || takesHash;
-
-    private void Remember(Attempt attempt)
-    {
-        if (_firstAttempt.Member is null || _firstAttempt.Member == attempt.Member)
-        {
-            _firstAttempt = attempt;
-            return;
-        }
-
-        _laterAttempts ??= [];
-        _laterAttempts[attempt.Member] = attempt;
-    }
-
-    private Attempt AttemptAt(Member member) =>
-        _firstAttempt.Member == member ? _firstAttempt : _laterAttempts![member];
 
     private Verdict JudgeAnswerByHash(Member member, Reply reply, NodeTraits traits)
     {
@@ -226,5 +208,5 @@ internal sealed class BlockQuery : Query
         return !hasTakenHash || NodeErrors.Says(message, "hex number > 64 bits");
     }
 
-    private readonly record struct Attempt(Member Member, NodeTraits Traits, bool ByHash);
+    private readonly record struct Attempt(NodeTraits Traits, bool ByHash);
 }

@@ -66,7 +66,8 @@ internal class HashQuery : Query
         {
             if (!await TryLocateBlockAsync(_hash))
             {
-                return Call.Method.WithoutBlock(_hash);
+                // A later group may keep older blocks.
+                return Call.Method.WithoutBlock(_hash) with { IsDeclined = true };
             }
 
             // No node would say where the block is. One may still serve it, but that answer is not stored.

@@ -54,7 +54,7 @@ internal sealed class ReceiptsQuery : Query
         var mustLocate = _tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash);
         if (mustLocate && !await TryLocateBlockAsync(_tag.Hash))
         {
-            return Reply.Null;
+            return Reply.Null with { IsDeclined = true };
         }
 
         return await base.FetchAsync();

@@ -16,14 +16,17 @@ internal sealed class UnpinnedQuery(Call call, Group group, ChainView chain)
     /// <summary>A pinned read is cheaper, and safe behind a balancer too, so it gets this many heads first.</summary>
     private const int AfterHeadsMissed = 5;
 
-    /// <summary>Where blocks are slow, so many heads would outlast the request. Then this share of its time is enough.</summary>
+    /// <summary>Where blocks are slow, so many heads would outlast the request. Then two are enough, and this share of its time.</summary>
     private const double AfterShareOfTime = 0.2;
 
-    /// <summary>Never a call of a batch, whose reads must all be of one head.</summary>
+    private const int MinHeadsMissed = 2;
+
+    /// <summary>Never a call of a batch, whose reads must all be of one head, nor one whose answer must fit a header.</summary>
     public static bool Suits(Call call)
     {
         var exchange = call.Exchange;
-        if (call.HeadsMissed == 0 || exchange.Calls.Length > 1)
+        var isCheckedAgainstHeader = call.Method.ListsReceipts || call.Method.Shape == AnswerShape.Block;
+        if (call.HeadsMissed < MinHeadsMissed || exchange.Calls.Length > 1 || isCheckedAgainstHeader)
         {
             return false;
         }

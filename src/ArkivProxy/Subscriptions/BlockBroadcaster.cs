@@ -63,7 +63,7 @@ internal abstract class BlockBroadcaster(Group group, BlockStream blocks, Proces
         TimeSpan? stuckSince = null;
         while (!StopIfIdle())
         {
-            var tracker = group.TrackChain();
+            var tracker = blocks.TrackChain();
             var changed = tracker.Changed;
             var cursorBefore = _cursor;
             try
@@ -112,7 +112,7 @@ internal abstract class BlockBroadcaster(Group group, BlockStream blocks, Proces
             _subscriptions = [];
 
             // Whoever subscribes before the walk has stopped starts from the head.
-            var chain = group.TrackChain().View.Chain;
+            var chain = blocks.TrackChain().View.Chain;
             _cursor = chain?.Branch.Tip ?? _cursor;
             _chainId = chain?.ChainId;
         }
@@ -195,5 +195,5 @@ internal abstract class BlockBroadcaster(Group group, BlockStream blocks, Proces
         }
     }
 
-    private bool HasReorgedSince(ChainView chain) => group.TrackChain().View.Chain?.Epoch != chain.Epoch;
+    private bool HasReorgedSince(ChainView chain) => blocks.TrackChain().View.Chain?.Epoch != chain.Epoch;
 }

@@ -10,7 +10,7 @@ namespace ArkivProxy.Subscriptions;
 /// One group's chain as an ordered stream of blocks left and entered, which subscriptions and filters both read. Each
 /// method throws a <see cref="GapException"/> if the nodes do not give what it needs.
 /// </summary>
-internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServices> callServices)
+internal sealed class BlockStream(Group group, Feeds feeds, HeldLogs heldLogs, Func<CallServices> callServices)
 {
     public const int FetchedTogether = 8;
 
@@ -20,8 +20,50 @@ internal sealed class BlockStream(Group group, HeldLogs heldLogs, Func<CallServi
     /// <summary>The most blocks that one path enters, and the deepest reorg that is followed.</summary>
     private const int MaxPathBlocks = 1024;
 
-    /// <summary>The group that is asked: its own or, while that lacks the head, the one that chose it.</summary>
-    private Group Source => group.FetchesFromLeader ? callServices().Router.LeaderOf(group) : group;
+    /// <summary>The group that is asked: its own or, while that lacks the head, another that has it.</summary>
+    private Group Source
+    {
+        get
+        {
+            if (!group.FetchesFromLeader)
+            {
+                return StandIn ?? group;
+            }
+
+            // A leader whose nodes are drained still chooses the head, but gives no data.
+            var router = callServices().Router;
+            var leader = router.LeaderOf(group);
+            var others = router.HeadGroups.Where(other => other.Consensus?.Leader == leader.Consensus);
+            return others.Prepend(leader).FirstOrDefault(other => other.View.ServesHead) ?? leader;
+        }
+    }
+
+    /// <summary>While a group without consensus is down, the one that its calls go to instead. Null otherwise.</summary>
+    private Group? StandIn
+    {
+        get
+        {
+            if (group.Consensus is not null || !group.IsDown)
+            {
+                return null;
+            }
+
+            var mapped = callServices().Router.HeadGroups;
+            return mapped.Contains(group) && ServingOrder.Of(mapped)[0] is { IsDown: false } first ? first : null;
+        }
+    }
+
+    /// <summary>The tracker of the chain that it follows. A cursor names its block by hash, and so holds under any.</summary>
+    public GroupTracker TrackChain()
+    {
+        if (StandIn is not { } standIn)
+        {
+            return group.TrackChain();
+        }
+
+        feeds[standIn].KeepTracking();
+        return standIn.TrackChain();
+    }
 
     /// <summary>The way from a cursor to the head, or its first part if it is long.</summary>
     public async Task<BlockPath> PathAsync(BlockRef cursor, ChainView chain)

@@ -16,12 +16,12 @@ internal sealed class Feed
     private readonly ProcessServices _services;
     private TimeSpan _neededAt;
 
-    public Feed(Group group, HeldLogs heldLogs, Func<CallServices> callServices, ProcessServices services)
+    public Feed(Group group, Feeds feeds, HeldLogs heldLogs, Func<CallServices> callServices, ProcessServices services)
     {
         _group = group;
         _heldLogs = heldLogs;
         _services = services;
-        Blocks = new BlockStream(group, heldLogs, callServices);
+        Blocks = new BlockStream(group, feeds, heldLogs, callServices);
         Heads = new HeadsBroadcaster(group, Blocks, services);
         Logs = new LogsBroadcaster(group, Blocks, services);
         Relays = new Relays(group, callServices, services);
@@ -47,13 +47,13 @@ internal sealed class Feed
     public ValueTask<ChainView?> ChainAsync(Exchange exchange)
     {
         KeepTracking();
-        return HeadWait.FirstHeadAsync(_group.TrackChain(), exchange);
+        return HeadWait.FirstHeadAsync(Blocks.TrackChain(), exchange);
     }
 
     /// <summary>The chain once the nodes have been asked afresh.</summary>
     public async ValueTask<ChainView?> PollTipAsync(Exchange exchange)
     {
-        var tracker = _group.TrackChain().Leader;
+        var tracker = Blocks.TrackChain().Leader;
         var askedAt = _services.Clock.Now;
         var deadline = HeadWait.Until(tracker, exchange);
         var polled = await tracker.WaitAsync(view => view.PolledSince >= askedAt, deadline, requestPolls: true);

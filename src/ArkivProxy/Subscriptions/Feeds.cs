@@ -14,7 +14,21 @@ internal sealed class Feeds(HeldLogsByGroup heldLogs, Func<CallServices> callSer
 
     public Feed this[Group group] => _feeds.GetValue(group, Create).Value;
 
+    /// <summary>The group whose blocks a new stream follows. Its own may lack consensus, and run ahead of the head.</summary>
+    public static Group SourceOfBlocks(Call call)
+    {
+        var own = call.Groups[0];
+        var route = call.Exchange.Services.Router["eth_blockNumber"];
+        var headGroups = ServingOrder.Of(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
+        if (own.Consensus is null && headGroups is [{ Consensus.IsOpNodes: false } withConsensus, ..])
+        {
+            return withConsensus;
+        }
+
+        return own;
+    }
+
     // A feed starts jobs, so of two that race to be added only the one that is kept may be built.
     private Lazy<Feed> Create(Group group) =>
-        new Lazy<Feed>(() => new Feed(group, heldLogs[group], callServices, services));
+        new Lazy<Feed>(() => new Feed(group, this, heldLogs[group], callServices, services));
 }

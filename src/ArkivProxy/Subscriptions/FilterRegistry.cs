@@ -215,8 +215,15 @@ internal sealed class FilterRegistry(Feeds feeds, Clock clock)
         // A search takes a command for each of the client's filters, so the calls of a batch share one.
         var client = exchange.Client.Id;
         var search = _searchesForEnded.GetOrAdd(client, _ => new Lazy<Task>(() => DropEndedAsync(client, store)));
-        await search.Value;
-        _searchesForEnded.TryRemove(KeyValuePair.Create(client, search));
+        try
+        {
+            await search.Value;
+        }
+        finally
+        {
+            _searchesForEnded.TryRemove(KeyValuePair.Create(client, search));
+        }
+
         return _caps.TryTake(exchange, max, criteriaBytes);
     }
 

@@ -35,14 +35,15 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
     /// <summary>
     /// Keys: the list, the count of its bytes, and the hashes seen lately. Arguments: how long a hash is remembered in s,
     /// the most events and bytes to keep, the list's ttl in ms, and then each event's hash and text. An older release
-    /// empties the list and leaves the count, so an empty list starts the count afresh.
+    /// changes the list and not the count, so the count says how many events it is of, and holds only while that is so.
     /// </summary>
     private const string AddPendingScript = """
         local list, byteCount, seen = KEYS[1], KEYS[2], KEYS[3]
         local repeatSeconds, maxEvents, maxBytes, ttl = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4]
         local now = redis.call('TIME')[1]
         local events = redis.call('LLEN', list)
-        local bytes = events > 0 and tonumber(redis.call('GET', byteCount)) or 0
+        local counted = redis.call('HMGET', byteCount, 'events', 'bytes')
+        local bytes = tonumber(counted[1]) == events and tonumber(counted[2]) or 0
 
         redis.call('ZREMRANGEBYSCORE', seen, 0, now - repeatSeconds)
         for i = 5, #ARGV, 2 do
@@ -59,7 +60,8 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
           events = events - 1
         end
         redis.call('PEXPIRE', list, ttl)
-        redis.call('SET', byteCount, string.format('%.0f', math.max(0, bytes)), 'PX', ttl)
+        redis.call('HSET', byteCount, 'events', events, 'bytes', math.max(0, bytes))
+        redis.call('PEXPIRE', byteCount, ttl)
         return 1
         """;
 
@@ -79,7 +81,8 @@ internal sealed class FilterStore(RedisLink redis, ProcessServices services)
         end
         if #taken > 0 then
           redis.call('LTRIM', KEYS[1], #taken, -1)
-          redis.call('SET', KEYS[2], string.format('%.0f', left), 'PX', ARGV[2])
+          redis.call('HSET', KEYS[2], 'events', redis.call('LLEN', KEYS[1]), 'bytes', left)
+          redis.call('PEXPIRE', KEYS[2], ARGV[2])
         end
         return {left, taken}
         """;

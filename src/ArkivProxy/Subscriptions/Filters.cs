@@ -53,7 +53,7 @@ internal sealed class Filters(Feeds feeds, Clock clock)
         }
 
         var mapped = call.Exchange.Services.Router[MethodTable.GetLogs.Name].Groups;
-        Group[] groups = mapped.Length > 0 ? mapped : [ownGroup];
+        Group[] groups = mapped.Length > 0 ? ServingOrder.Of(mapped) : [ownGroup];
         var sharesHead = groups[0].Consensus?.Leader == call.Groups[0].Consensus?.Leader;
         var logs = Call.Own(call.Exchange, MethodTable.GetLogs, $"[{filter.State.Criteria}]");
         logs.Groups = groups;
@@ -77,14 +77,15 @@ internal sealed class Filters(Feeds feeds, Clock clock)
             return await AddAsync(pending, call.Exchange);
         }
 
-        if (await feeds[group].ChainAsync(call.Exchange) is not { } chain)
+        var source = Feeds.SourceOfBlocks(call);
+        if (await feeds[source].ChainAsync(call.Exchange) is not { } chain)
         {
             return RpcErrors.NoBackend;
         }
 
         var tip = chain.Branch.Tip;
         var blocks = new FilterState(
-            group.Name,
+            source.Name,
             FilterKind.Blocks,
             Json.Null,
             tip,

@@ -121,6 +121,8 @@ internal sealed class Relay : IListener, IDisposable
 
     private static bool HasSocket(Member member) => member.Backend.Config.WsUrl is not null;
 
+    private static bool IsUsable(MemberStatus status) => !status.HasOtherChainId && !status.Member.Backend.IsDrained;
+
     private async Task RunAsync(CancellationToken stop)
     {
         var pause = FirstPause;
@@ -155,7 +157,7 @@ internal sealed class Relay : IListener, IDisposable
     {
         var sources = SourcesInOrder();
         Reply? firstRefusal = null;
-        if (sources.Count == 0)
+        if (!IsForPending(_parameters) && !Statuses.Any(status => HasSocket(status.Member)))
         {
             var message = $"no {_parameters[0]} subscription in eth namespace";
             firstRefusal = Reply.Error(RpcErrors.MethodNotFoundCode, message);
@@ -177,21 +179,20 @@ internal sealed class Relay : IListener, IDisposable
         return false;
     }
 
-    /// <summary>Sockets before filters, and among each the fittest nodes first.</summary>
+    /// <summary>The pool first, and in it sockets before filters.</summary>
     private List<Source> SourcesInOrder()
     {
-        var members = Statuses
-            .OrderBy(status => !status.InPool)
-            .ThenBy(status => status.Holds < 0)
-            .Select(status => status.Member)
-            .ToList();
-        var sources = members.Where(HasSocket).Select(member => new Source(member, OverSocket: true)).ToList();
-        if (IsForPending(_parameters))
-        {
-            sources.AddRange(members.Select(member => new Source(member, OverSocket: false)));
-        }
+        var usable = Statuses.Where(IsUsable).OrderBy(status => status.Holds < 0).ToList();
+        var inPool = usable.FindAll(status => status.InPool);
+        return [.. SourcesAt(inPool), .. SourcesAt([.. usable.Except(inPool)])];
+    }
 
-        return sources;
+    private IEnumerable<Source> SourcesAt(List<MemberStatus> nodes)
+    {
+        var members = nodes.ConvertAll(status => status.Member);
+        var sockets = members.Where(HasSocket).Select(member => new Source(member, OverSocket: true));
+        var filters = members.Select(member => new Source(member, OverSocket: false));
+        return IsForPending(_parameters) ? sockets.Concat(filters) : sockets;
     }
 
     /// <summary>Gives the node's refusal, if it made one.</summary>
@@ -216,14 +217,15 @@ internal sealed class Relay : IListener, IDisposable
     private bool ShouldLeave(Source source)
     {
         var statuses = Statuses;
-        if (Array.Find(statuses, status => status.Member == source.Member) is not { } own)
+        if (Array.Find(statuses, status => status.Member == source.Member) is not { HasOtherChainId: false } own)
         {
             return true;
         }
 
         return !CouldServe(own) && Array.Exists(statuses, CouldServe);
 
-        bool CouldServe(MemberStatus status) => status.InPool && (!source.OverSocket || HasSocket(status.Member));
+        bool CouldServe(MemberStatus status) =>
+            status.InPool && (IsForPending(_parameters) || HasSocket(status.Member));
     }
 
     private async Task<Reply?> PollFilterAsync(Member member, CancellationToken stop)

@@ -8,7 +8,14 @@ internal static class StreamIds
 {
     private const int Bytes = 16;
 
-    public static string New() => Hex.Data(RandomNumberGenerator.GetBytes(Bytes));
+    public static string New()
+    {
+        var bytes = RandomNumberGenerator.GetBytes(Bytes);
+
+        // Libraries such as alloy and web3j keep an id as a number, and would give it back without a leading zero.
+        bytes[0] |= 0x80;
+        return Hex.Data(bytes);
+    }
 
     /// <summary>Null for anything that <see cref="New"/> cannot have made, so that no other text gets into a Redis key.</summary>
     public static string? Read(Json id)

@@ -1,6 +1,5 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Ethereum;
-using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Reads.Logs;
 
@@ -71,20 +70,6 @@ internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps)
         }
     }
 
-    /// <summary>A socket's own group may lack consensus, and run ahead of the head that its calls see.</summary>
-    private static Group SourceOfBlocks(Call call)
-    {
-        var own = call.Groups[0];
-        var route = call.Exchange.Services.Router["eth_blockNumber"];
-        var headGroups = ServingOrder.Of(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
-        if (own.Consensus is null && headGroups is [{ Consensus.IsOpNodes: false } withConsensus, ..])
-        {
-            return withConsensus;
-        }
-
-        return own;
-    }
-
     private Reply Unsubscribe(string id)
     {
         Subscription? ended;
@@ -139,7 +124,7 @@ internal sealed class Subscriber(Outbox outbox, Feeds feeds, PerClientCaps caps)
     /// <summary>Gives the refusal, or null.</summary>
     private async ValueTask<Reply?> FollowBlocksAsync(Subscription subscription, Call call)
     {
-        var feed = feeds[SourceOfBlocks(call)];
+        var feed = feeds[Feeds.SourceOfBlocks(call)];
         if (await feed.ChainAsync(call.Exchange) is not { } chain)
         {
             return RpcErrors.NoBackend;

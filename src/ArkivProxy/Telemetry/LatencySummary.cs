@@ -110,7 +110,7 @@ internal sealed class LatencySummary(string name, string help, string? chain, st
         return pairs;
     }
 
-    /// <summary>The counts as they were about a window ago. It also keeps today's for later scrapes.</summary>
+    /// <summary>The counts as they were about a window ago. It also saves the current counts, for later scrapes.</summary>
     private long[] CountsAtWindowStart(LabelSet labels, long[] counts, TimeSpan now)
     {
         _checkpoints.TryAdd(labels, [new Checkpoint(now, new long[BucketCount])]);

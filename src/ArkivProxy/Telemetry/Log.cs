@@ -1,6 +1,6 @@
 namespace ArkivProxy.Telemetry;
 
-/// <summary>Every line that the proxy logs. None takes an exception from the network, whose text would name a host or URL.</summary>
+/// <summary>The lines that the proxy logs, beside those of <see cref="AdminLog"/>. None takes an exception from the network, whose text would name a host or URL.</summary>
 internal static partial class Log
 {
     [LoggerMessage(LogLevel.Information, "serving {What} on {Address}")]

@@ -20,9 +20,7 @@ internal sealed class Tracing : IDisposable
     {
         // Sources are found by name across the process, in which a test may run several proxies.
         _source = new ActivitySource($"ArkivProxy.{Guid.NewGuid():N}");
-
-        // A client's header can join its trace, but cannot make the proxy record more than the operator chose.
-        var sampler = new TraceIdRatioBasedSampler(config.SampleRatio);
+        var sampler = new RandomSampler(config.SampleRatio);
         _provider = Sdk.CreateTracerProviderBuilder()
             .AddSource(_source.Name)
             .ConfigureResource(resource => resource.AddService(config.ServiceName))
@@ -91,5 +89,12 @@ internal sealed class Tracing : IDisposable
         var span = _source.StartActivity(name, kind, parent);
         Activity.Current = null;
         return span;
+    }
+
+    /// <summary>Sampling by the trace's id would let a client have all of its calls recorded, as it chooses that id.</summary>
+    private sealed class RandomSampler(double ratio) : Sampler
+    {
+        public override SamplingResult ShouldSample(in SamplingParameters samplingParameters) =>
+            new SamplingResult(isSampled: Random.Shared.NextDouble() < ratio);
     }
 }

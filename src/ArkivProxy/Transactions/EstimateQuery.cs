@@ -18,11 +18,15 @@ internal sealed class EstimateQuery : Query
         : base(call, group, chain)
     {
         _sends = sends;
+        PinTo(chain.Head);
 
         // Pending state changes without a block. Even an equal estimate that is on its way may have left before a send
         // that this one depends on.
         CacheLifetime = sends.HasTrackedLately ? CacheLifetime.None : CacheLifetime.WhileInFlight;
     }
+
+    /// <summary>Nodes show a block a moment before they can read its state.</summary>
+    public override bool RetriesUntilHeadWait => true;
 
     public override bool MayReadFlashblocks => true;
 

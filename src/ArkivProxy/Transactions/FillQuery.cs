@@ -19,12 +19,14 @@ internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTra
         if (draft.Argument("nonce"u8).IsNullOrAbsent && sends.HasTrackedLately && IsAddress(sender))
         {
             var count = await AskPendingCountAsync(sender!);
-            if (count.Success.Quantity is not { } nonce)
+            if (count.Success.Quantity is { } nonce)
+            {
+                _bodyWithNonce = WithNonce(draft, nonce);
+            }
+            else if (sends.Senders.LastOf(sender!.ToLowerInvariant(), Chain!) is not null)
             {
                 return count;
             }
-
-            _bodyWithNonce = WithNonce(draft, nonce);
         }
 
         return await base.FetchAsync();

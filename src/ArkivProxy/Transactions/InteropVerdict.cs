@@ -8,7 +8,6 @@ internal readonly record struct InteropVerdict(int Code, int Status, string Mess
     private const int FailsafeCode = -320602;
     private const int UninitializedCode = -320400;
     private const int FutureDataCode = -321401;
-    private const int InternalErrorCode = -32603;
 
     /// <summary>This status, "client closed request", and all above it say that the filter did not get to judge.</summary>
     private const int FirstFailureStatus = 499;
@@ -46,7 +45,7 @@ internal readonly record struct InteropVerdict(int Code, int Status, string Mess
     public Reply? Refusal => IsValid ? null : Reply.Error(Code, Message, Status);
 
     private bool IsFilterFault =>
-        Code is RpcErrors.ServerErrorCode or InternalErrorCode or FutureDataCode or UninitializedCode;
+        Code is RpcErrors.ServerErrorCode or RpcErrors.InternalErrorCode or FutureDataCode or UninitializedCode;
 
     public static InteropVerdict Failure(string message) => new(RpcErrors.ServerErrorCode, 500, message);
 

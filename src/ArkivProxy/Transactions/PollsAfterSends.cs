@@ -1,3 +1,4 @@
+using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
@@ -28,11 +29,36 @@ internal sealed class PollsAfterSends(ProcessServices services, CancellationToke
     private int _isRunning;
     private TimeSpan _rest;
 
+    /// <summary>Assumed of a lone node until a look after a send finds no new block.</summary>
+    private volatile bool _minesBeforeAnswering = true;
+
+    /// <summary>Ends at once, unless the node is likely to have mined the send already. Then it ends when the head shows that.</summary>
     /// <param name="tracker">Null in a group without consensus, which has no head to move.</param>
-    public void Request(GroupTracker? tracker)
+    /// <param name="before">The chain when the transaction was sent.</param>
+    public ValueTask FollowAsync(GroupTracker? tracker, ChainView? before, Exchange exchange)
+    {
+        if (tracker is null)
+        {
+            return ValueTask.CompletedTask;
+        }
+
+        Request(tracker);
+        var mayBeDevChain = _minesBeforeAnswering && tracker.Leader.Pollers is [{ IsMetered: false }];
+        return mayBeDevChain ? AwaitLookAsync(tracker.Leader, before, exchange) : ValueTask.CompletedTask;
+    }
+
+    private async ValueTask AwaitLookAsync(GroupTracker leader, ChainView? before, Exchange exchange)
+    {
+        var askedAt = services.Clock.Now;
+        var until = HeadWait.Until(leader, exchange);
+        var view = await leader.WaitAsync(view => view.PolledSince >= askedAt, until, requestPolls: true);
+        _minesBeforeAnswering = view.Chain?.Head > before?.Head;
+    }
+
+    private void Request(GroupTracker tracker)
     {
         // Under a flood of sends nearly all of them end here, having written nothing.
-        if (tracker is null || Volatile.Read(ref _wanted) == tracker)
+        if (Volatile.Read(ref _wanted) == tracker)
         {
             return;
         }
@@ -86,6 +112,7 @@ internal sealed class PollsAfterSends(ProcessServices services, CancellationToke
             var view = await leader.WaitAsync(HasMoved, services.Clock.Now + wait, requestPolls: false);
             if (HasMoved(view))
             {
+                _minesBeforeAnswering |= wait == Waits[0];
                 return true;
             }
         }

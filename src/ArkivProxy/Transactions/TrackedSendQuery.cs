@@ -19,10 +19,21 @@ internal class TrackedSendQuery(Call call, Group group, ChainView? chain, SentTr
     public override async ValueTask<Reply> FetchAsync()
     {
         var reply = await SendAsync();
-        if (IsTracked && reply.ReplySource is Member member && IsAcceptance(reply))
+        if (!IsTracked || reply.ReplySource is not Member member)
         {
-            polls.Request(ReadingGroup.Consensus);
+            return reply;
+        }
+
+        var isAccepted = IsAcceptance(reply);
+        if (isAccepted)
+        {
             await sends.TrackAsync(Call, Group, member.Backend);
+        }
+
+        // Hardhat mines a transaction that reverts, and answers with the revert.
+        if (isAccepted || (reply.IsError && NodeErrors.IsRevert(reply)))
+        {
+            await polls.FollowAsync(ReadingGroup.Consensus, Chain, Call.Exchange);
         }
 
         return reply;

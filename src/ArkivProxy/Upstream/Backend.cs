@@ -28,8 +28,6 @@ internal sealed class Backend : IDisposable
         Configure(config);
     }
 
-    public event Action? DrainChanged;
-
     public BackendConfig Config { get; private set; }
 
     /// <summary>The config's headers, in a form that each request can walk without allocating.</summary>
@@ -77,13 +75,7 @@ internal sealed class Backend : IDisposable
     public bool IsDrained
     {
         get => _isDrained;
-        set
-        {
-            if (Interlocked.Exchange(ref _isDrained, value) != value)
-            {
-                DrainChanged?.Invoke();
-            }
-        }
+        set => _isDrained = value;
     }
 
     public void Configure(BackendConfig config)

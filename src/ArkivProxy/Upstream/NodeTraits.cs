@@ -12,6 +12,9 @@ internal sealed class NodeTraits
     /// <summary>It has refused a read of the head's state, as a node does that keeps only its tip and has moved on.</summary>
     public bool KeepsOnlyTip { get; set; }
 
+    /// <summary>After such a refusal, a look has found that the head had indeed moved on.</summary>
+    public bool HasRefusedOldHead { get; set; }
+
     /// <summary>The most blocks that one <c>eth_getLogs</c> may span.</summary>
     public long LogRangeCap { get; set; } = long.MaxValue;
 

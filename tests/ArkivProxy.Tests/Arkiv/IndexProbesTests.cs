@@ -95,6 +95,21 @@ public sealed class IndexProbesTests : EntityScenario
         Assert.All(cursors, cursor => Assert.Equal(Paging.Rows, Cursor.Parse(cursor!)!.Paging));
     }
 
+    [Fact]
+    public async Task A_node_whose_refusals_tell_no_dialect_is_asked_ever_more_rarely()
+    {
+        const string Timing = "arkiv_getBlockTiming";
+        Fleet.ForEachNode(node => node.Refuse(Timing, new RpcException(-32004, "Method is not supported")));
+        await ProxyAsync(Mapped);
+        await Wait.UntilAsync(() => A.Count(Timing) >= 5);
+        var polls = A.Count("eth_chainId");
+
+        // The next pause is 4 s, in which there would be 40 polls.
+        await Wait.UntilAsync(() => A.Count("eth_chainId") >= polls + 10);
+
+        Assert.InRange(A.Count(Timing), 5, 6);
+    }
+
     private static Task<List<JsonNode?>> ReadDistinctPagesAsync(TestProxy proxy) =>
         InTurn(30, index => proxy.CallAsync("arkiv_query", NotesQuery, new { resultsPerPage = index + 2 }));
 }

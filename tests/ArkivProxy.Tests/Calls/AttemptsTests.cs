@@ -134,6 +134,27 @@ public sealed class AttemptsTests : Scenario
         Assert.Equal((100, 0), await proxy.StateAsync());
     }
 
+    [Fact]
+    public async Task A_read_that_one_node_fails_is_not_sent_there_again_because_the_head_has_moved()
+    {
+        var proxy = await ProxyAsync([Settings.PatientBackends, Main + "backends = ['a', 'b']", .. Settings.PreferA]);
+
+        // After this refusal, each node is taken for one that may keep only its tip.
+        Fleet.ForEachNode(node => node.Refuse("eth_getBalance", RpcException.Server("missing trie node")));
+        await proxy.SendAsync("eth_getBalance", Block.Token, "latest");
+
+        var release = HoldUp("eth_getCode", A);
+        A.FaultAfter = On("eth_getCode", NodeFault.Http500);
+        var code = proxy.CallAsync("eth_getCode", Block.Token, "latest");
+        await Wait.UntilAsync(() => A.Count("eth_getCode") == 1);
+
+        await proxy.ReachesAsync(Fleet.Mine());
+        release.SetResult();
+
+        await code;
+        Assert.Equal(1, A.Count("eth_getCode"));
+    }
+
     private Task<TestProxy> MainAndBackupAsync(string keys) =>
         ShortFormatAsync($"{keys}\n[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']", node =>
             node == A ? "" : "groups = ['backup']"

@@ -175,6 +175,33 @@ public sealed class HistoryTests : Scenario
         Assert.Equal(1, A.Count("eth_call"));
     }
 
+    [Fact]
+    public async Task Pruning_is_found_out_on_a_chain_whose_first_blocks_are_empty()
+    {
+        const long FirstBusy = 1500;
+        Fleet.Mine(2900);
+        A.OldestReceipts = 2500;
+        Fleet.ForEachNode(node => node.EditAnswer = EmptyTheFirstBlocks);
+        var proxy = await ProxyAsync(Settings.PreferA);
+
+        var blocks = await proxy.LogBlocksAsync(TokenLogs(1, 2600));
+
+        Assert.Contains(FirstBusy, blocks);
+
+        static void EmptyTheFirstBlocks(NodeCall call, JsonObject answer)
+        {
+            if (
+                call.Method == "eth_getBlockByNumber"
+                && answer["result"] is JsonObject block
+                && Number(block["number"]) < FirstBusy
+            )
+            {
+                block["transactions"] = new JsonArray();
+                block["logsBloom"] = "0x" + new string('0', 512);
+            }
+        }
+    }
+
     private static Task OldestBecomesAsync(TestProxy proxy, string kind, long block) =>
         Wait.ForAsync(async () => Assert.Equal(block, (long?)(await proxy.BackendAsync("a"))["oldest"]![kind]));
 

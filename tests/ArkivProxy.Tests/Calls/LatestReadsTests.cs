@@ -279,7 +279,7 @@ public sealed class LatestReadsTests : Scenario
 
         var (number, _) = await proxy.StateAsync();
 
-        Assert.Equal(102, number);
+        Assert.Equal(103, number);
     }
 
     [Fact]
@@ -306,5 +306,34 @@ public sealed class LatestReadsTests : Scenario
         release.SetResult();
 
         Assert.Equal(100, Number(ResultOf((await batch)[0])!["number"]));
+    }
+
+    [Fact]
+    public async Task A_lone_backend_is_asked_again_as_it_may_be_a_balancer_with_one_node_ahead()
+    {
+        var proxy = await ProxyAsync(ShortWait, Main + "backends = ['a']");
+        A.Before("eth_call", _ =>
+        {
+            if (A.Count("eth_call") == 1)
+            {
+                throw RpcException.Internal("serves state at the chain head only: no historical state view");
+            }
+        });
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+    }
+
+    [Theory]
+    [InlineData("eth_estimateGas")]
+    [InlineData("eth_getTransactionCount")]
+    public async Task A_read_of_pending_state_waits_for_nodes_that_have_yet_to_store_the_heads(string method)
+    {
+        var proxy = await ProxyAsync(LongWait);
+        Everywhere(method, (_, _) =>
+            Fleet.Count(method) > 4 ? "0x5" : throw RpcException.Internal("no state found for block 0x5c")
+        );
+        object[] parameters = method == "eth_estimateGas" ? [FreshCall()] : [Block.Token, "pending"];
+
+        Assert.Equal("0x5", await proxy.TextAsync(method, parameters));
     }
 }

@@ -101,9 +101,13 @@ public sealed class ChainSelectorTests : ChainScenario
         Assert.Equal(404, await proxy.HttpStatusAsync($"/two{path}"));
     }
 
-    [Fact]
-    public async Task The_process_is_ready_while_any_chain_can_serve()
+    [Theory]
+    [InlineData(1337)]
+    [InlineData(10)]
+    public async Task The_process_is_ready_while_any_chain_can_serve(long secondChainId)
     {
+        await StartSecondAsync();
+        Second.ForEachNode(node => node.ChainId = secondChainId);
         var proxy = await TwoChainsAsync();
 
         await Task.WhenAll(Fleet.Nodes.Select(node => node.StopAsync()));

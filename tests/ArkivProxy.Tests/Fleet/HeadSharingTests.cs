@@ -77,6 +77,47 @@ public sealed class HeadSharingTests : Scenario
         );
     }
 
+    [Fact]
+    public async Task A_head_from_another_replica_makes_it_neither_unready_nor_wake_its_fallback()
+    {
+        var ahead = await ReplicaOfAsync(A);
+        string[] config =
+        [
+            Main + "consensus_ha = true",
+            $"{Main}consensus_ha_redis.url = '{_redis!.Url}'",
+            Main + "fallbacks = ['c']",
+            RarePolls,
+        ];
+        var behind = await StartAsync(setup => setup.Toml([B, C], config));
+        await behind.PoolIsAsync("b");
+        using var noTimeouts = new TimerHold([behind.Time]);
+        var release = HoldUp("eth_getBlockByNumber", B);
+
+        await ahead.ReachesAsync(Fleet.Mine());
+        await behind.HeadBecomesAsync(101);
+
+        Assert.Equal(200, await behind.HttpStatusAsync("/readyz"));
+        Assert.Contains("a primary is serving", (string?)(await behind.BackendAsync("c"))["reason"]);
+        release.SetResult();
+    }
+
+    [Fact]
+    public async Task A_replica_knows_the_transactions_of_blocks_that_another_announced_first()
+    {
+        var ahead = await ReplicaOfAsync(A);
+        var behind = await ReplicaOfAsync(B);
+        var included = Fleet.Mine(1, A).Transactions[0];
+        var tip = Fleet.Mine(2, A);
+        await ahead.ReachesAsync(tip);
+        await behind.HeadBecomesAsync(103);
+        B.HidesLogsOf = _ => true;
+
+        B.MoveTo(tip);
+        await behind.SeesAsync(B);
+
+        Assert.Equal((-32603, 200), await behind.ErrorAsync("eth_getTransactionReceipt", included.Hash));
+    }
+
     private async Task<TestProxy> ReplicaOfAsync(Node node, bool untilReady = true)
     {
         _redis ??= Own(await RedisServer.StartAsync());

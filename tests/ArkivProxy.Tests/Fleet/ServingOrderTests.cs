@@ -97,6 +97,63 @@ public sealed class ServingOrderTests : Scenario
         await Wait.ForAsync(async () => Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_gasPrice")));
     }
 
+    [Fact]
+    public async Task Without_consensus_streams_go_on_from_the_backup_when_the_first_group_dies()
+    {
+        const string Polled = "consensus_poller_interval = '100ms'";
+        var proxy = await MainAndBackupAsync(Polled, Polled);
+        var filter = await proxy.CallAsync("eth_newFilter", new { address = Block.Token });
+        await A.StopAsync();
+
+        Fleet.Mine(2, B);
+
+        var blocks = new List<long>();
+        await Wait.UntilAsync(async () =>
+        {
+            blocks.AddRange(Numbers(await proxy.FilterChangesAsync(filter)));
+            return blocks.Contains(102);
+        });
+        Assert.Equal([101, 102], blocks);
+    }
+
+    [Fact]
+    public async Task The_block_number_follows_a_backup_without_consensus_but_never_steps_back()
+    {
+        var proxy = await MainAndBackupAsync(Consensus, backup: "");
+        await proxy.ReachesAsync(Fleet.Mine(2, A));
+        await A.StopAsync();
+        await proxy.PoolIsAsync("");
+        Assert.Equal(102, await proxy.HeadAsync());
+
+        Fleet.Mine(3, B);
+
+        Assert.Equal(105, await proxy.HeadAsync());
+    }
+
+    [Fact]
+    public async Task A_filters_logs_do_not_come_from_a_backup_on_another_chain()
+    {
+        B.ChainId = 10;
+        var proxy = await MainAndBackupAsync(main: "", backup: "");
+        await proxy.LogsAsync("group backup: it is on chain 10");
+        var filter = await proxy.CallAsync("eth_newFilter", TokenLogs(1, 2));
+        A.Fault = On("eth_getLogs", NodeFault.Http500);
+
+        Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_getFilterLogs", filter));
+    }
+
+    [Fact]
+    public async Task A_block_that_the_first_group_has_dropped_is_read_by_its_hash_at_the_next()
+    {
+        var old = Fleet.Tip.At(20)!;
+        A.Known.TryRemove(old.Hash, out _);
+        var proxy = await MainAndBackupAsync(Consensus, Consensus);
+
+        var blocks = await proxy.LogBlocksAsync(new { blockHash = old.Hash, address = Block.Token });
+
+        Assert.Equal([20], blocks);
+    }
+
     private static string GroupToml(string name, Node node, string keys) =>
         $"[backends.{node.Name}]\nrpc_url = '{node.Url}'\n[backend_groups.{name}]\nbackends = ['{node.Name}']\n{keys}\n";
 

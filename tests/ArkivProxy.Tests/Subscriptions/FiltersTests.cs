@@ -80,5 +80,31 @@ public sealed class FiltersTests : Scenario
         Assert.NotNull(await proxy.CallAsync("eth_newBlockFilter"));
     }
 
+    [Fact]
+    public async Task An_id_is_the_same_when_a_client_has_kept_it_as_a_number()
+    {
+        var proxy = await ProxyAsync();
+
+        var ids = await InTurn(100, _ => proxy.TextAsync("eth_newBlockFilter"));
+
+        Assert.All(ids, id => Assert.Matches("^0x[1-9a-f]", id));
+    }
+
+    [Fact]
+    public async Task A_filter_that_is_mapped_to_a_group_without_consensus_does_not_run_ahead_of_the_head()
+    {
+        Fleet.Mine(1, A);
+        var proxy = await ProxyAsync(
+            "backend_groups.one.backends = ['a']",
+            "rpc_method_mappings.eth_newBlockFilter = 'one'",
+            "rpc_method_mappings.eth_getFilterChanges = 'one'"
+        );
+        var filter = await proxy.CallAsync("eth_newBlockFilter");
+
+        await proxy.ReachesAsync(Fleet.Adopt(Fleet.Tip));
+
+        Assert.Equal(Fleet.Tip.Hash, (string?)Assert.Single(await proxy.FilterChangesAsync(filter)));
+    }
+
     private static object TokenTopics(object[] topics) => new { address = Block.Token, topics };
 }

@@ -40,4 +40,38 @@ public sealed class PollsAfterSendsTests : SendScenario
 
         Assert.InRange(A.Count("eth_getBlockByNumber") - before, 1, Sends / 2);
     }
+
+    [Fact]
+    public async Task A_read_right_after_a_send_sees_the_block_that_a_lone_node_mined_for_it()
+    {
+        A.FaultAfter = call =>
+        {
+            if (call.Method == Send)
+            {
+                Fleet.MinePool();
+            }
+
+            return NodeFault.None;
+        };
+        var proxy = await ProxyAsync(RarePolls, LongWait, Main + "backends = ['a']");
+
+        var heads = await InTurn(30, async nonce =>
+        {
+            await proxy.CallAsync(Send, Sender.Sign(nonce));
+            return await proxy.HeadAsync();
+        });
+
+        Assert.Equal(Range(101, 130), heads);
+    }
+
+    [Fact]
+    public async Task A_lone_backends_pending_count_is_never_below_that_at_the_head()
+    {
+        var proxy = await ProxyAsync(Main + "backends = ['a']");
+        await proxy.CallAsync(Send, new Signer("another").Sign(0));
+
+        A.Answer("eth_getTransactionCount", parameters => parameters[1]!.ToString() == "pending" ? "0x5" : "0x6");
+
+        Assert.Equal(6, await PendingCountAsync(proxy));
+    }
 }

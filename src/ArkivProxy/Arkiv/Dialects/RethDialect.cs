@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using ArkivProxy.Ethereum;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 
@@ -7,9 +8,6 @@ namespace ArkivProxy.Arkiv.Dialects;
 /// <summary>arkiv-reth. R1 keeps the state of past blocks; R2, its default, keeps only that of its tip.</summary>
 internal sealed class RethDialect(string name, bool keepsHistory) : Dialect(name)
 {
-    /// <summary>Its error for a block that is ahead of it, no longer kept, or not yet committed.</summary>
-    public const int BlockUnavailableCode = -32006;
-
     public override Paging Paging => keepsHistory ? Paging.RethSnapshot : Paging.Unwrapped;
 
     public override bool UsesHex => true;
@@ -27,7 +25,7 @@ internal sealed class RethDialect(string name, bool keepsHistory) : Dialect(name
         const string Cause = "ahead of the chain tip";
         var error = new JsonObject
         {
-            ["code"] = BlockUnavailableCode,
+            ["code"] = NodeErrors.ArkivBlockUnavailableCode,
             ["message"] = $"block {block} is unavailable: {Cause}",
             ["data"] = new JsonObject
             {

@@ -8,15 +8,12 @@ namespace ArkivProxy.Calls.History;
 /// <param name="trustsBlooms">False on a chain whose blooms may show logs where there are none.</param>
 internal sealed class HistoryProbe(NodeRpc rpc, HistoryKind kind, bool trustsBlooms)
 {
-    /// <summary>The farthest that it looks ahead, in doubling steps, for a block that is not empty.</summary>
-    private const int MaxLookAhead = 1024;
-
     private const string AnyAccount = "0x0000000000000000000000000000000000000000";
 
-    /// <summary>Probes a block or, if that is empty, one soon after it and not above <paramref name="last"/>.</summary>
+    /// <summary>Probes a block or, if that is empty, later ones in doubling steps, none above <paramref name="last"/>.</summary>
     public async Task<Finding> FromAsync(long first, long last)
     {
-        for (var ahead = 0; ahead <= MaxLookAhead && first + ahead <= last; ahead = Math.Max(1, 2 * ahead))
+        for (var ahead = 0L; first + ahead <= last; ahead = Math.Max(1, 2 * ahead))
         {
             var finding = await AtAsync(first + ahead);
             if (finding.Outcome != ProbeOutcome.Blank)

@@ -35,7 +35,7 @@ internal sealed class BranchTracer
     /// <returns>Null if the node changed its chain while it was being read.</returns>
     public async Task<Branch?> TraceAsync(Header tip)
     {
-        var branch = _own?.Tip == tip.Ref ? _own : FindKnown(tip.Ref);
+        var branch = _own?.Tip == tip.Ref ? _own : await AdoptKnownAsync(tip);
         branch ??= await WalkBackAsync(tip, SkipsGaps);
         if (branch is null || _head is null)
         {
@@ -58,6 +58,32 @@ internal sealed class BranchTracer
         // Only the blocks that were passed over can tell how deep a reorg among them goes.
         var hidesReorg = SkipsGaps && ancestor.Ref != _head.Tip && tip.Ref.Number - _head.Height < Branch.Window;
         return hidesReorg ? await WalkBackAsync(tip, skipsGap: false) : branch.WithAncestor(ancestor.Ref);
+    }
+
+    /// <summary>
+    /// A known branch that ends in the tip. One that another replica announced has only hashes, so the headers of its new
+    /// blocks are recorded here.
+    /// </summary>
+    private async Task<Branch?> AdoptKnownAsync(Header tip)
+    {
+        var branch = FindKnown(tip.Ref);
+        if (branch is null || tip.Block.IsAbsent)
+        {
+            return branch;
+        }
+
+        _blocks.Add(tip);
+        var gained = SkipsGaps || _own is null ? 0 : tip.Ref.Number - branch.SharedHeight(_own);
+        var passedOver = Enumerable
+            .Range(1, (int)Math.Clamp(gained - 1, 0, MaxFetchedTogether))
+            .Select(back => tip.Ref.Number - back)
+            .Where(number => branch.HashAt(number) is { } hash && _blocks.Find(hash) is null);
+        foreach (var header in (await Task.WhenAll(passedOver.Select(FetchAsync))).OfType<Header>())
+        {
+            _blocks.Add(header);
+        }
+
+        return branch;
     }
 
     /// <summary>The longest known branch that ends in this block.</summary>

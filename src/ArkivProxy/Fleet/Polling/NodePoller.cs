@@ -244,12 +244,30 @@ internal sealed class NodePoller : IDisposable
         var backend = Member.Backend.Config;
         _pollRpc.Timeout = Clock.Min(backend.Timeout, Clock.Max(Group.MaxLatency, MinPollTimeout));
 
+        // Where each call counts, one group's polls do for all until a call needs a look.
+        var isPaidFor = backend.IsMetered || backend.MaxCallsPerSecond is not null;
+        if (
+            isPaidFor
+            && kind == PollKind.Scheduled
+            && !_schedule.WasAskedFor
+            && LeadersReport() is { } shared
+            && IsNoOlder(shared)
+        )
+        {
+            return shared;
+        }
+
         var last = Report;
         var isFull = last is null || NeedsFullPoll(kind, start);
         if (isFull && kind == PollKind.Scheduled && LeadersReport() is { } known)
         {
             last = known;
             isFull = false;
+        }
+
+        if (isFull)
+        {
+            _schedule.NoteFullPollBegun(start);
         }
 
         var reading = isFull ? _reader.PollAsync(backend, Group, last) : _reader.PollTipAsync(last!, Group);
@@ -264,7 +282,7 @@ internal sealed class NodePoller : IDisposable
         var report = await reading;
         if (isFull)
         {
-            _schedule.NoteFullPoll(start);
+            _schedule.NoteFullPollAnswered(start);
         }
 
         return report;
@@ -291,6 +309,10 @@ internal sealed class NodePoller : IDisposable
         return leader.Pollers.FirstOrDefault(twin => twin.Member.Backend == Member.Backend && twin.Answers)?.Report;
     }
 
+    /// <summary>A look of this group's own may have seen more than the leader's last poll.</summary>
+    private bool IsNoOlder(NodeReport report) =>
+        report.Tip.Ref.Number > Report!.Tip.Ref.Number || report.Tip.Ref == Report.Tip.Ref;
+
     private bool NeedsFullPoll(PollKind kind, TimeSpan now)
     {
         // A node that comes back may be another one, or on another chain.
@@ -299,7 +321,9 @@ internal sealed class NodePoller : IDisposable
             return true;
         }
 
-        return _schedule.IsFullPollDue(kind, now, nodeIsFit: _tracker.WhyUnfit(this) is null, StillSince);
+        // Its tip alone tells whether a node answers again.
+        var lacksVoteForItsReport = Answers && _tracker.WhyUnfit(this) is not null;
+        return _schedule.IsFullPollDue(kind, now, nodeIsFit: !lacksVoteForItsReport, StillSince);
     }
 
     private async Task<Branch?> TraceAsync(NodeReport report)

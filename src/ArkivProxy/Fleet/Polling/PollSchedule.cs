@@ -14,7 +14,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     // The parts of a backend's budget that each kind of poll may take.
     private const double TipPollShare = 0.4;
-    private const double LookShare = 0.25;
+    private const double LookShare = 0.5;
     private const double FullPollShare = 0.1;
 
     /// <summary>A chain without a block for this long is idle.</summary>
@@ -38,6 +38,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     private TimeSpan _lastScheduled = LongAgo;
     private TimeSpan _lastStarted = LongAgo;
     private TimeSpan _lastFull = LongAgo;
+    private TimeSpan _lastFullBegun = LongAgo;
     private TimeSpan _lastAnnounced = LongAgo;
     private TimeSpan _looksSpentUntil = LongAgo;
 
@@ -49,6 +50,9 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     /// the proxy is unready no client would come to wake it, so then it is polled at <see cref="Metering.RetryPeriod"/>.
     /// </summary>
     public bool ShouldRest => IsUnneeded && tracker.Leader.View.IsReady;
+
+    /// <summary>A call or an announced block asked for the poll that started last, so only the node itself can answer it.</summary>
+    public bool WasAskedFor { get; private set; }
 
     private bool IsUnneeded => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
 
@@ -103,8 +107,10 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         }
 
         // Cleared before the node is asked, so that a look wanted from here on gets a poll of its own.
-        Interlocked.Exchange(ref _blockAnnounced, 0);
-        if (Interlocked.Exchange(ref _lookWanted, 0) != 0)
+        var wasBlockAnnounced = Interlocked.Exchange(ref _blockAnnounced, 0) != 0;
+        var wasLookWanted = Interlocked.Exchange(ref _lookWanted, 0) != 0;
+        WasAskedFor = wasBlockAnnounced || wasLookWanted;
+        if (wasLookWanted)
         {
             var spentUntil = Clock.Min(Clock.Max(_looksSpentUntil, now), now + LookBurst);
             _looksSpentUntil = spentUntil + LookSpacing;
@@ -129,7 +135,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         if (!nodeIsFit && !tracker.Leader.View.IsReady)
         {
             var spacing = backend.Config.IsMetered ? tracker.Config.PollInterval : FailingSpacing;
-            if (now - _lastFull >= Clock.Max(spacing, SpacingWithinBudget(CallsPerFullPoll, TipPollShare)))
+            if (now - _lastFullBegun >= Clock.Max(spacing, SpacingWithinBudget(CallsPerFullPoll, TipPollShare)))
             {
                 return true;
             }
@@ -138,7 +144,9 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         return kind == PollKind.Scheduled && IsFullPollScheduled(now, nodeIsFit, stillSince);
     }
 
-    public void NoteFullPoll(TimeSpan askedAt) => _lastFull = askedAt;
+    public void NoteFullPollBegun(TimeSpan now) => _lastFullBegun = now;
+
+    public void NoteFullPollAnswered(TimeSpan askedAt) => _lastFull = askedAt;
 
     private bool IsFullPollScheduled(TimeSpan now, bool nodeIsFit, TimeSpan stillSince)
     {

@@ -33,16 +33,18 @@ internal sealed class LogCriteria
     /// <summary>How many topics a log needs if the wildcards at the end of the list ask for none.</summary>
     public int TopicCountWithoutLastWildcards => Sets.Length == 0 ? 0 : Sets[^1].Position;
 
+    /// <summary>Whether it names more topics than a log can have.</summary>
+    public static bool HasTooManyTopics(Json filter) => !filter.Argument("topics"u8)[LogKeys.MaxTopics].IsAbsent;
+
     /// <summary>go-ethereum's refusal of criteria of this size, or null.</summary>
     public static Reply? RefuseSize(Json filter)
     {
-        var topics = filter.Argument("topics"u8);
-        if (!topics[LogKeys.MaxTopics].IsAbsent)
+        if (HasTooManyTopics(filter))
         {
             return TooManyTopics;
         }
 
-        var lists = topics.Items.ToList().Append(filter.Argument("address"u8));
+        var lists = filter.Argument("topics"u8).Items.ToList().Append(filter.Argument("address"u8));
         return lists.Any(list => !list[MaxAlternatives].IsAbsent) ? TooManyAlternatives : null;
     }
 

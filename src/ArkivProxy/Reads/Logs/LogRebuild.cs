@@ -42,7 +42,7 @@ internal sealed class LogRebuild
         Reply refusal
     )
     {
-        if (!MayHelp(query, from, refusal) || LogCriteria.RefuseSize(range.Filter) is not null)
+        if (!MayHelp(query, from, refusal) || LogCriteria.HasTooManyTopics(range.Filter))
         {
             return refusal;
         }
@@ -110,7 +110,11 @@ internal sealed class LogRebuild
             return true;
         }
 
-        if (refusal.ReplySource == ReplySource.Proxy || NodeErrors.IsThrottling(refusal))
+        if (
+            refusal.ReplySource == ReplySource.Proxy
+            || NodeErrors.IsThrottling(refusal)
+            || NodeErrors.IsBodyTooLarge(refusal)
+        )
         {
             return false;
         }

@@ -116,7 +116,7 @@ internal sealed class RangeFetch(Query query, HeldLogs held, LogRange range)
         var count = (to - from + size) / size;
         if (count > MaxParts || Interlocked.Add(ref _parts, (int)count) > MaxParts)
         {
-            return TooManyParts;
+            return TooManyParts with { IsDeclined = true };
         }
 
         var replies = new Reply[count];
