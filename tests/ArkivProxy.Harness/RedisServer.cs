@@ -32,7 +32,7 @@ public sealed class RedisServer : IAsyncDisposable
         return server;
     }
 
-    /// <summary>Starts it again on the same port, empty.</summary>
+    /// <summary>Starts it again on the same port: empty, unless it was told to SAVE.</summary>
     public async Task RestartAsync()
     {
         await StopAsync();

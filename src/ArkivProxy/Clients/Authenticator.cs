@@ -46,6 +46,8 @@ internal sealed class Authenticator
 
     public bool NeedsKey => ChecksKeys && !_config.Access.PublicAccess;
 
+    public bool HasReadKeys => !_managedKeys.AreUnread;
+
     /// <summary>No client can come in until the keys have been read from Redis.</summary>
     public bool IsWaitingForKeys => _managedKeys.AreUnread && NeedsKey && _fileKeys.Count + _managedKeys.Count == 0;
 
@@ -55,6 +57,7 @@ internal sealed class Authenticator
     /// <summary>Null for a request that lacks a key or has a wrong one. See also <see cref="Client.RefusalOn"/>.</summary>
     public Client? Admit(IHeaderDictionary headers, string? pathKey, RemoteAddress remote)
     {
+        var comesBeforeKeys = !HasReadKeys;
         var checksKeys = ChecksKeys;
         var headerKey = checksKeys || _unlimited.Count > 0 ? HeaderText.Single(headers["X-Api-Key"]) : null;
         ApiKey? key = null;
@@ -73,6 +76,7 @@ internal sealed class Authenticator
         var plan = PlanOf(key);
         var client = new Client(this, remote, ForwardedAddresses(headers, remote), key, plan ?? _withoutPlan)
         {
+            CameBeforeKeys = comesBeforeKeys,
             IsUnlimited = headerKey is not null && _unlimited.Contains(ApiKey.HashOf(headerKey)),
             HasExemptHeaders = HasExemptHeaders(headers),
             Signature = HeaderText.Printable(headers["X-Optimism-Signature"]),

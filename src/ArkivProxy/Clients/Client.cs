@@ -37,8 +37,13 @@ internal sealed class Client(
     /// <summary>Set if its key is valid, but not for this request.</summary>
     public Reply? Refusal { private get; set; }
 
-    /// <summary>It would not be admitted as it is now: its key has changed, or keys have become necessary.</summary>
-    public bool IsOutdated => key?.Withdrawn.IsCancellationRequested ?? authenticator!.NeedsKey;
+    /// <summary>It would not be admitted as it is now: its key has changed, or keys have become necessary or known.</summary>
+    public bool IsOutdated =>
+        key?.Withdrawn.IsCancellationRequested
+        ?? (authenticator!.NeedsKey || (CameBeforeKeys && authenticator.HasReadKeys));
+
+    /// <summary>It came while the admin API's keys had not been read, so one of those may be its key.</summary>
+    public bool CameBeforeKeys { get; init; }
 
     /// <summary>It sent one of <c>API_KEYS</c>.</summary>
     public bool IsUnlimited { get; init; }

@@ -47,7 +47,10 @@ internal static class AdminReader
         var path = server.Text("state_file");
         if (hasRedis && path is not null)
         {
-            server.Warn("state_file", "is ignored: keys, usage and drains are kept in Redis");
+            server.Warn(
+                "state_file",
+                "is ignored: keys, usage and drains are kept in Redis, and a start does not move them there"
+            );
             return null;
         }
 

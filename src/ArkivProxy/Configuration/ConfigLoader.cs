@@ -70,9 +70,15 @@ internal static class ConfigLoader
         var isShort = chains.Exists(chain => chain.IsShortFormat);
         var server = ServerReader.Server(root, isShort, [.. chains.SelectMany(chain => chain.Backends)]);
         var redis = RedisReader.Read(root.Table("redis"));
-        var limits = RateLimitReader.Read(root.Table("rate_limit"), isShort, access, hasRedis: redis is not null);
-        PlanReader.WarnOfUnknownChains(root.Table("rate_limit"), [.. chains.Select(chain => chain.Name)]);
         var admin = AdminReader.Read(root.Table("admin"));
+        var limits = RateLimitReader.Read(
+            root.Table("rate_limit"),
+            isShort,
+            access,
+            hasRedis: redis is not null,
+            hasAdmin: admin is not null
+        );
+        PlanReader.WarnOfUnknownChains(root.Table("rate_limit"), [.. chains.Select(chain => chain.Name)]);
         var hasState = admin is not null || limits.HasQuotas;
         ChainsReader.RequireSockets(root, chains, server);
         return new ProxyConfig

@@ -7,12 +7,12 @@ namespace ArkivProxy.Configuration;
 /// <summary>Reads <c>[rate_limit]</c>: how often a client may call, and who is exempt.</summary>
 internal static partial class RateLimitReader
 {
-    public static RateLimitConfig Read(Section limits, bool isShort, AccessConfig access, bool hasRedis)
+    public static RateLimitConfig Read(Section limits, bool isShort, AccessConfig access, bool hasRedis, bool hasAdmin)
     {
         var aliases = access.Keys.Select(key => key.Alias).ToHashSet();
         var plans = new PlanReader(limits, isShort);
         var byMethod = MethodOverrides(limits.Table("method_overrides"));
-        var exemptions = Exemptions(limits, aliases);
+        var exemptions = Exemptions(limits, aliases, hasAdmin);
 
         var isTurnedOff = limits.Flag("enabled") == false;
         var plan = plans.WithoutKey;
@@ -29,7 +29,7 @@ internal static partial class RateLimitReader
             ExemptOrigins = Patterns(limits, "exempt_origins", plan),
             ExemptUserAgents = Patterns(limits, "exempt_user_agents", plan),
             ExemptNetworks = [.. exemptions.Select(Networks.Parse).OfType<IPNetwork>()],
-            ExemptAliases = exemptions.Where(aliases.Contains).ToHashSet(),
+            ExemptAliases = exemptions.Where(text => aliases.Contains(text) || MayBeAlias(text)).ToHashSet(),
             ExemptAccounts = exemptions.Where(IsAccount).Select(text => text.ToLowerInvariant()).ToHashSet(),
         };
     }
@@ -63,22 +63,27 @@ internal static partial class RateLimitReader
         return limits;
     }
 
-    private static List<string> Exemptions(Section limits, HashSet<string> aliases)
+    private static List<string> Exemptions(Section limits, HashSet<string> aliases, bool hasAdmin)
     {
         var exemptions = limits.Texts("exemptions") ?? [];
         foreach (var (index, text) in exemptions.Index())
         {
-            if (Networks.Parse(text) is null && !aliases.Contains(text) && !IsAccount(text))
+            if (MayBeAlias(text) && !aliases.Contains(text))
             {
+                var effect = hasAdmin
+                    ? "so it holds only for a key of that alias from the admin API"
+                    : "and is ignored";
                 limits.Warn(
                     "exemptions",
-                    $"entry {index + 1} is not an IP address, a CIDR range, a key's alias or an account address, and is ignored"
+                    $"entry {index + 1} is not an IP address, a CIDR range, an alias of [authentication] or an account address, {effect}"
                 );
             }
         }
 
         return exemptions;
     }
+
+    private static bool MayBeAlias(string text) => Networks.Parse(text) is null && !IsAccount(text);
 
     private static List<Regex> Patterns(Section limits, string key, RateLimitPlan plan)
     {

@@ -102,4 +102,12 @@ public sealed class PlanTests : ServiceScenario
         var backends = (await api.SendAsync("GET", "/backends")).Json.AsArray();
         Assert.Equal("two.a", (string?)backends.Single(backend => (bool)backend!["drained"]!)!["name"]);
     }
+
+    [Fact]
+    public async Task An_exemption_may_name_a_key_of_the_admin_API()
+    {
+        var (proxy, api) = await ManagedAsync("rate_limit.base_rate = 2", "rate_limit.exemptions = ['partner']");
+
+        Assert.Equal(5, await ServedAsync(proxy, await api.AddKeyAsync("partner"), 5));
+    }
 }

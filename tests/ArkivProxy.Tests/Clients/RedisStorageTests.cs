@@ -297,6 +297,23 @@ public sealed class RedisStorageTests : ServiceScenario
         Assert.Contains("key:bob", await redis.CommandAsync($"HKEYS {Records}"));
     }
 
+    [Fact]
+    public async Task A_replica_that_has_not_read_the_keys_makes_no_backup_and_knows_a_sockets_key_once_it_has()
+    {
+        var redis = Own(await RedisServer.StartAsync());
+        var (_, api) = await ReplicaAsync(redis);
+        var key = await api.AddKeyAsync("bob");
+        await redis.CommandAsync("SAVE");
+        await redis.StopAsync();
+        var (late, lateApi) = await ManagedAsync($"redis.url = '{redis.Url}'", "rate_limit.methods = ['eth_chainId']");
+        var socket = Own(await SocketClient.OpenAsync(late.Setup.WsUrl, $"X-Api-Key: {key}"));
+        Assert.Equal(503, (await lateApi.SendAsync("GET", "/backup")).Status);
+
+        await redis.RestartAsync();
+
+        await Wait.ForAsync(async () => Assert.NotNull(await socket.CallAsync("eth_gasPrice")));
+    }
+
     private static Task BecomesAsync(TestProxy proxy, string key, int status) =>
         Wait.ForAsync(async () => Assert.Equal(status, await StatusAsync(proxy, key)));
 

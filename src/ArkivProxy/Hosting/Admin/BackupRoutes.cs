@@ -1,6 +1,7 @@
 using System.Text.Json;
 using ArkivProxy.Clients.State;
 using ArkivProxy.Primitives;
+using Microsoft.AspNetCore.Http;
 
 namespace ArkivProxy.Hosting.Admin;
 
@@ -13,6 +14,11 @@ internal sealed class BackupRoutes(StateStore store)
     public async Task BackUpAsync(AdminRequest request)
     {
         await store.SyncAsync();
+        if (store.Keys.AreUnread)
+        {
+            // An empty copy would look sound, and might replace a good one.
+            throw new AdminException(StatusCodes.Status503ServiceUnavailable, "the keys have not been read from Redis");
+        }
 
         // The keys come first, so one that is revoked meanwhile has its revocation in the copy.
         var records = store.Keys.Records.ToList();
