@@ -222,8 +222,9 @@ internal sealed class Attempts(Query query)
             HistoryRouting.NoteRefusal(query, member, verdict.Reply);
         }
 
-        // The view may be out of date about this node.
-        if (mayHaveMovedOn || verdict.Kind is VerdictKind.Failed or VerdictKind.Stale)
+        // The view may be out of date about this node. A look at one that was not even asked would only use up its budget.
+        var wasAsked = verdict.Reply?.Fault != Fault.OverBudget;
+        if (mayHaveMovedOn || (wasAsked && verdict.Kind is VerdictKind.Failed or VerdictKind.Stale))
         {
             query.Group.Consensus?.RequestPoll();
         }
@@ -291,7 +292,9 @@ internal sealed class Attempts(Query query)
             return IsWitnessBehind();
         }
 
-        return !_tried.TrueForAll(attempt => attempt.Kind == VerdictKind.Unable);
+        return !_tried.TrueForAll(attempt =>
+            attempt.Kind == VerdictKind.Unable || attempt.Reply?.Fault == Fault.OverBudget
+        );
     }
 
     /// <summary>

@@ -12,6 +12,8 @@ namespace ArkivProxy.Calls;
 /// </summary>
 internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
 {
+    private static readonly TimeSpan TimeForAnswer = TimeSpan.FromSeconds(1);
+
     public static Carrier Alone => default;
 
     /// <summary>Only a first attempt shares its request.</summary>
@@ -35,7 +37,9 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
             return SendBookedAsync(query, member);
         }
 
-        var maxWait = query.Call.Exchange.TimeLeft;
+        // A turn just before the deadline would be paid for, and leave no time for the answer.
+        var timeLeft = query.Call.Exchange.TimeLeft;
+        var maxWait = timeLeft - Clock.Min(TimeForAnswer, timeLeft / 4);
         if (query.Call.Turns is { HasNextGroup: true } turns)
         {
             maxWait = Clock.Min(maxWait, turns.WaitAtNextGroup);
@@ -43,7 +47,7 @@ internal readonly struct Carrier(BatchCollector? collector, bool isMerged)
 
         if (pacer.TryBook(maxWait) is not { } wait)
         {
-            return new ValueTask<Reply>(NodeFailures.Unreached);
+            return new ValueTask<Reply>(NodeFailures.OverBudget);
         }
 
         return wait == TimeSpan.Zero ? SendBookedAsync(query, member) : SendLaterAsync(query, member, wait);

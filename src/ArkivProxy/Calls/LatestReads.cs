@@ -122,10 +122,15 @@ internal static class LatestReads
     /// <summary>Behind a balancer the call may have reached a node with the next block, and the look one without it.</summary>
     private static bool MayHaveReachedNodeAhead(Query query, Reply refusal)
     {
+        var isOverloaded = NodeErrors.IsThrottling(refusal) || NodeErrors.RanOutOfBatchTimeOrSize(refusal);
+        if (!query.Group.MayBeOneBalancer || isOverloaded || query.Call.Turns is { HasNextGroup: true })
+        {
+            return false;
+        }
+
         var kind = NodeErrors.Classify(refusal, query.Call.Method.ErrorSubject);
         var traits = ((Member)refusal.ReplySource).Backend.Traits;
-        return query.Group.MayBeOneBalancer
-            && (kind is ErrorKind.Unable or ErrorKind.UnknownBlock || traits.HasRefusedOldHead);
+        return kind is ErrorKind.Unable or ErrorKind.UnknownBlock || traits.HasRefusedOldHead;
     }
 
     /// <summary>The nodes stand at the head, and may give its state in a moment.</summary>

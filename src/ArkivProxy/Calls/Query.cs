@@ -100,7 +100,7 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
 
     /// <summary>Whether another attempt may follow one that ended so.</summary>
     public virtual bool MayGoOnAfter(Verdict verdict) =>
-        call.Method.IsSafeToRepeat || verdict.Reply?.Fault == Fault.Unreached;
+        call.Method.IsSafeToRepeat || verdict.Reply?.Fault is Fault.Unreached or Fault.OverBudget;
 
     /// <summary>The answer belongs to this block, so a node must hold it.</summary>
     protected void PinTo(long number)
@@ -228,8 +228,8 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
     }
 
     /// <summary>Looks a block up by hash, and needs it from here on if it is on the head's chain.</summary>
-    /// <returns>False if there is no such block.</returns>
-    protected async ValueTask<bool> TryLocateBlockAsync(Hash32 hash)
+    /// <returns>Null, unless the block cannot be shown: then <paramref name="withoutBlock"/>.</returns>
+    protected async ValueTask<Reply?> LocateBlockAsync(Hash32 hash, Reply withoutBlock)
     {
         var header = await LookUpAsync(MethodTable.GetBlockByHash, BlockParams.Header(hash));
         if (AnswerBlock.Of(header.Success, AnswerShape.Block) is { } block && AdvanceTo(block))
@@ -237,7 +237,8 @@ internal class Query(Call call, Group group, ChainView? chain, byte[]? body = nu
             PinTo(block.Number);
         }
 
-        return !header.IsNull;
+        // A block that these nodes lack may be at a later group. One that is off the head's chain must not be read there.
+        return header.IsNull ? withoutBlock with { IsDeclined = header.IsDeclined } : null;
     }
 
     /// <summary>Takes up the current view if the block is above its own, and gives whether the view has that block.</summary>

@@ -95,9 +95,13 @@ internal sealed class FallbackRule(GroupTracker tracker, Clock clock)
 
         return _primaries.HasStoodStill || now < _watchedUntil ? FallbackRole.Watched : FallbackRole.Asleep;
 
+        // A primary that has yet to be asked neither wakes the fallbacks nor puts them to sleep.
+        bool HasHead(MemberStatus status) =>
+            Role == FallbackRole.Voting ? status.Holds >= view.Chain?.Head : status.MayHoldHead;
+
         bool IsServingPrimary(MemberStatus status) =>
             status.InPool
-            && status.MayHoldHead
+            && HasHead(status)
             && tracker.Pollers.Any(node =>
                 node.Member == status.Member && !IsFallback(node) && !node.IsFrozenOrThrottled
             );

@@ -54,6 +54,17 @@ internal sealed class Router
     public Group LeaderOf(Group group) =>
         _groups.GetValueOrDefault(group.Consensus?.Leader.Config.Name ?? group.Name, group);
 
+    /// <summary>While one of the head groups is down, the one that their calls go to. Null otherwise.</summary>
+    public Group? StandInFor(Group group)
+    {
+        if (!group.IsDown || !HeadGroups.Contains(group))
+        {
+            return null;
+        }
+
+        return ServingOrder.Of(HeadGroups)[0] is { IsDown: false } first ? first : null;
+    }
+
     public Route this[string method] => _named[method];
 
     /// <summary>Null for a name that no method could have, or that is a known one in another letter case.</summary>

@@ -22,4 +22,7 @@ internal enum Fault
 
     /// <summary>The node turned the call away, and asks for fewer. That costs it no health.</summary>
     Throttled,
+
+    /// <summary>The call was not sent, as its turn in the backend's budget would have come too late.</summary>
+    OverBudget,
 }

@@ -64,10 +64,9 @@ internal class HashQuery : Query
         }
         else if (Call.Method.Shape != AnswerShape.Block)
         {
-            if (!await TryLocateBlockAsync(_hash))
+            if (await LocateBlockAsync(_hash, Call.Method.WithoutBlock(_hash)) is { } withoutBlock)
             {
-                // A later group may keep older blocks.
-                return Call.Method.WithoutBlock(_hash) with { IsDeclined = true };
+                return withoutBlock;
             }
 
             // No node would say where the block is. One may still serve it, but that answer is not stored.

@@ -52,9 +52,9 @@ internal sealed class ReceiptsQuery : Query
     public override async ValueTask<Reply> FetchAsync()
     {
         var mustLocate = _tag.Kind == TagKind.Hash && Chain is { KnowsHashes: true } && !Chain.IsOrphan(_tag.Hash);
-        if (mustLocate && !await TryLocateBlockAsync(_tag.Hash))
+        if (mustLocate && await LocateBlockAsync(_tag.Hash, Reply.Null) is { } withoutBlock)
         {
-            return Reply.Null with { IsDeclined = true };
+            return withoutBlock;
         }
 
         return await base.FetchAsync();

@@ -21,37 +21,10 @@ internal sealed class BlockStream(Group group, Feeds feeds, HeldLogs heldLogs, F
     private const int MaxPathBlocks = 1024;
 
     /// <summary>The group that is asked: its own or, while that lacks the head, another that has it.</summary>
-    private Group Source
-    {
-        get
-        {
-            if (!group.FetchesFromLeader)
-            {
-                return StandIn ?? group;
-            }
+    private Group Source => StandIn ?? (group.FetchesFromLeader ? callServices().Router.LeaderOf(group) : group);
 
-            // A leader whose nodes are drained still chooses the head, but gives no data.
-            var router = callServices().Router;
-            var leader = router.LeaderOf(group);
-            var others = router.HeadGroups.Where(other => other.Consensus?.Leader == leader.Consensus);
-            return others.Prepend(leader).FirstOrDefault(other => other.View.ServesHead) ?? leader;
-        }
-    }
-
-    /// <summary>While a group without consensus is down, the one that its calls go to instead. Null otherwise.</summary>
-    private Group? StandIn
-    {
-        get
-        {
-            if (group.Consensus is not null || !group.IsDown)
-            {
-                return null;
-            }
-
-            var mapped = callServices().Router.HeadGroups;
-            return mapped.Contains(group) && ServingOrder.Of(mapped)[0] is { IsDown: false } first ? first : null;
-        }
-    }
+    /// <summary>While its group is down, the one that calls go to instead. Null if there is none.</summary>
+    private Group? StandIn => callServices().Router.StandInFor(group);
 
     /// <summary>The tracker of the chain that it follows. A cursor names its block by hash, and so holds under any.</summary>
     public GroupTracker TrackChain()
@@ -178,12 +151,13 @@ internal sealed class BlockStream(Group group, Feeds feeds, HeldLogs heldLogs, F
         }
 
         using var exchange = Exchange.Internal(callServices());
-        var view = group.Consensus is null ? null : chain;
+        var source = Source;
+        var view = source.Consensus is null ? null : chain;
         var parameters = BlockParams.Header(number);
-        var reply = await Dispatcher.AskAsync(exchange, Source, view, MethodTable.GetBlockByNumber, parameters);
+        var reply = await Dispatcher.AskAsync(exchange, source, view, MethodTable.GetBlockByNumber, parameters);
 
         // After a reorg under it the call is answered from the new chain, which is not the one that this path follows.
-        var isStillOnChain = (group.Chain ?? chain).Keeps(chain.Epoch, number);
+        var isStillOnChain = (source.Chain ?? chain).Keeps(chain.Epoch, number);
         if (Header.Read(reply.Success) is not { } header || !isStillOnChain)
         {
             throw new GapException(GapKind.Unavailable);

@@ -17,7 +17,7 @@ internal sealed class Feeds(HeldLogsByGroup heldLogs, Func<CallServices> callSer
     /// <summary>The group whose blocks a new stream follows. Its own may lack consensus, and run ahead of the head.</summary>
     public static Group SourceOfBlocks(Call call)
     {
-        var own = call.Groups[0];
+        var own = OwnGroupOf(call);
         var route = call.Exchange.Services.Router["eth_blockNumber"];
         var headGroups = ServingOrder.Of(route.SocketGroups.Length > 0 ? route.SocketGroups : route.Groups);
         if (own.Consensus is null && headGroups is [{ Consensus.IsOpNodes: false } withConsensus, ..])
@@ -26,6 +26,15 @@ internal sealed class Feeds(HeldLogsByGroup heldLogs, Func<CallServices> callSer
         }
 
         return own;
+    }
+
+    /// <summary>A stream outlasts an outage, so one that begins in it belongs to the first group all the same.</summary>
+    private static Group OwnGroupOf(Call call)
+    {
+        var router = call.Exchange.Services.Router;
+        var first = router.MainGroup;
+        var isOnlyStandIn = router.StandInFor(first) == call.Groups[0] && call.Groups.Contains(first);
+        return isOnlyStandIn && first.ChainId is not null ? first : call.Groups[0];
     }
 
     // A feed starts jobs, so of two that race to be added only the one that is kept may be built.

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
@@ -25,7 +26,7 @@ internal sealed class Relay : IListener, IDisposable
 
     private readonly Group _group;
     private readonly Json _parameters;
-    private readonly NodeClient _client;
+    private readonly Func<CallServices> _callServices;
     private readonly Clock _clock;
     private readonly JobScope _jobs = new();
     private readonly TaskCompletionSource<Reply?> _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -43,12 +44,18 @@ internal sealed class Relay : IListener, IDisposable
     /// <summary>The last time at which it was working, or could not be expected to.</summary>
     private TimeSpan _aliveAt;
 
-    public Relay(Group group, Json parameters, IListener first, NodeClient client, ProcessServices services)
+    public Relay(
+        Group group,
+        Json parameters,
+        IListener first,
+        Func<CallServices> callServices,
+        ProcessServices services
+    )
     {
         _listeners = [first];
         _group = group;
         _parameters = parameters;
-        _client = client;
+        _callServices = callServices;
         _clock = services.Clock;
         _firstStop = this;
         if (parameters[0].Text == ReceiptsKind)
@@ -66,7 +73,7 @@ internal sealed class Relay : IListener, IDisposable
     /// <summary>Null once a node has taken the subscription; else why none did.</summary>
     public Task<Reply?> Started => _started.Task;
 
-    private MemberStatus[] Statuses => _group.Sources.Statuses;
+    private MemberStatus[] Statuses => (_callServices().Router.StandInFor(_group)?.View ?? _group.Sources).Statuses;
 
     public static bool IsForPending(Json parameters) => parameters[0].Text == PendingKind;
 
@@ -122,6 +129,9 @@ internal sealed class Relay : IListener, IDisposable
     private static bool HasSocket(Member member) => member.Backend.Config.WsUrl is not null;
 
     private static bool IsUsable(MemberStatus status) => !status.HasOtherChainId && !status.Member.Backend.IsDrained;
+
+    private static bool IsLive(MemberStatus status) =>
+        status.InPool || (status.Answers && status.Member.Backend is { IsFrozen: false, IsDrained: false });
 
     private async Task RunAsync(CancellationToken stop)
     {
@@ -179,12 +189,16 @@ internal sealed class Relay : IListener, IDisposable
         return false;
     }
 
-    /// <summary>The pool first, and in it sockets before filters.</summary>
+    /// <summary>Nodes that answer come first, and of those sockets before filters, and the fittest nodes first.</summary>
     private List<Source> SourcesInOrder()
     {
-        var usable = Statuses.Where(IsUsable).OrderBy(status => status.Holds < 0).ToList();
-        var inPool = usable.FindAll(status => status.InPool);
-        return [.. SourcesAt(inPool), .. SourcesAt([.. usable.Except(inPool)])];
+        var usable = Statuses
+            .Where(IsUsable)
+            .OrderBy(status => !status.InPool)
+            .ThenBy(status => status.Holds < 0)
+            .ToList();
+        var live = usable.FindAll(IsLive);
+        return [.. SourcesAt(live), .. SourcesAt([.. usable.Except(live)])];
     }
 
     private IEnumerable<Source> SourcesAt(List<MemberStatus> nodes)
@@ -222,15 +236,15 @@ internal sealed class Relay : IListener, IDisposable
             return true;
         }
 
-        return !CouldServe(own) && Array.Exists(statuses, CouldServe);
-
-        bool CouldServe(MemberStatus status) =>
-            status.InPool && (IsForPending(_parameters) || HasSocket(status.Member));
+        // A filter costs more than a socket and may be silent, so a node that merely lags is not left for one.
+        var takesFilter = IsForPending(_parameters) && (!source.OverSocket || !IsLive(own));
+        return !own.InPool
+            && Array.Exists(statuses, status => status.InPool && (takesFilter || HasSocket(status.Member)));
     }
 
     private async Task<Reply?> PollFilterAsync(Member member, CancellationToken stop)
     {
-        var rpc = new NodeRpc(_client, member);
+        var rpc = new NodeRpc(_callServices().Nodes, member);
         var filter = await rpc.CallAsync("eth_newPendingTransactionFilter", _parameters[1].IsTrue ? [true] : []);
         if (!filter.Success.IsString)
         {

@@ -74,7 +74,7 @@ internal sealed class Relays(Group group, Func<CallServices> callServices, Proce
                 return null;
             }
 
-            var relay = new Relay(group, parameters, listener, callServices().Nodes, services);
+            var relay = new Relay(group, parameters, listener, callServices, services);
             _relays[key] = new Entry(relay, owner);
             return relay;
         }

@@ -1,5 +1,6 @@
 using ArkivProxy.Calls;
 using ArkivProxy.Fleet;
+using ArkivProxy.JsonRpc;
 using ArkivProxy.Primitives;
 using ArkivProxy.Telemetry;
 
@@ -29,13 +30,12 @@ internal sealed class PollsAfterSends(ProcessServices services, CancellationToke
     private int _isRunning;
     private TimeSpan _rest;
 
-    /// <summary>Assumed of a lone node until a look after a send finds no new block.</summary>
+    /// <summary>Assumed of a lone node until a look after a send does not find it mined.</summary>
     private volatile bool _minesBeforeAnswering = true;
 
     /// <summary>Ends at once, unless the node is likely to have mined the send already. Then it ends when the head shows that.</summary>
     /// <param name="tracker">Null in a group without consensus, which has no head to move.</param>
-    /// <param name="before">The chain when the transaction was sent.</param>
-    public ValueTask FollowAsync(GroupTracker? tracker, ChainView? before, Exchange exchange)
+    public ValueTask FollowAsync(GroupTracker? tracker, Hash32 transaction, Exchange exchange)
     {
         if (tracker is null)
         {
@@ -44,15 +44,15 @@ internal sealed class PollsAfterSends(ProcessServices services, CancellationToke
 
         Request(tracker);
         var mayBeDevChain = _minesBeforeAnswering && tracker.Leader.Pollers is [{ IsMetered: false }];
-        return mayBeDevChain ? AwaitLookAsync(tracker.Leader, before, exchange) : ValueTask.CompletedTask;
+        return mayBeDevChain ? AwaitLookAsync(tracker.Leader, transaction, exchange) : ValueTask.CompletedTask;
     }
 
-    private async ValueTask AwaitLookAsync(GroupTracker leader, ChainView? before, Exchange exchange)
+    private async ValueTask AwaitLookAsync(GroupTracker leader, Hash32 transaction, Exchange exchange)
     {
         var askedAt = services.Clock.Now;
         var until = HeadWait.Until(leader, exchange);
         var view = await leader.WaitAsync(view => view.PolledSince >= askedAt, until, requestPolls: true);
-        _minesBeforeAnswering = view.Chain?.Head > before?.Head;
+        _minesBeforeAnswering = view.Chain is { } chain && exchange.Services.RecentBlocks.Includes(chain, transaction);
     }
 
     private void Request(GroupTracker tracker)

@@ -55,7 +55,8 @@ internal abstract class SendQuery : Query
     /// <summary>Most failures may come after the transaction has arrived, a replica's failure to forward it too.</summary>
     protected void NoteUnaccepted(Verdict verdict)
     {
-        var wasTurnedAway = verdict.Reply is { Fault: Fault.Unreached or Fault.Throttled, WasResent: false };
+        var wasTurnedAway =
+            verdict.Reply is { Fault: Fault.Unreached or Fault.OverBudget or Fault.Throttled, WasResent: false };
         if (!wasTurnedAway)
         {
             Submission.MayHaveArrived = true;

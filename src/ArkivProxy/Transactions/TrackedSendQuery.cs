@@ -33,7 +33,7 @@ internal class TrackedSendQuery(Call call, Group group, ChainView? chain, SentTr
         // Hardhat mines a transaction that reverts, and answers with the revert.
         if (isAccepted || (reply.IsError && NodeErrors.IsRevert(reply)))
         {
-            await polls.FollowAsync(ReadingGroup.Consensus, Chain, Call.Exchange);
+            await polls.FollowAsync(ReadingGroup.Consensus, Transaction.Hash, Call.Exchange);
         }
 
         return reply;

@@ -9,7 +9,7 @@ namespace ArkivProxy.Upstream;
 internal sealed class CallPacer(Clock clock)
 {
     /// <summary>Polls beyond this share of the budget are not booked, or they would leave clients none of a tiny one.</summary>
-    private const double MaxPollShare = 0.75;
+    private const double MaxPollShare = 0.9;
 
     /// <summary>Calls may run ahead of an even pace by this much, so that a page's few calls do not wait.</summary>
     private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);

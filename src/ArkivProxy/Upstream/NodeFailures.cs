@@ -11,4 +11,5 @@ internal static class NodeFailures
     public static readonly Reply BatchFailed = RpcErrors.NoBackend with { Fault = Fault.BatchFailed };
     public static readonly Reply Interrupted = RpcErrors.NoBackend with { Fault = Fault.Interrupted };
     public static readonly Reply Throttled = RpcErrors.NoBackend with { Fault = Fault.Throttled };
+    public static readonly Reply OverBudget = RpcErrors.NoBackend with { Fault = Fault.OverBudget };
 }

@@ -175,16 +175,18 @@ public sealed class HistoryTests : Scenario
         Assert.Equal(1, A.Count("eth_call"));
     }
 
-    [Fact]
-    public async Task Pruning_is_found_out_on_a_chain_whose_first_blocks_are_empty()
+    [Theory]
+    [InlineData(1, 2500)]
+    [InlineData(1500, 2000)]
+    public async Task Pruning_is_found_out_on_a_chain_whose_first_blocks_are_empty(long from, long oldest)
     {
         const long FirstBusy = 1500;
         Fleet.Mine(2900);
-        A.OldestReceipts = 2500;
+        A.OldestReceipts = oldest;
         Fleet.ForEachNode(node => node.EditAnswer = EmptyTheFirstBlocks);
         var proxy = await ProxyAsync(Settings.PreferA);
 
-        var blocks = await proxy.LogBlocksAsync(TokenLogs(1, 2600));
+        var blocks = await proxy.LogBlocksAsync(TokenLogs(from, 1600));
 
         Assert.Contains(FirstBusy, blocks);
 

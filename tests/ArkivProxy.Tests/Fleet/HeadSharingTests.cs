@@ -90,6 +90,9 @@ public sealed class HeadSharingTests : Scenario
         ];
         var behind = await StartAsync(setup => setup.Toml([B, C], config));
         await behind.PoolIsAsync("b");
+        await Wait.ForAsync(async () =>
+            Assert.EndsWith(":2\r\n", await _redis.CommandAsync("PUBSUB NUMSUB arkiv:head:v1:main"))
+        );
         using var noTimeouts = new TimerHold([behind.Time]);
         var release = HoldUp("eth_getBlockByNumber", B);
 

@@ -176,6 +176,18 @@ public sealed class MeteringTests : Scenario
         A.Thaw();
     }
 
+    [Fact]
+    public async Task Logs_of_the_blocks_of_a_rest_do_not_cost_a_call_for_each()
+    {
+        var proxy = await RestingAsync();
+        Fleet.Mine(30, A);
+        A.Calls!.Clear();
+
+        Assert.Equal(Range(101, 130), await proxy.LogBlocksAsync(TokenLogs(101, 130)));
+
+        Assert.InRange(A.Count("eth_getBlockByHash"), 0, 3);
+    }
+
     /// <summary>Ends once the proxy has found, with its last call to do so, that node a has no entities.</summary>
     private async Task<TestProxy> MeteredAsync()
     {

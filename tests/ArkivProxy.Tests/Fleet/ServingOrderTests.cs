@@ -4,6 +4,7 @@ namespace ArkivProxy.Tests.Fleet;
 public sealed class ServingOrderTests : Scenario
 {
     private const string SoonStill = "consensus_max_update_threshold = '300ms'";
+    private const string Polled = "consensus_poller_interval = '100ms'";
     private const string Consensus =
         "routing_strategy = 'consensus_aware'\nconsensus_poller_interval = '100ms'\nhead_wait = '20s'";
 
@@ -97,11 +98,13 @@ public sealed class ServingOrderTests : Scenario
         await Wait.ForAsync(async () => Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_gasPrice")));
     }
 
-    [Fact]
-    public async Task Without_consensus_streams_go_on_from_the_backup_when_the_first_group_dies()
+    [Theory]
+    [InlineData(Polled, Polled)]
+    [InlineData(Consensus, Polled)]
+    [InlineData(Polled, Consensus)]
+    public async Task Streams_go_on_from_the_backup_when_the_first_group_dies(string main, string backup)
     {
-        const string Polled = "consensus_poller_interval = '100ms'";
-        var proxy = await MainAndBackupAsync(Polled, Polled);
+        var proxy = await MainAndBackupAsync(main, backup);
         var filter = await proxy.CallAsync("eth_newFilter", new { address = Block.Token });
         await A.StopAsync();
 
@@ -117,7 +120,7 @@ public sealed class ServingOrderTests : Scenario
     }
 
     [Fact]
-    public async Task The_block_number_follows_a_backup_without_consensus_but_never_steps_back()
+    public async Task The_block_number_follows_a_backup_without_consensus_but_stays_at_or_above_the_last_head()
     {
         var proxy = await MainAndBackupAsync(Consensus, backup: "");
         await proxy.ReachesAsync(Fleet.Mine(2, A));
@@ -152,6 +155,23 @@ public sealed class ServingOrderTests : Scenario
         var blocks = await proxy.LogBlocksAsync(new { blockHash = old.Hash, address = Block.Token });
 
         Assert.Equal([20], blocks);
+    }
+
+    [Fact]
+    public async Task A_block_that_is_ahead_of_the_head_is_not_read_by_its_hash_at_a_backup()
+    {
+        var proxy = await StartAsync(setup =>
+            Toml(
+                setup,
+                "['main', 'backup']",
+                $"[backends.c]\nrpc_url = '{C.Url}'\n"
+                    + GroupToml("main", A, "consensus_aware = true\nhead_wait = '50ms'").Replace("['a']", "['a', 'c']")
+                    + GroupToml("backup", B, "")
+            )
+        );
+        var ahead = Fleet.Mine(1, A, B);
+
+        Assert.Equal("unknown block", await proxy.MessageAsync("eth_getLogs", new { blockHash = ahead.Hash }));
     }
 
     private static string GroupToml(string name, Node node, string keys) =>

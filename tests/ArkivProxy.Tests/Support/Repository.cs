@@ -5,8 +5,10 @@ internal static class Repository
 {
     public static readonly string Root = FindRoot();
 
-    /// <summary>The command that runs the proxy as a process of its own.</summary>
-    public static readonly string[] Proxy = ["dotnet", Path.Combine(AppContext.BaseDirectory, "arkiv-proxy.dll")];
+    /// <summary>The command that runs the proxy as a process of its own: the binary that <c>PROXY</c> names, or this build.</summary>
+    public static readonly string[] Proxy = Environment.GetEnvironmentVariable("PROXY") is { Length: > 0 } binary
+        ? [binary]
+        : ["dotnet", Path.Combine(AppContext.BaseDirectory, "arkiv-proxy.dll")];
 
     public static string Read(string path) => File.ReadAllText(Path.Combine(Root, path));
 

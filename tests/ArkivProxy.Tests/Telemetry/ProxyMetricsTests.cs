@@ -50,6 +50,21 @@ public sealed class ProxyMetricsTests : Scenario
         Assert.Equal(50, await proxy.MetricAsync("proxyd_rpc_calls_total", "method_not_allowed"));
     }
 
+    [Theory]
+    [InlineData("monitoring/alerts.yml")]
+    [InlineData("monitoring/grafana/dashboard.json")]
+    public async Task The_alerts_and_the_dashboard_name_only_metrics_that_there_are(string file)
+    {
+        var served = NamesIn(await PageAfterTwoBatchesAsync(), @"^# TYPE (\w+)");
+
+        var named = NamesIn(Repository.Read(file), @"\b((?:arkiv_proxy|proxyd)_\w+)");
+
+        Assert.NotEmpty(named);
+        Assert.All(named, name =>
+            Assert.Contains(served, metric => Regex.IsMatch(name, $"^{metric}(_bucket|_sum|_count)?$"))
+        );
+    }
+
     private static List<string> NamesIn(string text, string pattern) =>
         [.. Regex.Matches(text, pattern, RegexOptions.Multiline).Select(match => match.Groups[1].Value).Order()];
 

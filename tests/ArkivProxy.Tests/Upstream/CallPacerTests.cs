@@ -99,6 +99,23 @@ public sealed class CallPacerTests : Scenario
         Assert.InRange(pacer.Wait, TimeSpan.Zero, TimeSpan.FromSeconds(2));
     }
 
+    [Fact]
+    public async Task A_call_that_finds_no_turn_in_the_budget_causes_no_poll()
+    {
+        var proxy = await ProxyAsync(
+            RarePolls,
+            LongWait,
+            Main + "backends = ['a', 'b']",
+            "backends.a.max_calls_per_second = 0.001",
+            "backends.b.max_calls_per_second = 0.001"
+        );
+        var polls = Fleet.Count("eth_getBlockByNumber");
+
+        Assert.Equal((-32011, 503), await proxy.ErrorAsync("eth_call", FreshCall()));
+
+        Assert.Equal(polls, Fleet.Count("eth_getBlockByNumber"));
+    }
+
     private CallPacer PacerOf(double? callsPerSecond)
     {
         var pacer = new CallPacer(new Clock(_time));

@@ -8,6 +8,9 @@ namespace ArkivProxy.Calls.History;
 /// <param name="trustsBlooms">False on a chain whose blooms may show logs where there are none.</param>
 internal sealed class HistoryProbe(NodeRpc rpc, HistoryKind kind, bool trustsBlooms)
 {
+    /// <summary>Data from further ahead than this does not show that the node keeps the block that was asked about.</summary>
+    private const int MaxProofDistance = 1024;
+
     private const string AnyAccount = "0x0000000000000000000000000000000000000000";
 
     /// <summary>Probes a block or, if that is empty, later ones in doubling steps, none above <paramref name="last"/>.</summary>
@@ -16,6 +19,11 @@ internal sealed class HistoryProbe(NodeRpc rpc, HistoryKind kind, bool trustsBlo
         for (var ahead = 0L; first + ahead <= last; ahead = Math.Max(1, 2 * ahead))
         {
             var finding = await AtAsync(first + ahead);
+            if (finding.Outcome == ProbeOutcome.Kept && ahead > MaxProofDistance)
+            {
+                break;
+            }
+
             if (finding.Outcome != ProbeOutcome.Blank)
             {
                 return finding;

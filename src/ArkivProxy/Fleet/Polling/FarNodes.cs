@@ -33,12 +33,13 @@ internal sealed class FarNodes(NodePoller node, GroupTracker tracker, Clock cloc
     }
 
     /// <summary>Asks this node what it holds at the height of each node of its group that is below its window.</summary>
-    public async Task CompareWithThoseBehindAsync(Branch branch)
+    /// <param name="above">Nodes up to this height are left out.</param>
+    public async Task CompareWithThoseBehindAsync(Branch branch, long above = -1)
     {
         var heights = tracker
             .Pollers.Where(other => other.Answers)
             .Select(other => other.Branch!.Height)
-            .Where(height => height < branch.Floor)
+            .Where(height => height > above && height < branch.Floor && branch.HashAt(height) is null)
             .Distinct();
         await clock.WaitAsync(Task.WhenAll(heights.Select(node.LearnAncestorAsync)), MaxWaitForOwnAncestors);
     }

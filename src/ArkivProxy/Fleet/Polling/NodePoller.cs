@@ -203,8 +203,9 @@ internal sealed class NodePoller : IDisposable
     private async Task PollAsync(PollKind kind, TimeSpan start)
     {
         var isFirst = !HasPolled;
-        var report = await ReadAsync(kind, start);
-        var latency = _clock.Now - start;
+        var lender = kind == PollKind.Scheduled ? LenderOfTip() : null;
+        var report = lender?.Report ?? await ReadAsync(kind, start);
+        var latency = lender?.Health.Latency ?? _clock.Now - start;
         var branch = await TraceAsync(report);
         if (branch is null)
         {
@@ -236,6 +237,11 @@ internal sealed class NodePoller : IDisposable
             );
             Coordinator.Update(() => IsBeingCompared = false);
         }
+        else if (IsMetered)
+        {
+            // It has passed over blocks, among which the tips of other nodes may be.
+            await _farNodes.CompareWithThoseBehindAsync(branch, above: _tracker.View.Chain?.Head ?? -1);
+        }
     }
 
     private async Task<NodeReport> ReadAsync(PollKind kind, TimeSpan start)
@@ -244,22 +250,9 @@ internal sealed class NodePoller : IDisposable
         var backend = Member.Backend.Config;
         _pollRpc.Timeout = Clock.Min(backend.Timeout, Clock.Max(Group.MaxLatency, MinPollTimeout));
 
-        // Where each call counts, one group's polls do for all until a call needs a look.
-        var isPaidFor = backend.IsMetered || backend.MaxCallsPerSecond is not null;
-        if (
-            isPaidFor
-            && kind == PollKind.Scheduled
-            && !_schedule.WasAskedFor
-            && LeadersReport() is { } shared
-            && IsNoOlder(shared)
-        )
-        {
-            return shared;
-        }
-
         var last = Report;
         var isFull = last is null || NeedsFullPoll(kind, start);
-        if (isFull && kind == PollKind.Scheduled && LeadersReport() is { } known)
+        if (isFull && kind == PollKind.Scheduled && LeadersTwin()?.Report is { } known)
         {
             last = known;
             isFull = false;
@@ -289,10 +282,10 @@ internal sealed class NodePoller : IDisposable
     }
 
     /// <summary>
-    /// What the leading group knows of this backend, if that is all that this group needs beside the tip. A node in two
+    /// The leading group's poller of this backend, if it knows all that this group needs beside the tip. A node in two
     /// groups is so asked for the rest only once.
     /// </summary>
-    private NodeReport? LeadersReport()
+    private NodePoller? LeadersTwin()
     {
         var leader = _tracker.Leader;
         var asksAlike =
@@ -306,12 +299,28 @@ internal sealed class NodePoller : IDisposable
             return null;
         }
 
-        return leader.Pollers.FirstOrDefault(twin => twin.Member.Backend == Member.Backend && twin.Answers)?.Report;
+        return leader.Pollers.FirstOrDefault(twin => twin.Member.Backend == Member.Backend && twin.Answers);
     }
 
-    /// <summary>A look of this group's own may have seen more than the leader's last poll.</summary>
-    private bool IsNoOlder(NodeReport report) =>
-        report.Tip.Ref.Number > Report!.Tip.Ref.Number || report.Tip.Ref == Report.Tip.Ref;
+    /// <summary>Where each call counts, the leader's polls of a sound node do for all groups, until a call needs a look.</summary>
+    private NodePoller? LenderOfTip()
+    {
+        var backend = Member.Backend.Config;
+        var isPaidFor = backend.IsMetered || backend.MaxCallsPerSecond is not null;
+        if (!isPaidFor || _schedule.WasAskedFor)
+        {
+            return null;
+        }
+
+        if (LeadersTwin() is not { IsOverdue: false, IsFrozenOrThrottled: false, Report.Tip.Ref: var tip } twin)
+        {
+            return null;
+        }
+
+        // A look of this group's own may have seen more than the leader's last poll.
+        var ownTip = Report!.Tip.Ref;
+        return tip == ownTip || tip.Number > ownTip.Number ? twin : null;
+    }
 
     private bool NeedsFullPoll(PollKind kind, TimeSpan now)
     {

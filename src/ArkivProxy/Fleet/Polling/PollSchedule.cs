@@ -14,7 +14,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     // The parts of a backend's budget that each kind of poll may take.
     private const double TipPollShare = 0.4;
-    private const double LookShare = 0.5;
+    private const double LookShare = 0.4;
     private const double FullPollShare = 0.1;
 
     /// <summary>A chain without a block for this long is idle.</summary>

@@ -15,6 +15,8 @@ internal sealed class LogQuery : Query
     /// <summary>Each address and topic is hashed for the blooms, which for a longer filter would hold up a socket thread.</summary>
     public const int MaxFilterBytesInline = 4 << 10;
 
+    private const int MaxHashesToFetchAtCost = 8;
+
     private readonly HeldLogs _held;
     private readonly LogRange _range;
     private readonly long _from;
@@ -32,7 +34,15 @@ internal sealed class LogQuery : Query
     public override ValueTask<Reply> FetchAsync()
     {
         var firstRecent = Math.Max(_from, _held.FirstHeldBlock(Chain!));
-        var isChecked = Group.Config.CheckLogs && Chain!.KnowsHashes && firstRecent <= Block;
+
+        // The polls of a metered node pass over blocks, whose hashes would have to be fetched one after another.
+        var unknownHashes = Chain!.Branch.Floor - firstRecent;
+        if (unknownHashes > MaxHashesToFetchAtCost && Group.Consensus?.HasMeteredNode == true)
+        {
+            firstRecent = Chain.Branch.Floor;
+        }
+
+        var isChecked = Group.Config.CheckLogs && Chain.KnowsHashes && firstRecent <= Block;
         return isChecked ? FetchWithRecentAsync(firstRecent) : AskNodesAsync(Block);
     }
 

@@ -15,6 +15,9 @@ internal sealed class LogRebuild
 {
     private const int BlocksAtOnce = 8;
 
+    /// <summary>About 10,000 addresses. What is built from a filter is not counted against its client.</summary>
+    private const int MaxFilterBytes = 512 << 10;
+
     private static readonly Reply OutOfTime = RpcErrors.Server(
         "block range too wide: its logs could not be rebuilt from receipts in time"
     );
@@ -42,7 +45,8 @@ internal sealed class LogRebuild
         Reply refusal
     )
     {
-        if (!MayHelp(query, from, refusal) || LogCriteria.HasTooManyTopics(range.Filter))
+        var isFilterTooLarge = range.Filter.Bytes.Length > MaxFilterBytes || LogCriteria.HasTooManyTopics(range.Filter);
+        if (isFilterTooLarge || !MayHelp(query, from, refusal))
         {
             return refusal;
         }
