@@ -5,8 +5,11 @@ services:
     build: .
     environment:
       NODE_URL: ${NODE_URL:?set NODE_URL to the RPC URL of a node}
+    # The folder is mounted, as a lone file would not change when an editor replaces it.
+    command: [/etc/arkiv-proxy/compose.toml]
     volumes:
-      - ./config/compose.toml:/etc/proxyd/proxyd.toml:ro
+      - ./config:/etc/arkiv-proxy:ro
+    stop_grace_period: 80s
     ports:
       - 127.0.0.1:8545:8545
       - 127.0.0.1:9761:9761
@@ -15,7 +18,9 @@ services:
 
   redis:
     image: redis:7.4
-    command: [redis-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, volatile-lru]
+    command: [redis-server, --appendonly, "yes", --maxmemory, 256mb, --maxmemory-policy, volatile-lru]
+    volumes:
+      - redis:/data
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -35,3 +40,6 @@ services:
       - ./monitoring/grafana/dashboard.json:/etc/grafana/dashboards/arkiv-proxy.json:ro
     ports:
       - 127.0.0.1:3000:3000
+
+volumes:
+  redis:

@@ -13,11 +13,13 @@ tests:
           - exp_labels: { severity: critical, backend_group_name: main }
             exp_annotations: { summary: "The head of main has not moved for 3 minutes." }
 
-  # Kubernetes adds labels of its own, such as pod.
+  # Node a leaves the pool, and the fallback c takes its place; b is drained. Kubernetes adds labels such as pod.
   - interval: 1m
     input_series:
-      - { series: 'proxyd_group_consensus_count{pod="p",backend_group_name="main"}', values: 2x5 1x10 }
-      - { series: 'proxyd_group_consensus_total_count{pod="p",backend_group_name="main"}', values: 3x16 }
+      - { series: 'arkiv_proxy_backend_serving{pod="p",backend_group_name="main",backend_name="a"}', values: 1x5 0x10 }
+      - { series: 'arkiv_proxy_backend_serving{pod="p",backend_group_name="main",backend_name="b"}', values: 0x16 }
+      - { series: 'arkiv_proxy_backend_serving{pod="p",backend_group_name="main",backend_name="c"}', values: 0x5 1x10 }
+      - { series: 'arkiv_proxy_backend_drained{pod="p",backend_name="b"}', values: 1x16 }
       - { series: 'proxyd_backend_group_fallback_backenend{pod="p",backend_group="main",backend_name="c",fallback="true"}', values: 1x16 }
     alert_rule_test:
       - { eval_time: 5m, alertname: ArkivProxyPoolShrunk, exp_alerts: [] }
@@ -196,15 +198,25 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: "Prometheus gets metrics from no proxy at all." }
 
+  - interval: 1m
+    input_series:
+      - { series: 'proxyd_rpc_calls_total{status_code="200"}', values: 0+1000x20 }
+      - { series: 'proxyd_rpc_errors_total{error_code="-32024"}', values: 0x5 100+100x14 }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: ArkivProxyOverloaded, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: ArkivProxyOverloaded
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "More than 1% of calls find the proxy, or their client's share of it, full." }
+
   # Two chains with the same names: one's trouble is neither hidden by the other nor blamed on it.
   - interval: 1m
     input_series:
-      - { series: 'proxyd_group_consensus_count{chain="one",backend_group_name="main"}', values: 3x16 }
-      - { series: 'proxyd_group_consensus_total_count{chain="one",backend_group_name="main"}', values: 3x16 }
-      - { series: 'proxyd_backend_group_fallback_backenend{chain="one",backend_group="main",backend_name="c",fallback="false"}', values: 0x16 }
-      - { series: 'proxyd_group_consensus_count{chain="two",backend_group_name="main"}', values: 3x5 2x10 }
-      - { series: 'proxyd_group_consensus_total_count{chain="two",backend_group_name="main"}', values: 3x16 }
-      - { series: 'proxyd_backend_group_fallback_backenend{chain="two",backend_group="main",backend_name="c",fallback="false"}', values: 0x16 }
+      - { series: 'arkiv_proxy_backend_serving{chain="one",backend_group_name="main",backend_name="c"}', values: 0x16 }
+      - { series: 'arkiv_proxy_backend_drained{chain="one",backend_name="c"}', values: 1x16 }
+      - { series: 'arkiv_proxy_backend_serving{chain="two",backend_group_name="main",backend_name="c"}', values: 1x5 0x10 }
+      - { series: 'arkiv_proxy_backend_drained{chain="two",backend_name="c"}', values: 0x16 }
     alert_rule_test:
       - { eval_time: 5m, alertname: ArkivProxyPoolShrunk, exp_alerts: [] }
       - eval_time: 15m

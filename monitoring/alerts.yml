@@ -26,12 +26,15 @@ groups:
         annotations:
           summary: "The head of {{ with $labels.chain }}{{ . }}.{{ end }}{{ $labels.backend_group_name }} has not moved for 3 minutes."
 
-      # Fallbacks are out of the pool for as long as all is well.
+      # Fallbacks are out of the pool for as long as all is well, and a drained backend is out on purpose.
       - alert: ArkivProxyPoolShrunk
         expr: >-
-          proxyd_group_consensus_count < on (instance, job, chain, backend_group_name) proxyd_group_consensus_total_count
-          - on (instance, job, chain, backend_group_name) sum by (instance, job, chain, backend_group_name)
-          (label_replace(proxyd_backend_group_fallback_backenend, "backend_group_name", "$1", "backend_group", "(.*)"))
+          count by (instance, job, chain, backend_group_name) (
+            arkiv_proxy_backend_serving == 0
+            unless on (instance, job, chain, backend_name) arkiv_proxy_backend_drained == 1
+            unless on (instance, job, chain, backend_group_name, backend_name)
+            label_replace(proxyd_backend_group_fallback_backenend == 1, "backend_group_name", "$1", "backend_group", "(.*)")
+          )
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -73,6 +76,16 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "More than 1% of calls{{ with $labels.chain }} to {{ . }}{{ end }} fail through no fault of their callers."
+
+      # These refusals come under HTTP 429, and so are not among the failures above.
+      - alert: ArkivProxyOverloaded
+        expr: >-
+          sum by (instance, job, chain) (rate(proxyd_rpc_errors_total{error_code="-32024"}[5m]))
+          / sum by (instance, job, chain) (rate(proxyd_rpc_calls_total[5m])) > 0.01
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "More than 1% of calls{{ with $labels.chain }} to {{ . }}{{ end }} find the proxy, or their client's share of it, full."
 
       - alert: ArkivProxyRedisDown
         expr: arkiv_proxy_redis_up == 0

@@ -19,6 +19,9 @@ config: |
   ws_port = {{ . }}
   {{- end }}
   graceful_shutdown_seconds = {{ .Values.drainSeconds }}
+  {{- if kindIs "bool" .Values.publicAccess }}
+  public_access = {{ .Values.publicAccess }}
+  {{- end }}
   {{- if .Values.tls.secretName }}
   tls_cert_file = "/etc/arkiv-proxy/tls/tls.crt"
   tls_key_file = "/etc/arkiv-proxy/tls/tls.key"
@@ -37,6 +40,9 @@ config: |
 
   [redis]
   url = "$REDIS_URL"
+  {{- with (.Values.redis).namespace }}
+  namespace = {{ . | quote }}
+  {{- end }}
   {{- end }}
   {{- with .Values.ports.admin }}
 
@@ -66,6 +72,19 @@ config: |
   name = "node"
   rpc_url = "$NODE_URL"
   {{- end }}
+  {{- with .Values.extraConfig }}
+
+  {{ . }}
+  {{- end }}
+
+# Whole sections of TOML to add to the default config, such as the rate limits that a public endpoint needs.
+extraConfig: ""
+#  [rate_limit]
+#  max_requests_per_second = 100
+
+# The default config's public_access. True serves clients without a key. With ports.admin, false always requires a key,
+# also on a pod that starts while Redis is away. Unset, the proxy is open until it knows of a key.
+# publicAccess: false
 
 # Several chains, in place of the one at NODE_URL. Each is served under /NAME and on its hosts, which the Ingress gets
 # too. With a config of your own, list only the hosts here.
@@ -78,6 +97,8 @@ chains: {}
 # With one, Redis keeps filters and keys through an update. Several without it share no head, filters, limits or keys.
 redis: {}
 #  enabled: true
+#  # Releases on one Redis share their API keys and drains, unless each has a namespace.
+#  namespace: mainnet
 
 # A kubernetes.io/tls Secret, with which the pods themselves speak HTTPS and WSS. A renewed certificate needs no restart.
 # An Ingress in front must then be told to use HTTPS, by its controller's annotation.
@@ -104,7 +125,7 @@ ports:
   # A port for WebSockets only, or 0; the RPC port takes them too.
   ws: 0
   # The admin API, or 0. It needs the variable ADMIN_TOKEN, and is reached by kubectl port-forward.
-  # Once it has made a key, every client needs one.
+  # Once it has made a key, every client needs one: see publicAccess.
   admin: 0
 
 # Opens the admin API to the cluster, by a Service of its own.
@@ -116,6 +137,9 @@ drainSeconds: 10
 
 service:
   type: ClusterIP
+  # For a NodePort or a LoadBalancer. Local keeps clients' addresses. Cluster replaces them by private ones, whose
+  # X-Forwarded-For the proxy believes, so it is safe only behind a balancer that sets that header.
+  externalTrafficPolicy: Local
   annotations: {}
 
 ingress:
