@@ -181,7 +181,7 @@ internal class HashQuery : Query
 
         // An unknown hash may be of an old block that this node has dropped, or of no block at all.
         _nulls++;
-        return _nulls < MaxNulls ? Verdict.Unable(reply) : reply;
+        return _nulls < MaxNulls ? Verdict.Unable(reply) : WhenNobodyCan;
     }
 
     /// <param name="named">The block that an answer names, if any.</param>

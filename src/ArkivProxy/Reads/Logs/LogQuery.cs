@@ -37,9 +37,11 @@ internal sealed class LogQuery : Query
 
         // The polls of a metered node pass over blocks, whose hashes would have to be fetched one after another.
         var unknownHashes = Chain!.Branch.Floor - firstRecent;
-        if (unknownHashes > MaxHashesToFetchAtCost && Group.Consensus?.HasMeteredNode == true)
+        if (firstRecent <= Block && unknownHashes > MaxHashesToFetchAtCost && Group.Consensus?.HasMeteredNode == true)
         {
+            // A node may be late with the logs of a block that is not checked, so the answer is not stored.
             firstRecent = Chain.Branch.Floor;
+            CacheLifetime = CacheLifetime.None;
         }
 
         var isChecked = Group.Config.CheckLogs && Chain.KnowsHashes && firstRecent <= Block;
