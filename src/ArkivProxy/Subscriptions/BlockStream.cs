@@ -21,7 +21,17 @@ internal sealed class BlockStream(Group group, Feeds feeds, HeldLogs heldLogs, F
     private const int MaxPathBlocks = 1024;
 
     /// <summary>The group that is asked: its own or, while that lacks the head, another that has it.</summary>
-    private Group Source => StandIn ?? (group.FetchesFromLeader ? callServices().Router.LeaderOf(group) : group);
+    private Group Source
+    {
+        get
+        {
+            var router = callServices().Router;
+            var usual = group.FetchesFromLeader ? router.LeaderOf(group) : group;
+
+            // A leader whose nodes are drained still chooses the head, but gives no data.
+            return StandIn ?? router.StandInFor(usual) ?? usual;
+        }
+    }
 
     /// <summary>While its group is down, the one that calls go to instead. Null if there is none.</summary>
     private Group? StandIn => callServices().Router.StandInFor(group);

@@ -11,7 +11,8 @@ namespace ArkivProxy.Subscriptions;
 /// Holds back events that are lists of one block's receipts until the head's chain has that block, and drops those of
 /// a block that it does not take. A node announces its own chain, which may be ahead of the head or off its branch.
 /// </summary>
-internal sealed class HeadGate(Group group, IListener next, Clock clock) : IListener
+/// <param name="source">The group whose nodes give the events at the moment.</param>
+internal sealed class HeadGate(Func<Group> source, IListener next, Clock clock) : IListener
 {
     /// <summary>A node may be the first to see a reorg. This is how long the others get to follow it.</summary>
     private static readonly TimeSpan ReorgWait = TimeSpan.FromSeconds(2);
@@ -59,7 +60,7 @@ internal sealed class HeadGate(Group group, IListener next, Clock clock) : IList
 
         while (!stop.IsCancellationRequested)
         {
-            if (group.Consensus?.Leader is not { } tracker)
+            if (source().Consensus?.Leader is not { } tracker)
             {
                 return true;
             }

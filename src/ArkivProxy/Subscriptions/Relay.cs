@@ -60,7 +60,7 @@ internal sealed class Relay : IListener, IDisposable
         _firstStop = this;
         if (parameters[0].Text == ReceiptsKind)
         {
-            var gate = new HeadGate(group, this, _clock);
+            var gate = new HeadGate(() => StandIn ?? group, this, _clock);
             services.Run("head gate", gate.RunAsync, _jobs.Token);
             _firstStop = gate;
         }
@@ -73,7 +73,9 @@ internal sealed class Relay : IListener, IDisposable
     /// <summary>Null once a node has taken the subscription; else why none did.</summary>
     public Task<Reply?> Started => _started.Task;
 
-    private MemberStatus[] Statuses => (_callServices().Router.StandInFor(_group)?.View ?? _group.Sources).Statuses;
+    private Group? StandIn => _callServices().Router.StandInFor(_group);
+
+    private MemberStatus[] Statuses => (StandIn?.View ?? _group.Sources).Statuses;
 
     public static bool IsForPending(Json parameters) => parameters[0].Text == PendingKind;
 
@@ -130,8 +132,10 @@ internal sealed class Relay : IListener, IDisposable
 
     private static bool IsUsable(MemberStatus status) => !status.HasOtherChainId && !status.Member.Backend.IsDrained;
 
-    private static bool IsLive(MemberStatus status) =>
-        status.InPool || (status.Answers && status.Member.Backend is { IsFrozen: false, IsDrained: false });
+    /// <summary>It is behind, but on the head's chain and not syncing, so it still takes transactions.</summary>
+    private static bool MerelyLags(MemberStatus status) =>
+        status is { Answers: true, Holds: not MemberStatus.HoldsNothing }
+        && status.Member.Backend is { IsFrozen: false, IsDrained: false };
 
     private async Task RunAsync(CancellationToken stop)
     {
@@ -189,7 +193,7 @@ internal sealed class Relay : IListener, IDisposable
         return false;
     }
 
-    /// <summary>Nodes that answer come first, and of those sockets before filters, and the fittest nodes first.</summary>
+    /// <summary>The pool first, and in it sockets before filters. A pool without sockets borrows those of nodes that lag.</summary>
     private List<Source> SourcesInOrder()
     {
         var usable = Statuses
@@ -197,8 +201,9 @@ internal sealed class Relay : IListener, IDisposable
             .OrderBy(status => !status.InPool)
             .ThenBy(status => status.Holds < 0)
             .ToList();
-        var live = usable.FindAll(IsLive);
-        return [.. SourcesAt(live), .. SourcesAt([.. usable.Except(live)])];
+        var poolHasSocket = usable.Exists(status => status.InPool && HasSocket(status.Member));
+        var preferred = usable.FindAll(status => status.InPool || (!poolHasSocket && MerelyLags(status)));
+        return [.. SourcesAt(preferred), .. SourcesAt([.. usable.Except(preferred)])];
     }
 
     private IEnumerable<Source> SourcesAt(List<MemberStatus> nodes)
@@ -237,7 +242,7 @@ internal sealed class Relay : IListener, IDisposable
         }
 
         // A filter costs more than a socket and may be silent, so a node that merely lags is not left for one.
-        var takesFilter = IsForPending(_parameters) && (!source.OverSocket || !IsLive(own));
+        var takesFilter = IsForPending(_parameters) && (!source.OverSocket || !MerelyLags(own));
         return !own.InPool
             && Array.Exists(statuses, status => status.InPool && (takesFilter || HasSocket(status.Member)));
     }

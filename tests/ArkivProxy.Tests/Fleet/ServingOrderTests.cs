@@ -174,6 +174,50 @@ public sealed class ServingOrderTests : Scenario
         Assert.Equal("unknown block", await proxy.MessageAsync("eth_getLogs", new { blockHash = ahead.Hash }));
     }
 
+    [Fact]
+    public async Task A_block_that_a_large_first_group_has_dropped_is_read_by_its_hash_at_the_next()
+    {
+        var old = Fleet.Tip.At(20)!;
+        A.Known.TryRemove(old.Hash, out _);
+        var names = Enumerable.Range(1, 9).Select(number => $"a{number}").ToList();
+        var backends = string.Concat(names.Select(name => $"[backends.{name}]\nrpc_url = '{A.Url}'\n"));
+        var main = $"[backend_groups.main]\nbackends = ['{string.Join("', '", names)}']\n{Consensus}\n";
+        var proxy = await StartAsync(setup =>
+            Toml(setup, "['main', 'backup']", backends + main + GroupToml("backup", B, Consensus))
+        );
+
+        var blocks = await proxy.LogBlocksAsync(new { blockHash = old.Hash, address = Block.Token });
+
+        Assert.Equal([20], blocks);
+    }
+
+    [Fact]
+    public async Task Relayed_receipts_of_a_backup_do_not_wait_for_the_head_of_a_group_that_died()
+    {
+        var backup = GroupToml("backup", B, "").Replace("rpc_url", $"ws_url = '{B.WsUrl}'\nrpc_url");
+        var proxy = await StartAsync(setup =>
+            ProxySetup.Merge([
+                .. setup.Listeners,
+                "ws_backend_group = 'main'",
+                "ws_method_whitelist = ['eth_subscribe']",
+            ])
+            + $"\n{GroupToml("main", A, Consensus)}{backup}"
+            + "[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']"
+        );
+        await A.StopAsync();
+        var next = Fleet.Mine(1, B);
+        await proxy.ReachesAsync(next);
+
+        var receipts = await (await SocketAsync(proxy)).SubscribeAsync("transactionReceipts");
+
+        await Wait.UntilAsync(() =>
+        {
+            B.Announce("transactionReceipts", List(next.Transactions.Select(next.Receipt)));
+            return !receipts.Events.IsEmpty;
+        });
+        Assert.Equal(next.Hash, (string?)receipts.Events.First()[0]!["blockHash"]);
+    }
+
     private static string GroupToml(string name, Node node, string keys) =>
         $"[backends.{node.Name}]\nrpc_url = '{node.Url}'\n[backend_groups.{name}]\nbackends = ['{node.Name}']\n{keys}\n";
 

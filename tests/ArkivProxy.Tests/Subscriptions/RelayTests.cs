@@ -78,6 +78,21 @@ public sealed class RelayTests : Scenario
         Assert.Equal("no \"syncing\" subscription in eth namespace", (string?)answer["error"]!["message"]);
     }
 
+    [Fact]
+    public async Task Pending_transactions_come_from_a_filter_in_the_pool_rather_than_the_socket_of_a_node_on_a_fork()
+    {
+        Everywhere("eth_newPendingTransactionFilter", (_, _) => "0x1");
+        Everywhere("eth_getFilterChanges", (_, _) => List([Digest("tx")]));
+        Fleet.Adopt(Fleet.Tip.At(90)!.Extend(5, branch: 9), A);
+        var proxy = await ProxyAsync($"backends.a.ws_url = '{A.WsUrl}'");
+        await A.IsPolledAgainAsync();
+
+        var pending = await (await SocketAsync(proxy)).SubscribeAsync("newPendingTransactions");
+
+        await Wait.UntilAsync(() => !pending.Events.IsEmpty);
+        Assert.Equal(Digest("tx"), (string?)pending.Events.First());
+    }
+
     private static int RelayedSubscriptions(Node node) =>
         node.Calls!.Count(call => call.Method == "eth_subscribe" && (string?)call.Params[0] != "newHeads");
 }
