@@ -135,6 +135,7 @@ internal sealed class IndexComparison(
         var isAtHead = vote.Node.Holds >= head;
         if (vote.Row == Unanswered || usual == Unanswered || !isUsualAtHead || !isAtHead)
         {
+            KeepSuspicion(vote.Node.Member.Backend, key);
             return false;
         }
 
@@ -149,6 +150,18 @@ internal sealed class IndexComparison(
 
         Suspects[suspect] = provenOnceHeadReaches;
         return provenOnceHeadReaches <= head;
+    }
+
+    /// <summary>A round that falls between two nodes' arrivals at a block shows nothing, and so clears nobody.</summary>
+    private void KeepSuspicion(Backend backend, Hash32 key)
+    {
+        foreach (var (suspect, provenOnceHeadReaches) in earlierSuspects)
+        {
+            if (suspect.Backend == backend && suspect.Key == key)
+            {
+                Suspects[suspect] = provenOnceHeadReaches;
+            }
+        }
     }
 
     /// <summary>A node that has an entity which most lack, or lacks one which most have.</summary>
