@@ -61,6 +61,14 @@ internal static class HeadWait
         long HighestTip(GroupView view) => Math.Max(Math.Max(view.Highest, own.View.Highest), view.Chain?.Head ?? 0);
     }
 
+    /// <summary>Has the group polled, and gives its view once those polls are in or the wait is over.</summary>
+    public static async ValueTask<GroupView> FreshViewAsync(GroupTracker tracker, Exchange exchange)
+    {
+        var askedAt = exchange.Services.Clock.Now;
+        var deadline = Until(tracker, exchange);
+        return await tracker.WaitAsync(view => view.PolledSince >= askedAt, deadline, requestPolls: true);
+    }
+
     /// <summary>The end of a <c>head_wait</c> that starts now.</summary>
     public static TimeSpan Until(GroupTracker tracker, Exchange exchange) =>
         Clock.Min(exchange.Services.Clock.Now + tracker.Config.HeadWait, exchange.Deadline);

@@ -128,7 +128,7 @@ internal sealed class PlainGroupHealth : IDisposable
             Holds = whyCannotServe is null ? long.MaxValue : MemberStatus.HoldsNothing,
             Reason = whyCannotServe ?? WhyOutOfPool(backend, probe, errorRate, recent.Latency),
             Answers = whyCannotServe is null && probe is { Error: null },
-            HasOtherChainId = probe?.ChainId is { } id && _config.ChainId is { } wanted && id != wanted,
+            HasOtherChainId = WhyOnOtherChain(probe) is not null,
             HasRaisedFault = probe?.Error is not null,
             HasFlashblocks = probe?.HasFlashblocks ?? false,
             Latency = recent.Latency,
@@ -145,18 +145,18 @@ internal sealed class PlainGroupHealth : IDisposable
             return MemberStatus.DrainedReason;
         }
 
-        if (_config.ChainId is not { } wanted)
+        if (_config.ChainId is not null && probe is { ChainId: null, Error: { } cause })
         {
-            return null;
+            return $"it has not shown its chain id: {cause}";
         }
 
-        return probe switch
-        {
-            { ChainId: { } id } when id != wanted => $"it is on chain {id}, not {wanted}",
-            { ChainId: null, Error: { } cause } => $"it has not shown its chain id: {cause}",
-            _ => null,
-        };
+        return WhyOnOtherChain(probe);
     }
+
+    private string? WhyOnOtherChain(NodeProbe.Finding? probe) =>
+        probe?.ChainId is { } id && _config.ChainId is { } wanted && id != wanted
+            ? $"it is on chain {id}, not {wanted}"
+            : null;
 
     /// <summary>Why it is tried last; null if it is not.</summary>
     private string? WhyOutOfPool(Backend backend, NodeProbe.Finding? probe, double errorRate, TimeSpan latency)

@@ -54,9 +54,7 @@ internal sealed class Feed
     public async ValueTask<ChainView?> PollTipAsync(Exchange exchange)
     {
         var tracker = Blocks.TrackChain().Leader;
-        var askedAt = _services.Clock.Now;
-        var deadline = HeadWait.Until(tracker, exchange);
-        var polled = await tracker.WaitAsync(view => view.PolledSince >= askedAt, deadline, requestPolls: true);
+        var polled = await HeadWait.FreshViewAsync(tracker, exchange);
         return polled.Chain;
     }
 

@@ -49,9 +49,7 @@ internal sealed class PollsAfterSends(ProcessServices services, CancellationToke
 
     private async ValueTask AwaitLookAsync(GroupTracker leader, Hash32 transaction, Exchange exchange)
     {
-        var askedAt = services.Clock.Now;
-        var until = HeadWait.Until(leader, exchange);
-        var view = await leader.WaitAsync(view => view.PolledSince >= askedAt, until, requestPolls: true);
+        var view = await HeadWait.FreshViewAsync(leader, exchange);
         _minesBeforeAnswering = view.Chain is { } chain && exchange.Services.RecentBlocks.Includes(chain, transaction);
     }
 
