@@ -47,6 +47,13 @@ internal sealed class Attempts(Query query)
     public bool Excludes(Member member) =>
         member == Busy || Exchange.TimeLeft <= TimeSpan.Zero || _tried.Exists(attempt => attempt.Member == member);
 
+    /// <summary>
+    /// Once a node has failed the call, one that is known to fail gets its turn only after the next group. If it hangs
+    /// too, it would use up the time in which that group could have answered.
+    /// </summary>
+    public bool PutsOff(MemberStatus status) =>
+        query.Call.Turns is { IsNextGroupUp: true } && Has(VerdictKind.Failed) && IsKnownToFail(status);
+
     /// <summary>Whether nothing is lost by starting again at a new head, such as the knowledge that a node hangs.</summary>
     public bool WereAllRefusedForTheirBlock() =>
         _tried.Count > 0
@@ -231,6 +238,13 @@ internal sealed class Attempts(Query query)
     }
 
     private bool Has(VerdictKind kind) => _tried.Exists(attempt => attempt.Kind == kind);
+
+    private bool IsKnownToFail(MemberStatus status)
+    {
+        var failsTooManyCalls = status.ErrorRate >= query.Group.Config.MaxErrorRate;
+        var isOutForFailures = !status.InPool && (!status.Answers || failsTooManyCalls);
+        return isOutForFailures || status.Member.Backend.IsFrozen;
+    }
 
     /// <summary>Lets those nodes be picked again, and gives whether there were any.</summary>
     private bool Forget(Predicate<Attempt> which) => _tried.RemoveAll(which) > 0;

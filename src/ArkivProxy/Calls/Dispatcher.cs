@@ -44,6 +44,7 @@ internal static class Dispatcher
             }
 
             turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !line[i + 1].IsDown);
+            turns.IsNextGroupUp = turns.HasNextGroup && !line[i + 1].IsDown;
             turns.WaitAtNextGroup = turns.HasNextGroup ? ShortestWait(line[i + 1]) : TimeSpan.Zero;
             turns.WasLeftEarly = false;
             if (turns.HasNextGroup && KeepsFailing(group, call.Method))

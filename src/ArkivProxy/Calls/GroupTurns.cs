@@ -9,6 +9,9 @@ internal sealed class GroupTurns
     /// <summary>A group that is no worse off is yet to be tried, so this one is left at once when its nodes fail.</summary>
     public bool HasNextGroup { get; set; }
 
+    /// <summary>That group is not down, so it is a better hope than a node of this one that is known to fail.</summary>
+    public bool IsNextGroupUp { get; set; }
+
     /// <summary>How long the next group's budget would keep the call waiting. This group may keep it as long.</summary>
     public TimeSpan WaitAtNextGroup { get; set; }
 

@@ -80,7 +80,7 @@ internal static class Picker
             return false;
         }
 
-        return past is null || !past.Excludes(status.Member);
+        return past is null || !(past.Excludes(status.Member) || past.PutsOff(status));
     }
 
     private static long PenaltyOf(MemberStatus status, Query query, int rank)

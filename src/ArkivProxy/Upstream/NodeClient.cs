@@ -11,6 +11,12 @@ namespace ArkivProxy.Upstream;
 /// </summary>
 internal sealed class NodeClient
 {
+    /// <summary>
+    /// A node that was given less than this share of its timeout is not to blame for running out of it. The share is under
+    /// one because a request's time is often just twice an attempt's, which leaves the second node a moment short.
+    /// </summary>
+    private const double FairShareOfTimeout = 0.9;
+
     private static readonly Reply PollHeldBack = AttemptRecorder.ForPoll(
         NodeFailures.Throttled,
         "it has asked for a pause",
@@ -122,12 +128,8 @@ internal sealed class NodeClient
         var backend = request.To.Backend;
         var start = _services.Clock.Now;
         var timeout = request.Timeout ?? backend.Config.Timeout;
-        var endsWithCaller = request.Deadline - start < timeout;
-        var slot = backend.InFlight.Enter(
-            endsWithCaller ? request.Deadline!.Value - start : timeout,
-            request.IsPoll,
-            isRepeatable: !request.IsUnrepeatable
-        );
+        var timeGiven = request.Deadline is { } deadline ? Clock.Min(timeout, deadline - start) : timeout;
+        var slot = backend.InFlight.Enter(timeGiven, request.IsPoll, isRepeatable: !request.IsUnrepeatable);
         var delivery = new Delivery(backend.Traits.MovedTo ?? backend.Config.RpcUrl!);
         HttpResponseMessage? response = null;
         LargeBuffer? held = null;
@@ -176,7 +178,8 @@ internal sealed class NodeClient
         }
         catch (Exception error) when (NetworkErrors.IsNetworkFailure(error))
         {
-            return MarkIfResent(FailureOf(request, error, slot, endsWithCaller), delivery);
+            var hadFairTime = timeGiven >= timeout * FairShareOfTimeout;
+            return MarkIfResent(FailureOf(request, error, slot, hadFairTime), delivery);
         }
         finally
         {
@@ -216,7 +219,7 @@ internal sealed class NodeClient
         return new BodyBuffer(budget, request.To.Backend.Config.MaxResponseBytes, RpcErrors.ResponseTooLarge);
     }
 
-    private Reply FailureOf(in NodeRequest request, Exception error, RequestsInFlight.Slot slot, bool endsWithCaller)
+    private Reply FailureOf(in NodeRequest request, Exception error, RequestsInFlight.Slot slot, bool hadFairTime)
     {
         if (slot.WasInterrupted)
         {
@@ -225,10 +228,9 @@ internal sealed class NodeClient
 
         if (slot.Source.IsCancellationRequested)
         {
-            // A node that was given less than its own timeout is not to blame.
-            return endsWithCaller
-                ? NodeFailures.TimedOut
-                : _recorder.RecordFailure(request, NodeFailures.TimedOut, "no answer in time");
+            return hadFairTime
+                ? _recorder.RecordFailure(request, NodeFailures.TimedOut, "no answer in time")
+                : NodeFailures.TimedOut;
         }
 
         request.To.Backend.Disconnected();

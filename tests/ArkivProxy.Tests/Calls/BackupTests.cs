@@ -172,6 +172,38 @@ public sealed class BackupTests : Scenario
         Assert.Equal(0, B.Count("eth_call"));
     }
 
+    [Fact]
+    public async Task After_a_failure_the_next_group_comes_before_a_node_that_is_known_to_fail()
+    {
+        var proxy = await ProxyWithFailingSecondNodeAsync();
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+
+        Assert.Equal([1, 1, 0], Fleet.Nodes.Select(node => node.Count("eth_call")));
+    }
+
+    [Fact]
+    public async Task A_node_that_is_known_to_fail_has_its_turn_if_the_next_group_fails_too()
+    {
+        var proxy = await ProxyWithFailingSecondNodeAsync();
+        B.Fault = On("eth_call", NodeFault.Http500);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+
+        Assert.Equal(1, C.Count("eth_call"));
+    }
+
+    /// <summary>The first group has no consensus. Its node a fails reads, and its node c fails only probes.</summary>
+    private async Task<TestProxy> ProxyWithFailingSecondNodeAsync()
+    {
+        C.Fault = On("eth_chainId", NodeFault.Http500);
+        string[] changes = [Plain, Main + "backends = ['a', 'c']", "backend_groups.backup.head_wait = '50ms'"];
+        var proxy = await ProxyAsync([.. NoTimeouts, .. AsNextGroup, .. changes]);
+        await proxy.GivesReasonAsync("c", "probes");
+        A.Fault = On("eth_call", NodeFault.Http500);
+        return proxy;
+    }
+
     private Task<TestProxy> ProxyWithAsync(Backup backup) =>
         ProxyAsync([.. NoTimeouts, .. backup == Backup.Fallback ? AsFallback : AsNextGroup]);
 }

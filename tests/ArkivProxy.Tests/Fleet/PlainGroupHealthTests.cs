@@ -28,4 +28,20 @@ public sealed class PlainGroupHealthTests : Scenario
             return (bool)status["serving"]!;
         });
     }
+
+    [Fact]
+    public async Task Timeouts_count_against_a_node_whose_attempts_end_a_moment_early_with_their_requests()
+    {
+        string[] equalTimeouts = ["server.timeout_seconds = 1", "backend.response_timeout_seconds = 1"];
+        var proxy = await ProxyAsync([Plain, Main + "backends = ['a']", .. equalTimeouts]);
+        var hang = HoldUp("eth_getBalance", A);
+
+        await Wait.ForAsync(async () =>
+        {
+            await Together(12, block => proxy.ErrorAsync("eth_getBalance", Block.Token, Hex(block)));
+            var status = await proxy.BackendAsync("a");
+            Assert.Contains("of its calls failed", (string?)status["reason"]);
+        });
+        hang.SetResult();
+    }
 }
