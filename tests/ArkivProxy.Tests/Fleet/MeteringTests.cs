@@ -188,6 +188,27 @@ public sealed class MeteringTests : Scenario
         Assert.InRange(A.Count("eth_getBlockByHash"), 0, 3);
     }
 
+    [Fact]
+    public async Task A_node_in_two_groups_is_polled_by_the_leading_one_alone()
+    {
+        var proxy = await ProxyAsync(
+            Main + "backends = ['a', 'b']",
+            "backends.a.max_calls_per_second = 1000",
+            "backend_groups.other.backends = ['a']",
+            "backend_groups.other.consensus_aware = true",
+            "backend_groups.other.consensus_poller_interval = '100ms'"
+        );
+        await proxy.PoolIsAsync("ab");
+        Fleet.ForEachNode(node => node.Calls!.Clear());
+
+        await Wait.UntilAsync(() => TipPolls(B) >= 30);
+
+        // Polled by both groups, it would have had twice as many.
+        Assert.InRange(TipPolls(A), 1, 1.5 * TipPolls(B));
+
+        static int TipPolls(Node node) => node.Calls!.Count(call => (string?)call.Params.FirstOrDefault() == "latest");
+    }
+
     /// <summary>Ends once the proxy has found, with its last call to do so, that node a has no entities.</summary>
     private async Task<TestProxy> MeteredAsync()
     {

@@ -26,6 +26,7 @@ internal sealed class NodePoller : IDisposable
     private readonly PollJudge _judge;
     private readonly FreezeWatch _freezeWatch;
     private readonly PollSchedule _schedule;
+    private readonly LeadersTwin _twin;
     private readonly JobScope _jobs = new();
 
     public NodePoller(Member member, GroupTracker tracker, NodeClient client, ProcessServices services)
@@ -41,6 +42,7 @@ internal sealed class NodePoller : IDisposable
         _judge = new PollJudge(member.Backend, tracker, services);
         _freezeWatch = new FreezeWatch(this, tracker, _clock);
         _schedule = new PollSchedule(member.Backend, tracker, _clock);
+        _twin = new LeadersTwin(this, tracker, _schedule);
         services.Run("poller", PollForeverAsync, _jobs.Token);
     }
 
@@ -203,7 +205,7 @@ internal sealed class NodePoller : IDisposable
     private async Task PollAsync(PollKind kind, TimeSpan start)
     {
         var isFirst = !HasPolled;
-        var lender = kind == PollKind.Scheduled ? LenderOfTip() : null;
+        var lender = kind == PollKind.Scheduled ? _twin.LenderOfTip() : null;
         var report = lender?.Report ?? await ReadAsync(kind, start);
         var latency = lender?.Health.Latency ?? _clock.Now - start;
         var branch = await TraceAsync(report);
@@ -252,7 +254,7 @@ internal sealed class NodePoller : IDisposable
 
         var last = Report;
         var isFull = last is null || NeedsFullPoll(kind, start);
-        if (isFull && kind == PollKind.Scheduled && LeadersTwin()?.Report is { } known)
+        if (isFull && kind == PollKind.Scheduled && _twin.Find()?.Report is { } known)
         {
             last = known;
             isFull = false;
@@ -279,47 +281,6 @@ internal sealed class NodePoller : IDisposable
         }
 
         return report;
-    }
-
-    /// <summary>
-    /// The leading group's poller of this backend, if it knows all that this group needs beside the tip. A node in two
-    /// groups is so asked for the rest only once.
-    /// </summary>
-    private NodePoller? LeadersTwin()
-    {
-        var leader = _tracker.Leader;
-        var asksAlike =
-            leader != _tracker
-            && leader.Config.PollInterval <= Group.PollInterval
-            && leader.Config.Preconfirmations == Group.Preconfirmations
-            && !_tracker.IsOpNodes
-            && !_tracker.ExpectsRewind;
-        if (!asksAlike || !Answers)
-        {
-            return null;
-        }
-
-        return leader.Pollers.FirstOrDefault(twin => twin.Member.Backend == Member.Backend && twin.Answers);
-    }
-
-    /// <summary>Where each call counts, the leader's polls of a sound node do for all groups, until a call needs a look.</summary>
-    private NodePoller? LenderOfTip()
-    {
-        var backend = Member.Backend.Config;
-        var isPaidFor = backend.IsMetered || backend.MaxCallsPerSecond is not null;
-        if (!isPaidFor || _schedule.WasAskedFor)
-        {
-            return null;
-        }
-
-        if (LeadersTwin() is not { IsOverdue: false, IsFrozenOrThrottled: false, Report.Tip.Ref: var tip } twin)
-        {
-            return null;
-        }
-
-        // A look of this group's own may have seen more than the leader's last poll.
-        var ownTip = Report!.Tip.Ref;
-        return tip == ownTip || tip.Number > ownTip.Number ? twin : null;
     }
 
     private bool NeedsFullPoll(PollKind kind, TimeSpan now)
