@@ -25,11 +25,20 @@ internal sealed class BlockStream(Group group, Feeds feeds, HeldLogs heldLogs, F
     {
         get
         {
-            var router = callServices().Router;
-            var usual = group.FetchesFromLeader ? router.LeaderOf(group) : group;
+            if (StandIn is { } standIn)
+            {
+                return standIn;
+            }
+
+            if (!group.FetchesFromLeader)
+            {
+                return group;
+            }
 
             // A leader whose nodes are drained still chooses the head, but gives no data.
-            return StandIn ?? router.StandInFor(usual) ?? usual;
+            var router = callServices().Router;
+            var leader = router.LeaderOf(group);
+            return router.StandInFor(leader) ?? leader;
         }
     }
 
