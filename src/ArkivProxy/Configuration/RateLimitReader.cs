@@ -1,11 +1,12 @@
 using System.Net;
 using System.Text.RegularExpressions;
+using ArkivProxy.Ethereum;
 using ArkivProxy.Primitives;
 
 namespace ArkivProxy.Configuration;
 
 /// <summary>Reads <c>[rate_limit]</c>: how often a client may call, and who is exempt.</summary>
-internal static partial class RateLimitReader
+internal static class RateLimitReader
 {
     public static RateLimitConfig Read(Section limits, bool isShort, AccessConfig access, bool hasRedis, bool hasAdmin)
     {
@@ -30,7 +31,7 @@ internal static partial class RateLimitReader
             ExemptUserAgents = Patterns(limits, "exempt_user_agents", plan),
             ExemptNetworks = [.. exemptions.Select(Networks.Parse).OfType<IPNetwork>()],
             ExemptAliases = exemptions.Where(text => aliases.Contains(text) || MayBeAlias(text)).ToHashSet(),
-            ExemptAccounts = exemptions.Where(IsAccount).Select(text => text.ToLowerInvariant()).ToHashSet(),
+            ExemptAccounts = exemptions.Where(Address.IsValid).Select(text => text.ToLowerInvariant()).ToHashSet(),
         };
     }
 
@@ -83,7 +84,7 @@ internal static partial class RateLimitReader
         return exemptions;
     }
 
-    private static bool MayBeAlias(string text) => Networks.Parse(text) is null && !IsAccount(text);
+    private static bool MayBeAlias(string text) => Networks.Parse(text) is null && !Address.IsValid(text);
 
     private static List<Regex> Patterns(Section limits, string key, RateLimitPlan plan)
     {
@@ -123,9 +124,4 @@ internal static partial class RateLimitReader
     /// <summary>Go takes larger patterns, and the names of scripts, so proxyd starts on these.</summary>
     private static bool IsValidInGo(Exception error) =>
         error is NotSupportedException or RegexParseException { Error: RegexParseError.UnrecognizedUnicodeProperty };
-
-    private static bool IsAccount(string text) => Account().IsMatch(text);
-
-    [GeneratedRegex(@"^0[xX][0-9a-fA-F]{40}\z")]
-    private static partial Regex Account();
 }

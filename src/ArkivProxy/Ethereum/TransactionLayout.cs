@@ -9,7 +9,6 @@ internal static class TransactionLayout
     public const int LegacyType = 0;
     public const int BlobType = 3;
     public const int MaxType = 4;
-    public const int AddressBytes = 20;
 
     /// <summary>An address, and the storage keys under it.</summary>
     public const int AccessListEntryFields = 2;
@@ -78,7 +77,7 @@ internal static class TransactionLayout
         var createsContract = recipient.Bytes.IsEmpty && type < BlobType;
         if (!createsContract)
         {
-            recipient.RequireLength(AddressBytes);
+            recipient.RequireLength(Address.Bytes);
         }
     }
 
@@ -87,7 +86,7 @@ internal static class TransactionLayout
         foreach (var entry in list.Items())
         {
             var fields = entry.Fields(AccessListEntryFields);
-            fields[0].RequireLength(AddressBytes);
+            fields[0].RequireLength(Address.Bytes);
             ValidateHashes(fields[1]);
         }
     }
@@ -106,7 +105,7 @@ internal static class TransactionLayout
         {
             var fields = entry.Fields(AuthorizationFields);
             fields[0].RequireNumber(WordBytes);
-            fields[1].RequireLength(AddressBytes);
+            fields[1].RequireLength(Address.Bytes);
             fields[2].RequireNumber(sizeof(ulong));
             fields[3].RequireNumber(sizeof(byte));
             fields[4].RequireNumber(WordBytes);

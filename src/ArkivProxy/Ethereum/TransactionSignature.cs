@@ -48,7 +48,7 @@ internal static class TransactionSignature
 
         // The key's first byte only names its format.
         Keccak256.Of(key[1..]).CopyTo(digest);
-        return Hex.Data(digest[^TransactionLayout.AddressBytes..]);
+        return Hex.Data(digest[^Address.Bytes..]);
     }
 
     private static BigInteger LegacyParity(BigInteger v) => v >= ProtectedV ? (v - ProtectedV) % 2 : v - UnprotectedV;

@@ -16,14 +16,14 @@ internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTra
     {
         var draft = Call.Params[0];
         var sender = draft.Argument("from"u8).Text;
-        if (draft.Argument("nonce"u8).IsNullOrAbsent && sends.HasTrackedLately && IsAddress(sender))
+        if (draft.Argument("nonce"u8).IsNullOrAbsent && sends.HasTrackedLately && Address.IsValid(sender))
         {
-            var count = await AskPendingCountAsync(sender!);
+            var count = await AskPendingCountAsync(sender);
             if (count.Success.Quantity is { } nonce)
             {
                 _bodyWithNonce = WithNonce(draft, nonce);
             }
-            else if (sends.Senders.LastOf(sender!.ToLowerInvariant(), Chain!) is not null)
+            else if (sends.Senders.LastOf(sender.ToLowerInvariant(), Chain!) is not null)
             {
                 return count;
             }
@@ -33,11 +33,6 @@ internal sealed class FillQuery(Call call, Group group, ChainView chain, SentTra
     }
 
     public override byte[] BodyFor(Member member) => _bodyWithNonce ?? Body;
-
-    private static bool IsAddress(string? text) =>
-        text is ['0', 'x', .. var digits]
-        && digits.Length == 2 * TransactionLayout.AddressBytes
-        && digits.All(char.IsAsciiHexDigit);
 
     /// <param name="sender">An address, and so plain hex.</param>
     private ValueTask<Reply> AskPendingCountAsync(string sender) =>

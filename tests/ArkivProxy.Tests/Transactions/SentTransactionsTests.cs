@@ -46,6 +46,17 @@ public sealed class SentTransactionsTests : Scenario
     }
 
     [Fact]
+    public async Task A_sender_that_is_written_in_capitals_is_given_its_next_nonce_too()
+    {
+        var proxy = await WithForgetfulNodesAsync();
+        await proxy.CallAsync(Send, Sender.Sign(0));
+
+        var filled = await proxy.CallAsync("eth_fillTransaction", new { from = Sender.Address.ToUpperInvariant() });
+
+        Assert.Equal("0x1", (string?)filled!["tx"]!["nonce"]);
+    }
+
+    [Fact]
     public async Task A_replaced_transaction_is_no_longer_found()
     {
         var proxy = await WithForgetfulNodesAsync();

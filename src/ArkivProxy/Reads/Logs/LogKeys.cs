@@ -9,8 +9,6 @@ internal static class LogKeys
     public const int AddressPosition = 0;
     public const int MaxTopics = 4;
 
-    private const int AddressBytes = 20;
-
     public static Hash32? Read(Json text, int position)
     {
         if (position != AddressPosition)
@@ -20,7 +18,7 @@ internal static class LogKeys
 
         Span<byte> padded = stackalloc byte[Hash32.Size];
         padded.Clear();
-        return Hex.TryDecode(text.Utf8, padded[..AddressBytes]) ? Hash32.From(padded) : null;
+        return Hex.TryDecode(text.Utf8, padded[..Address.Bytes]) ? Hash32.From(padded) : null;
     }
 
     /// <summary>One byte that rules out most keys. It is seeded for each process, as clients choose the keys.</summary>
@@ -30,6 +28,6 @@ internal static class LogKeys
     {
         Span<byte> bytes = stackalloc byte[Hash32.Size];
         key.CopyTo(bytes);
-        return LogsBloom.BitsOf(position == AddressPosition ? bytes[..AddressBytes] : bytes);
+        return LogsBloom.BitsOf(position == AddressPosition ? bytes[..Address.Bytes] : bytes);
     }
 }
