@@ -33,6 +33,11 @@ internal sealed class LogQuery : Query
 
     public override ValueTask<Reply> FetchAsync()
     {
+        if (!Group.Config.CheckLogs)
+        {
+            return AskNodesAsync(Block);
+        }
+
         var firstRecent = Math.Max(_from, _held.FirstHeldBlock(Chain!));
 
         // The polls of a metered node pass over blocks, whose hashes would have to be fetched one after another.
@@ -44,7 +49,7 @@ internal sealed class LogQuery : Query
             CacheLifetime = CacheLifetime.None;
         }
 
-        var isChecked = Group.Config.CheckLogs && Chain.KnowsHashes && firstRecent <= Block;
+        var isChecked = Chain.KnowsHashes && firstRecent <= Block;
         return isChecked ? FetchWithRecentAsync(firstRecent) : AskNodesAsync(Block);
     }
 
