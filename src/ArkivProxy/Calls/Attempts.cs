@@ -241,9 +241,10 @@ internal sealed class Attempts(Query query)
 
     private bool IsKnownToFail(MemberStatus status)
     {
+        var backend = status.Member.Backend;
         var failsTooManyCalls = status.ErrorRate >= query.Group.Config.MaxErrorRate;
-        var isOutForFailures = !status.InPool && (!status.Answers || failsTooManyCalls);
-        return isOutForFailures || status.Member.Backend.IsFrozen;
+        var isOutForFailures = !status.InPool && (!status.Answers || backend.ProbeFails || failsTooManyCalls);
+        return isOutForFailures || backend.IsFrozen;
     }
 
     /// <summary>Lets those nodes be picked again, and gives whether there were any.</summary>

@@ -50,6 +50,7 @@ internal static class Dispatcher
             if (turns.HasNextGroup && KeepsFailing(group, call.Method))
             {
                 line.Add(group);
+                turns.NotePostponed(group);
                 continue;
             }
 
@@ -64,6 +65,7 @@ internal static class Dispatcher
             if (turns.WasLeftEarly)
             {
                 line.Add(group);
+                turns.NotePostponed(group);
             }
 
             turns.NoteRefusal(reply);

@@ -1,3 +1,4 @@
+using ArkivProxy.Fleet;
 using ArkivProxy.JsonRpc;
 using ArkivProxy.Upstream;
 
@@ -24,8 +25,16 @@ internal sealed class GroupTurns
     /// <summary>What the client gets if no group answers; null while no group has said more than that it cannot serve.</summary>
     public Reply? BestRefusal { get; private set; }
 
-    /// <summary>The nodes of earlier groups that failed the method. They are blamed if a later group answers it.</summary>
+    /// <summary>
+    /// The nodes that failed the method in earlier turns. They come last in their group's second turn, and are blamed if
+    /// another answers it.
+    /// </summary>
     public Backend[] FailedAt { get; set; } = [];
+
+    /// <summary>The groups that have joined the end of the line, as they were passed over or left early.</summary>
+    public Group[] Postponed { get; private set; } = [];
+
+    public void NotePostponed(Group group) => Postponed = [.. Postponed, group];
 
     public void NoteRefusal(Reply refusal)
     {

@@ -17,6 +17,7 @@ internal static class Picker
     private const long Silent = 1L << 31;
     private const long PerRankOfUnfit = 1L << 32;
     private const long LacksHistory = 1L << 56;
+    private const long FailedInEarlierTurn = 1L << 58;
     private const long Frozen = 1L << 60;
 
     private const long MaxWaitMilliseconds = 1 << 23;
@@ -112,6 +113,11 @@ internal static class Picker
         if (HistoryRouting.IsLastResort(query, member))
         {
             penalty += LacksHistory;
+        }
+
+        if (query.Call.Turns is { } turns && turns.FailedAt.Contains(backend))
+        {
+            penalty += FailedInEarlierTurn;
         }
 
         var wait = (long)Math.Ceiling(backend.Pacer.Wait.TotalMilliseconds);

@@ -1,3 +1,5 @@
+using Microsoft.AspNetCore.Http;
+
 namespace ArkivProxy.Tests.Calls;
 
 /// <summary>Node <c>b</c> stands behind node <c>a</c>, as its fallback or in the next group, and <c>a</c> fails no poll.</summary>
@@ -183,14 +185,36 @@ public sealed class BackupTests : Scenario
     }
 
     [Fact]
-    public async Task A_node_that_is_known_to_fail_has_its_turn_if_the_next_group_fails_too()
+    public async Task After_a_failure_the_next_group_comes_before_a_node_whose_probe_url_fails()
+    {
+        var proxy = await ProxyWithFailingProbeUrlAsync();
+        A.Fault = On("eth_call", NodeFault.Http500);
+
+        Assert.Equal((100, 0), await proxy.StateAsync());
+
+        Assert.Equal([1, 1, 0], Fleet.Nodes.Select(node => node.Count("eth_call")));
+    }
+
+    [Fact]
+    public async Task An_old_receipt_that_the_next_group_has_dropped_is_read_at_a_node_that_was_put_off()
+    {
+        B.OldestIndexedTransaction = 50;
+        var proxy = await ProxyWithFailingProbeUrlAsync();
+        A.Fault = On("eth_getTransactionReceipt", NodeFault.Http500);
+        var old = Fleet.Tip.At(20)!.Transactions[0];
+
+        Assert.Equal(Hex(20), await proxy.FieldAsync("blockNumber", "eth_getTransactionReceipt", old.Hash));
+    }
+
+    [Fact]
+    public async Task If_the_next_group_fails_too_a_node_that_was_put_off_comes_before_the_one_that_failed()
     {
         var proxy = await ProxyWithFailingSecondNodeAsync();
         B.Fault = On("eth_call", NodeFault.Http500);
 
         Assert.Equal((100, 0), await proxy.StateAsync());
 
-        Assert.Equal(1, C.Count("eth_call"));
+        Assert.Equal([1, 1], [A.Count("eth_call"), C.Count("eth_call")]);
     }
 
     /// <summary>The first group has no consensus. Its node a fails reads, and its node c fails only probes.</summary>
@@ -201,6 +225,21 @@ public sealed class BackupTests : Scenario
         var proxy = await ProxyAsync([.. NoTimeouts, .. AsNextGroup, .. changes]);
         await proxy.GivesReasonAsync("c", "probes");
         A.Fault = On("eth_call", NodeFault.Http500);
+        return proxy;
+    }
+
+    /// <summary>The first group has consensus, and its node c is out of the pool though it would answer.</summary>
+    private async Task<TestProxy> ProxyWithFailingProbeUrlAsync()
+    {
+        var probe = await ServiceAsync(context => Results.StatusCode(503).ExecuteAsync(context));
+        string[] changes =
+        [
+            Main + "backends = ['a', 'c']",
+            $"backends.c.probe_url = '{probe}'",
+            "backends.c.probe_period_seconds = 0.05",
+        ];
+        var proxy = await ProxyAsync([.. NoTimeouts, .. AsNextGroup, .. changes]);
+        await proxy.GivesReasonAsync("c", "probe_url");
         return proxy;
     }
 

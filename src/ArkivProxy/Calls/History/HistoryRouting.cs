@@ -86,18 +86,23 @@ internal static class HistoryRouting
         return needsReceipt ? Math.Max(indexed, history[HistoryKind.Receipts].Oldest) : indexed;
     }
 
-    /// <summary>Looks at the query's group, and at those that its mapping tries after it.</summary>
-    private static bool AnotherKeepsBefore(Query query, long block)
+    /// <summary>Looks at the query's group, and at those that the call may try after it.</summary>
+    private static bool AnotherKeepsBefore(Query query, long block) =>
+        AnyKeepsBefore(query.Group.View, query, block)
+        || AnyKeepsBefore(query.Call.GroupsAfter(query.Group), query, block)
+        || AnyKeepsBefore(query.Call.Turns?.Postponed, query, block);
+
+    private static bool AnyKeepsBefore(ReadOnlySpan<Group> groups, Query query, long block)
     {
-        foreach (var later in query.Call.GroupsAfter(query.Group))
+        foreach (var group in groups)
         {
-            if (AnyKeepsBefore(later.View, query, block))
+            if (AnyKeepsBefore(group.View, query, block))
             {
                 return true;
             }
         }
 
-        return AnyKeepsBefore(query.Group.View, query, block);
+        return false;
     }
 
     private static bool AnyKeepsBefore(GroupView view, Query query, long block)
