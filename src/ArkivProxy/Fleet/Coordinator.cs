@@ -9,6 +9,8 @@ namespace ArkivProxy.Fleet;
 /// </summary>
 internal sealed class Coordinator
 {
+    public const long NoBackupTip = -1;
+
     private readonly ProcessServices _services;
     private readonly Lock _lock = new();
     private readonly Dictionary<ChainKey, ChosenHead> _chains = [];
@@ -34,6 +36,15 @@ internal sealed class Coordinator
 
     /// <summary>The groups that <c>eth_blockNumber</c> is mapped to. A later one stands in for those before it.</summary>
     public IReadOnlyList<string> HeadGroupNames { get; set; } = [];
+
+    /// <summary>
+    /// The tip of a head group without consensus that has taken over. The other head groups are down until the head
+    /// reaches it. Only <see cref="PlainBackupWatch"/> writes it, within <see cref="Update"/>.
+    /// </summary>
+    public long PlainBackupTip { get; set; } = NoBackupTip;
+
+    public bool IsBehindPlainBackup(GroupTracker group, ChainView? chain) =>
+        chain?.Head < PlainBackupTip && IsHeadGroup(group);
 
     public void Add(GroupTracker tracker) => _trackers = [.. _trackers.Union([tracker])];
 
@@ -102,7 +113,7 @@ internal sealed class Coordinator
             group.Fallbacks.PassLead(last?.Head);
         }
 
-        var candidates = groups.FindAll(group => group == groups[0] || MayStandIn(group));
+        var candidates = groups.FindAll(group => group == groups[0] || IsHeadGroup(group));
         var lead = LeaderRule.Choose(candidates, last?.Leader, last?.Head, _services.Clock.Now);
         var leader = lead.Leader;
 
@@ -122,7 +133,7 @@ internal sealed class Coordinator
         Publish(chosen?.View, lead, groups);
     }
 
-    private bool MayStandIn(GroupTracker group) => !group.IsRetired && HeadGroupNames.Contains(group.Config.Name);
+    private bool IsHeadGroup(GroupTracker group) => !group.IsRetired && HeadGroupNames.Contains(group.Config.Name);
 
     private static void Publish(ChainView? chain, Lead lead, List<GroupTracker> groups)
     {

@@ -196,6 +196,9 @@ internal sealed class GroupTracker : IDisposable
         }
     }
 
+    /// <summary>Whether no node with a vote has shown a new tip since that moment.</summary>
+    public bool HasStoodStillSince(TimeSpan moment) => PollersWithVote.All(poller => poller.StillSince <= moment);
+
     public List<Ballot> Ballots() =>
         [
             .. PollersWithVote
@@ -278,10 +281,12 @@ internal sealed class GroupTracker : IDisposable
         var isOvertaken = lead.Overtaken.Contains(this);
         var standsIn = lead.Leader == this && lead.Overtaken.Count > 0;
         var isLeftBehind = !view.ServesHead && (isOvertaken || HasLongStoodStill(now));
+        var isBehindBackup = Config.HasConsensus && Coordinator.IsBehindPlainBackup(this, chain);
+        var hasPlainStandIn = isBehindBackup && view.ServesHead;
         view = view with
         {
-            HasStandIn = isOvertaken || standsIn || Fallbacks.Role == FallbackRole.Leading,
-            IsDown = view.IsSettled && (isLeftBehind || !Array.Exists(view.Statuses, CanServe)),
+            HasStandIn = isOvertaken || standsIn || hasPlainStandIn || Fallbacks.Role == FallbackRole.Leading,
+            IsDown = view.IsSettled && (isLeftBehind || isBehindBackup || !Array.Exists(view.Statuses, CanServe)),
         };
 
         _publish?.Invoke(view);
@@ -323,6 +328,6 @@ internal sealed class GroupTracker : IDisposable
     private bool HasLongStoodStill(TimeSpan now)
     {
         var since = now - Config.MaxUpdateThreshold;
-        return _servedHeadAt <= since && PollersWithVote.All(poller => poller.StillSince <= since);
+        return _servedHeadAt <= since && HasStoodStillSince(since);
     }
 }

@@ -15,7 +15,7 @@ internal sealed record GroupView(ChainView? Chain, MemberStatus[] Statuses)
     /// <summary>No branch has a majority of the voters, or all of them have left the head's chain.</summary>
     public bool IsSplit { get; init; }
 
-    /// <summary>The nodes that should choose the head have fallen behind, and fallbacks or a later group choose it.</summary>
+    /// <summary>The nodes that should choose the head have fallen behind, and fallbacks or a later group stand in.</summary>
     public bool HasStandIn { get; init; }
 
     /// <summary>It can serve: a node holds the head or, without consensus, answers its probe.</summary>

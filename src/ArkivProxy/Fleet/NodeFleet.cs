@@ -16,6 +16,7 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
     private Dictionary<string, Backend> _backends = [];
     private Dictionary<string, Group> _groups = [];
     private MappingAudit? _mappingAudit;
+    private PlainBackupWatch? _backupWatch;
 
     public Coordinator Coordinator { get; } = new(services);
 
@@ -48,6 +49,8 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
             _groups[group.Name].Configure(group, group.Backends.Select(name => _backends[name]));
         }
 
+        _backupWatch ??= new PlainBackupWatch(Coordinator, client, services);
+        _backupWatch.Configure(router.HeadGroups);
         _mappingAudit?.Dispose();
         _mappingAudit = new MappingAudit(config.Mappings.Select(GroupsOf), services);
         _ = RemoveLaterAsync(removedGroups, [.. oldBackends.Values.Except(_backends.Values)], graceTime);
@@ -76,6 +79,7 @@ internal sealed class NodeFleet(NodeClient client, ProcessServices services) : I
     public void Dispose()
     {
         _jobs.Dispose();
+        _backupWatch?.Dispose();
         _mappingAudit?.Dispose();
         foreach (var part in _groups.Values.Concat<IDisposable>(_backends.Values))
         {

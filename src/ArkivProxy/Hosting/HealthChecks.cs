@@ -23,7 +23,14 @@ internal static class HealthChecks
     }
 
     /// <summary>The status of a chain with these head groups.</summary>
-    public static string StatusOf(Group[] groups) => StatusOf(FirstServing(groups));
+    public static string StatusOf(Group[] groups)
+    {
+        // A stand-in without consensus does not know that it is one.
+        var serving = FirstServing(groups);
+        var standsIn =
+            serving.Consensus is null && Array.Exists(groups, group => group.View.HasStandIn && group.IsDown);
+        return standsIn && serving.View.IsReady ? Degraded : StatusOf(serving);
+    }
 
     /// <summary>Whether a chain with these head groups can.</summary>
     public static bool CanServe(Group[] groups) => StatusOf(groups) != Unhealthy;
@@ -35,7 +42,7 @@ internal static class HealthChecks
         var isDraining = host.IsDraining;
         var lacksKeys = host.State.Current.Authenticator.IsWaitingForKeys;
         var group = FirstServing(groups);
-        var status = isDraining || lacksKeys ? Unhealthy : StatusOf(group);
+        var status = isDraining || lacksKeys ? Unhealthy : StatusOf(groups);
         if (check == "health")
         {
             var code = status == Unhealthy ? StatusCodes.Status503ServiceUnavailable : StatusCodes.Status200OK;

@@ -1,3 +1,4 @@
+using ArkivProxy.Configuration;
 using ArkivProxy.Primitives;
 using ArkivProxy.Upstream;
 
@@ -56,7 +57,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     private bool IsUnneeded => backend.Config.IsMetered && tracker.Coordinator.Metering.IsIdle;
 
-    private TimeSpan LookSpacing => Clock.Max(MinLookSpacing, SpacingWithinBudget(calls: 1, LookShare));
+    private TimeSpan LookSpacing => Clock.Max(MinLookSpacing, SpacingWithinBudget(backend, calls: 1, LookShare));
 
     /// <summary>The block time, if looks are timed by it: they would add nothing to short intervals or to <c>newHeads</c>.</summary>
     private TimeSpan? ForecastBlockTime
@@ -72,6 +73,10 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
             return announcesBlocks || tracker.Config.PollInterval <= ShortInterval ? null : blockTime;
         }
     }
+
+    /// <summary>The time between two scheduled polls of a node that is needed: the group's, or more under a small budget.</summary>
+    public static TimeSpan IntervalOf(Backend backend, GroupConfig group) =>
+        Clock.Max(group.PollInterval, SpacingWithinBudget(backend, calls: 1, TipPollShare));
 
     public void RequestLook() => Set(ref _lookWanted);
 
@@ -135,7 +140,10 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         if (!nodeIsFit && !tracker.Leader.View.IsReady)
         {
             var spacing = backend.Config.IsMetered ? tracker.Config.PollInterval : FailingSpacing;
-            if (now - _lastFullBegun >= Clock.Max(spacing, SpacingWithinBudget(CallsPerFullPoll, TipPollShare)))
+            if (
+                now - _lastFullBegun
+                >= Clock.Max(spacing, SpacingWithinBudget(backend, CallsPerFullPoll, TipPollShare))
+            )
             {
                 return true;
             }
@@ -155,7 +163,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
             return now - _lastFull >= Metering.Period;
         }
 
-        if (now - _lastFull < SpacingWithinBudget(CallsPerFullPoll, FullPollShare))
+        if (now - _lastFull < SpacingWithinBudget(backend, CallsPerFullPoll, FullPollShare))
         {
             return false;
         }
@@ -178,7 +186,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
 
     private TimeSpan ScheduledDue()
     {
-        var interval = Clock.Max(tracker.Config.PollInterval, SpacingWithinBudget(calls: 1, TipPollShare));
+        var interval = IntervalOf(backend, tracker.Config);
         if (IsUnneeded)
         {
             interval = Clock.Max(interval, ShouldRest ? Metering.Period : Metering.RetryPeriod);
@@ -188,7 +196,7 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
     }
 
     /// <summary>How far apart polls of so many calls must be to leave the backend's budget to clients.</summary>
-    private TimeSpan SpacingWithinBudget(int calls, double share)
+    private static TimeSpan SpacingWithinBudget(Backend backend, int calls, double share)
     {
         var seconds = calls / (share * backend.Config.MaxCallsPerSecond) ?? 0;
         return TimeSpan.FromSeconds(Math.Min(seconds, Metering.Period.TotalSeconds));
