@@ -136,6 +136,10 @@ internal static class Dispatcher
                     return Failover.NobodyCan;
                 }
             }
+            else
+            {
+                group.NotePlainCall();
+            }
 
             var plan = services.Planner.Plan(call, group, chain);
             if (plan.Query is not { } query)

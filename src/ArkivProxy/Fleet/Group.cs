@@ -158,6 +158,18 @@ internal sealed class Group : IDisposable
         }
     }
 
+    /// <summary>
+    /// A call is served by it, though it has no consensus. That needs no head, but while a backup stands in it shows that
+    /// the chain has clients, for whom the backup's tip must be followed.
+    /// </summary>
+    public void NotePlainCall()
+    {
+        if (_coordinator.PlainBackupTip != Coordinator.NoBackupTip)
+        {
+            _ = _coordinator.Metering.NoteUse();
+        }
+    }
+
     /// <summary>Without consensus, publishes its view anew. With consensus the coordinator does that.</summary>
     public void RefreshPlainView() => _plainHealth?.Refresh();
 

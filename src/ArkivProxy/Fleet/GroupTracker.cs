@@ -196,9 +196,6 @@ internal sealed class GroupTracker : IDisposable
         }
     }
 
-    /// <summary>Whether no node with a vote has shown a new tip since that moment.</summary>
-    public bool HasStoodStillSince(TimeSpan moment) => PollersWithVote.All(poller => poller.StillSince <= moment);
-
     public List<Ballot> Ballots() =>
         [
             .. PollersWithVote
@@ -328,6 +325,6 @@ internal sealed class GroupTracker : IDisposable
     private bool HasLongStoodStill(TimeSpan now)
     {
         var since = now - Config.MaxUpdateThreshold;
-        return _servedHeadAt <= since && HasStoodStillSince(since);
+        return _servedHeadAt <= since && PollersWithVote.All(poller => poller.StillSince <= since);
     }
 }

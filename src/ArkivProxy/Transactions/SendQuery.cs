@@ -37,8 +37,16 @@ internal abstract class SendQuery : Query
     protected SubmittedTransaction Transaction => Submission.Transactions[0];
 
     /// <summary>The group whose head tells whether a block includes what was sent to this one.</summary>
-    public static Group ReadingGroupOf(Group group, Router router) =>
-        group.Consensus is null && router.MainGroup.Consensus is not null ? router.MainGroup : group;
+    public static Group ReadingGroupOf(Group group, Router router)
+    {
+        var main = router.MainGroup;
+        if (group.Consensus is not null || main.Consensus is null)
+        {
+            return group;
+        }
+
+        return router.StandInFor(main) ?? main;
+    }
 
     /// <summary>A node that lacks the head may refuse the transaction for want of the funds that the head has brought.</summary>
     public override int? Rank(MemberStatus status) => status.Holds < Chain?.Head ? 1 : 0;

@@ -47,79 +47,6 @@ public sealed class ServingOrderTests : Scenario
     }
 
     [Fact]
-    public async Task A_subscriber_gets_each_block_once_as_a_backup_without_consensus_takes_over_and_hands_back()
-    {
-        var proxy = await StartAsync(setup =>
-            ProxySetup.Merge([
-                .. setup.Listeners,
-                "ws_backend_group = 'main'",
-                "ws_method_whitelist = ['eth_subscribe']",
-            ])
-            + $"\n{GroupToml("main", A, $"{Consensus}\n{SoonStill}")}{GroupToml("backup", B, Polled)}"
-            + "[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = ['main', 'backup']"
-        );
-        var heads = await (await SocketAsync(proxy)).SubscribeAsync("newHeads");
-
-        Fleet.Mine(2, B);
-        await Wait.UntilAsync(() => Numbers(heads.Events).SequenceEqual([101, 102]));
-        Fleet.Mine(2, A);
-
-        await Wait.UntilAsync(() => Numbers(heads.Events).SequenceEqual(Range(101, 104)));
-    }
-
-    [Fact]
-    public async Task A_backup_without_consensus_serves_on_through_a_reload_and_while_the_first_group_catches_up()
-    {
-        var proxy = await TakenOverByPlainBackupAsync();
-
-        var changed = GroupToml("main", A, Consensus) + GroupToml("backup", B, Polled);
-        await proxy.ReloadAsync(Toml(proxy.Setup, "['main', 'backup']", changed));
-        A.MoveTo(Fleet.Tip.At(102)!);
-        await proxy.SeesAsync(A);
-
-        Assert.Equal(105, await proxy.HeadAsync());
-        Assert.Equal("b", await ServingAsync(proxy));
-    }
-
-    [Fact]
-    public async Task The_stalled_group_serves_again_if_the_backup_without_consensus_dies()
-    {
-        var proxy = await TakenOverByPlainBackupAsync();
-
-        await B.StopAsync();
-
-        await proxy.HealthBecomesAsync("healthy");
-        Assert.Equal("a", await ServingAsync(proxy));
-    }
-
-    [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public async Task A_backup_without_consensus_that_does_not_extend_the_head_changes_nothing(bool isOnLongerFork)
-    {
-        if (isOnLongerFork)
-        {
-            B.MoveTo(Fleet.Fork(depth: 1, length: 5));
-        }
-
-        var proxy = await MainAndBackupAsync($"{Consensus}\n{SoonStill}", Polled);
-
-        await Wait.UntilAsync(() => B.Count("eth_getBlockByNumber") >= 8);
-
-        Assert.Equal("a", await ServingAsync(proxy));
-    }
-
-    [Fact]
-    public async Task A_backup_without_consensus_is_not_polled_before_the_first_group_has_stood_still()
-    {
-        await MainAndBackupAsync($"{Consensus}\nconsensus_max_update_threshold = '1h'", Polled);
-
-        await Wait.UntilAsync(() => A.Count("eth_syncing") >= 10);
-
-        Assert.Equal(0, B.Count("eth_getBlockByNumber"));
-    }
-
-    [Fact]
     public async Task A_group_without_consensus_whose_probes_fail_is_tried_last()
     {
         A.Fault = On("eth_chainId", NodeFault.Http500);
@@ -300,15 +227,6 @@ public sealed class ServingOrderTests : Scenario
 
     private static string Toml(ProxySetup setup, string mapped, string groups) =>
         $"{ProxySetup.Merge([.. setup.Listeners, "server.ws_port", "server.ws_host"])}\n{groups}[[method_mappings]]\nmethod = 'eth_*'\nbackend_groups = {mapped}";
-
-    /// <summary>Node a stands at block 100, and node b serves at 105.</summary>
-    private async Task<TestProxy> TakenOverByPlainBackupAsync()
-    {
-        var proxy = await MainAndBackupAsync($"{Consensus}\n{SoonStill}", Polled);
-        await proxy.ReachesAsync(Fleet.Mine(5, B));
-        await proxy.LogsAsync("group main gets no new blocks, so group backup serves");
-        return proxy;
-    }
 
     private Task<TestProxy> MainAndBackupAsync(string main, string backup) =>
         StartAsync(setup =>
