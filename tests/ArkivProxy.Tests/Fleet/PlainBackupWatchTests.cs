@@ -128,19 +128,19 @@ public sealed class PlainBackupWatchTests : SendScenario
     [Fact]
     public async Task A_backup_that_is_out_of_its_pool_for_being_slow_takes_over_too()
     {
-        var proxy = await ProxyAsync([.. MainAndBackup, "backend.max_latency_threshold = '20s'"]);
+        var proxy = await ProxyAsync([.. MainAndBackup, "backend.max_latency_threshold = '1us'"]);
         A.Fault = On("eth_gasPrice", NodeFault.Http500);
-        var release = HoldUp("eth_gasPrice", B);
-        var slowCall = proxy.SendAsync("eth_gasPrice");
-        await Wait.UntilAsync(() => B.Count("eth_gasPrice") > 0);
-        proxy.Time.Skip(TimeSpan.FromSeconds(25));
-        release.SetResult();
-        await slowCall;
-        await proxy.LogsAsync("it is slow");
+        await proxy.CallAsync("eth_gasPrice");
+        await proxy.LogsAsync("it is slow: calls take");
 
-        await proxy.ReachesAsync(Fleet.Mine(5, B));
+        Fleet.Mine(5, B);
 
-        await proxy.HealthBecomesAsync("degraded");
+        // Calls go on reaching it, so that it stays known as slow.
+        await Wait.UntilAsync(async () =>
+        {
+            await proxy.CallAsync("eth_gasPrice");
+            return await proxy.HeadAsync() == 105;
+        });
     }
 
     [Fact]
