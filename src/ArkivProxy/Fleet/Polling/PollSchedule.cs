@@ -140,10 +140,8 @@ internal sealed class PollSchedule(Backend backend, GroupTracker tracker, Clock 
         if (!nodeIsFit && !tracker.Leader.View.IsReady)
         {
             var spacing = backend.Config.IsMetered ? tracker.Config.PollInterval : FailingSpacing;
-            if (
-                now - _lastFullBegun
-                >= Clock.Max(spacing, SpacingWithinBudget(backend, CallsPerFullPoll, TipPollShare))
-            )
+            var withinBudget = SpacingWithinBudget(backend, CallsPerFullPoll, TipPollShare);
+            if (now - _lastFullBegun >= Clock.Max(spacing, withinBudget))
             {
                 return true;
             }
