@@ -28,14 +28,13 @@ internal static class Dispatcher
 
     private static async ValueTask<Reply> ServeInTurnAsync(Call call)
     {
-        var turns = new GroupTurns();
+        var turns = new GroupTurns(call.Groups);
         call.Turns = turns;
 
         // A group that is left early joins the end of the line, to get its waits and retries if all others fail.
-        List<Group> line = [.. call.Groups];
-        for (var i = 0; i < line.Count && call.Exchange.TimeLeft > TimeSpan.Zero; i++)
+        for (var i = 0; i < turns.Line.Length && call.Exchange.TimeLeft > TimeSpan.Zero; i++)
         {
-            var group = line[i];
+            var group = turns.Line[i];
 
             // There is an answer, which must not wait for nodes that are known to give none.
             if (turns.BestRefusal is not null && group.View.IsSilent)
@@ -43,14 +42,13 @@ internal static class Dispatcher
                 continue;
             }
 
-            turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !line[i + 1].IsDown);
-            turns.IsNextGroupUp = turns.HasNextGroup && !line[i + 1].IsDown;
-            turns.WaitAtNextGroup = turns.HasNextGroup ? ShortestWait(line[i + 1]) : TimeSpan.Zero;
+            turns.HasNextGroup = i < call.Groups.Length - 1 && (group.IsDown || !turns.Line[i + 1].IsDown);
+            turns.IsNextGroupUp = turns.HasNextGroup && !turns.Line[i + 1].IsDown;
+            turns.WaitAtNextGroup = turns.HasNextGroup ? ShortestWait(turns.Line[i + 1]) : TimeSpan.Zero;
             turns.WasLeftEarly = false;
             if (turns.HasNextGroup && KeepsFailing(group, call.Method))
             {
-                line.Add(group);
-                turns.NotePostponed(group);
+                turns.Postpone(group);
                 continue;
             }
 
@@ -64,8 +62,7 @@ internal static class Dispatcher
 
             if (turns.WasLeftEarly)
             {
-                line.Add(group);
-                turns.NotePostponed(group);
+                turns.Postpone(group);
             }
 
             turns.NoteRefusal(reply);

@@ -5,8 +5,16 @@ using ArkivProxy.Upstream;
 namespace ArkivProxy.Calls;
 
 /// <summary>How far a call has come through the groups of its mapping.</summary>
-internal sealed class GroupTurns
+internal sealed class GroupTurns(Group[] groups)
 {
+    private readonly int _firstTurns = groups.Length;
+
+    /// <summary>The order of the turns: each group once, and then those that were postponed.</summary>
+    public Group[] Line { get; private set; } = groups;
+
+    /// <summary>The groups that have joined the end of the line, as they were passed over or left early.</summary>
+    public ReadOnlySpan<Group> Postponed => Line.AsSpan(_firstTurns);
+
     /// <summary>A group that is no worse off is yet to be tried, so this one is left at once when its nodes fail.</summary>
     public bool HasNextGroup { get; set; }
 
@@ -31,10 +39,7 @@ internal sealed class GroupTurns
     /// </summary>
     public Backend[] FailedAt { get; set; } = [];
 
-    /// <summary>The groups that have joined the end of the line, as they were passed over or left early.</summary>
-    public Group[] Postponed { get; private set; } = [];
-
-    public void NotePostponed(Group group) => Postponed = [.. Postponed, group];
+    public void Postpone(Group group) => Line = [.. Line, group];
 
     public void NoteRefusal(Reply refusal)
     {

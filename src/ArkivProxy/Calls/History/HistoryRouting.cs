@@ -90,7 +90,7 @@ internal static class HistoryRouting
     private static bool AnotherKeepsBefore(Query query, long block) =>
         AnyKeepsBefore(query.Group.View, query, block)
         || AnyKeepsBefore(query.Call.GroupsAfter(query.Group), query, block)
-        || AnyKeepsBefore(query.Call.Turns?.Postponed, query, block);
+        || (query.Call.Turns is { } turns && AnyKeepsBefore(turns.Postponed, query, block));
 
     private static bool AnyKeepsBefore(ReadOnlySpan<Group> groups, Query query, long block)
     {
