@@ -23,14 +23,7 @@ internal static class HealthChecks
     }
 
     /// <summary>The status of a chain with these head groups.</summary>
-    public static string StatusOf(Group[] groups)
-    {
-        // A stand-in without consensus does not know that it is one.
-        var serving = FirstServing(groups);
-        var standsIn =
-            serving.Consensus is null && Array.Exists(groups, group => group.View.HasStandIn && group.IsDown);
-        return standsIn && serving.View.IsReady ? Degraded : StatusOf(serving);
-    }
+    public static string StatusOf(Group[] groups) => StatusOf(FirstServing(groups), groups);
 
     /// <summary>Whether a chain with these head groups can.</summary>
     public static bool CanServe(Group[] groups) => StatusOf(groups) != Unhealthy;
@@ -42,7 +35,7 @@ internal static class HealthChecks
         var isDraining = host.IsDraining;
         var lacksKeys = host.State.Current.Authenticator.IsWaitingForKeys;
         var group = FirstServing(groups);
-        var status = isDraining || lacksKeys ? Unhealthy : StatusOf(groups);
+        var status = isDraining || lacksKeys ? Unhealthy : StatusOf(group, groups);
         if (check == "health")
         {
             var code = status == Unhealthy ? StatusCodes.Status503ServiceUnavailable : StatusCodes.Status200OK;
@@ -62,6 +55,14 @@ internal static class HealthChecks
         }
 
         return connection.WriteTextAsync(StatusCodes.Status200OK, "OK");
+    }
+
+    private static string StatusOf(Group serving, Group[] groups)
+    {
+        // A stand-in without consensus does not know that it is one.
+        var standsIn =
+            serving.Consensus is null && Array.Exists(groups, group => group.View.HasStandIn && group.IsDown);
+        return standsIn && serving.View.IsReady ? Degraded : StatusOf(serving);
     }
 
     private static Group FirstServing(Group[] groups) =>
