@@ -133,6 +133,13 @@ internal sealed class GroupTracker : IDisposable
         }
     }
 
+    /// <summary>Asks for one look, and waits until every voter has been polled since that moment or the time is over.</summary>
+    public async Task PollOnceAsync(TimeSpan askedAt, TimeSpan maxWait)
+    {
+        RequestPoll();
+        await WaitAsync(view => view.PolledSince >= askedAt, askedAt + maxWait, requestPolls: false);
+    }
+
     /// <summary>A call has failed on primaries that still answer polls. The fallbacks wake with the next view.</summary>
     public void NeedFallbacks() => Fallbacks.NeedForAWhile();
 

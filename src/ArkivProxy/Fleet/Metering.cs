@@ -66,13 +66,7 @@ internal sealed class Metering(Coordinator coordinator, Clock clock)
     private async Task PollAsync(TimeSpan askedAt, TaskCompletionSource woken)
     {
         var metered = coordinator.Trackers.Where(tracker => tracker.HasMeteredNode);
-        await Task.WhenAll(metered.Select(PollGroupAsync));
+        await Task.WhenAll(metered.Select(tracker => tracker.PollOnceAsync(askedAt, MaxWakeTime)));
         woken.SetResult();
-
-        async Task PollGroupAsync(GroupTracker tracker)
-        {
-            tracker.RequestPoll();
-            await tracker.WaitAsync(view => view.PolledSince >= askedAt, askedAt + MaxWakeTime, requestPolls: false);
-        }
     }
 }

@@ -163,9 +163,7 @@ internal sealed class PlainBackupWatch(Coordinator coordinator, NodeClient clien
     private async Task<bool> StaysBehindAsync(GroupTracker leader, ChainView chain)
     {
         await services.Clock.SleepAsync(Grace, _jobs.Token);
-        var askedAt = services.Clock.Now;
-        leader.RequestPoll();
-        await leader.WaitAsync(view => view.PolledSince >= askedAt, askedAt + MaxPollTime, requestPolls: false);
+        await leader.PollOnceAsync(services.Clock.Now, MaxPollTime);
         return HasStoodStill(leader) && Leader?.View.Chain?.Branch.Tip == chain.Branch.Tip;
     }
 
