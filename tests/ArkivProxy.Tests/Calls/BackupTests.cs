@@ -17,13 +17,9 @@ public sealed class BackupTests : Scenario
 
     private static readonly string[] AsNextGroup =
     [
-        Main + "backends = ['a']",
-        "backend_groups.backup.backends = ['b']",
+        .. Settings.MainThenBackup,
         "backend_groups.backup.routing_strategy = 'consensus_aware'",
-        "backend_groups.backup.consensus_poller_interval = '100ms'",
         "backend_groups.backup.head_wait = '1h'",
-        "rpc_method_mappings.'eth_*'",
-        "method_mappings = [{ method = 'eth_*', backend_groups = ['main', 'backup'] }]",
     ];
 
     private static readonly string[] AsFallback = [Main + "backends = ['a', 'b']", Main + "fallbacks = ['b']"];

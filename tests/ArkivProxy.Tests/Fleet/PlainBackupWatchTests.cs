@@ -9,12 +9,8 @@ public sealed class PlainBackupWatchTests : SendScenario
 
     private static readonly string[] MainAndBackup =
     [
-        Main + "backends = ['a']",
+        .. Settings.MainThenBackup,
         Main + "consensus_max_update_threshold = '300ms'",
-        "backend_groups.backup.backends = ['b']",
-        "backend_groups.backup.consensus_poller_interval = '100ms'",
-        "rpc_method_mappings.'eth_*'",
-        "method_mappings = [{ method = 'eth_*', backend_groups = ['main', 'backup'] }]",
     ];
 
     [Fact]

@@ -33,14 +33,10 @@ public sealed class FleetRoutesTests : ServiceScenario
     [Fact]
     public async Task Log_filters_go_on_from_the_backup_while_the_first_group_is_drained()
     {
-        var (proxy, api) = await ManagedAsync(
-            Main + "backends = ['a']",
-            "backend_groups.backup.backends = ['b']",
+        var (proxy, api) = await ManagedAsync([
+            .. Settings.MainThenBackup,
             "backend_groups.backup.consensus_aware = true",
-            "backend_groups.backup.consensus_poller_interval = '100ms'",
-            "rpc_method_mappings.'eth_*'",
-            "method_mappings = [{ method = 'eth_*', backend_groups = ['main', 'backup'] }]"
-        );
+        ]);
         var filter = await proxy.CallAsync("eth_newFilter", new { address = Block.Token });
         await api.SendAsync("PUT", "/backends/a/drain");
 
